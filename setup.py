@@ -1,0 +1,61 @@
+"""Choose the rpy2 and gdal that fit this machine; everything else is in pyproject.toml."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+from setuptools import setup
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+# rpy2 links against the libraries that R was built with.
+R_LIBRARIES = "libtirpc-dev libpcre2-dev liblzma-dev libbz2-dev libicu-dev libdeflate-dev"
+
+
+def output_of(*command: str) -> str | None:
+    try:
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        return None
+
+
+def machine_requirements() -> list[str]:
+    requirements, missing = [], {}
+    if gdal := output_of("gdal-config", "--version"):
+        release = re.match(r"[\d.]*\d", gdal)
+        requirements.append(f"gdal=={release[0] if release else gdal}.*")
+    else:
+        missing["GDAL and its headers"] = "libgdal-dev"
+    if not os.environ.get("KDBRIDGE_WITHOUT_R"):
+        rscript = str(Path(os.environ["R_HOME"], "bin", "Rscript")) if "R_HOME" in os.environ else "Rscript"
+        probe = "cat(getRversion() >= '4.5', nzchar(system.file(package = 'ks')))"
+        answer = (output_of(rscript, "--no-init-file", "-e", probe) or "").split()[-2:]
+        if not answer:
+            missing["R"] = f"r-base-core {R_LIBRARIES}"
+        if answer[1:] != ["TRUE"]:
+            missing["R's ks package"] = "r-cran-ks"
+        # rpy2 3.6 installs on an older R and then cannot be imported.
+        requirements.append("rpy2>=3.6" if answer[:1] == ["TRUE"] else "rpy2==3.5.17")
+    if os.name == "posix" and "CONDA_PREFIX" not in os.environ:
+        if not (shutil.which("c++") or shutil.which("g++")):
+            missing["a C++ compiler"] = "build-essential"
+        if not Path(sysconfig.get_path("include"), "Python.h").exists():
+            missing["Python's headers"] = "python3-dev"
+    if missing:
+        sys.exit(
+            f"kdbridge needs what this machine lacks: {', '.join(missing)}.\n"
+            f"On Debian or Ubuntu: sudo apt-get install {' '.join(missing.values())}\n"
+            "docs/install.md covers other systems, and KDBRIDGE_WITHOUT_R=1, which installs without R."
+        )
+    return requirements
+
+
+project = tomllib.loads(Path(__file__).with_name("pyproject.toml").read_text(encoding="utf-8"))
+setup(install_requires=project["tool"]["kdbridge"]["dependencies"] + machine_requirements())
