@@ -1,0 +1,66 @@
+"""Bandwidths from R's ks."""
+
+from typing import Any
+
+from kdbridge import rbridge
+from kdbridge.bandwidth.checks import GIVE_ONE
+from kdbridge.bandwidth.matrix import Bandwidth
+from kdbridge.errors import InputError, RError, require_choice, warn
+from kdbridge.progress import progress
+from kdbridge.units import Array
+
+FUNCTIONS = {"samse": "Hpi", "scv": "Hscv", "lscv": "Hlscv", "normal": "Hns"}
+PILOTS = ("samse", "amse", "unconstr", "dscalar", "dunconstr")
+PRE_TRANSFORMS = ("sphere", "scale")
+OPTIMIZERS = ("nlm", "optim")
+MOST_UNBINNED = 2_000
+
+
+def select(points: Array, selector: str, *, diagonal: bool = False, **options: Any) -> Bandwidth:
+    function = FUNCTIONS[selector] + (".diag" if diagonal else "")
+    arguments = _arguments(len(points), selector, diagonal, options)
+    call = f"ks::{function}({', '.join(['x', *(f'{k}={_as_r(v)}' for k, v in arguments.items())])})"
+    with progress(f"Selecting a bandwidth with ks::{function}"):
+        try:
+            reply = rbridge.call("select_bandwidth", x=points, selector=function, **arguments)
+        except RError as error:
+            if "R stopped" not in str(error):
+                raise
+            raise RError(f"{error}. The call was {call}. Try another selector, or {GIVE_ONE}.") from None
+    matrix = reply["matrix"].reshape(2, 2)
+    try:
+        return Bandwidth(matrix, selector, "ks", arguments.get("binned", False), call, rbridge.r_versions())
+    except InputError as error:
+        raise RError(f"{call} gave no usable result. {error} Try another selector, or {GIVE_ONE}.") from None
+
+
+def _arguments(count: int, selector: str, diagonal: bool, options: dict[str, Any]) -> dict[str, Any]:
+    defaults: dict[str, Any] = {}
+    if selector in ("samse", "scv"):
+        defaults.update(stages=2, pilot="samse", pre="scale" if diagonal else "sphere")
+    if selector != "normal":
+        defaults.update(binned=count > MOST_UNBINNED, optimizer="nlm")
+    if unused := sorted(options.keys() - defaults.keys()):
+        raise InputError(f"The {selector} selector has no --{unused[0]}. Leave it out, or use samse or scv.")
+    choices = {
+        "stages": (1, 2),
+        "pilot": PILOTS,
+        "pre": PRE_TRANSFORMS,
+        "binned": (False, True),
+        "optimizer": OPTIMIZERS,
+    }
+    for name, value in options.items():
+        require_choice(f"--{name}", value, choices[name])
+    chosen = {name: type(default)(options.get(name, default)) for name, default in defaults.items()}
+    if diagonal and chosen.get("pre") == "sphere":
+        raise InputError("Sphering turns the axes, so it cannot give a diagonal matrix. Use --pre scale.")
+    if chosen.get("binned") and "binned" not in options:
+        warn(
+            f"With {count:,} points (over {MOST_UNBINNED:,}) ks was run binned, which can move the bandwidth by "
+            "a few percent. For an exact SAMSE or SCV use --engine native (fast) or --unbinned (slow)."
+        )
+    return {{"stages": "nstage", "optimizer": "optim.fun"}.get(k, k): v for k, v in chosen.items()}
+
+
+def _as_r(value: object) -> str:
+    return f'"{value}"' if isinstance(value, str) else str(value).upper()

@@ -1,0 +1,119 @@
+"""The bandwidth: a 2 × 2 covariance matrix, with a record of where it came from."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kdbridge.errors import InputError
+from kdbridge.units import Array, Length, float_array, length_km
+
+
+@dataclass(frozen=True, eq=False)
+class Bandwidth:
+    """The kernel's covariance matrix, in km².
+
+    >>> Bandwidth.from_ellipse(2, "500m", 90).matrix.round(6).tolist()
+    [[4.0, 0.0], [0.0, 0.25]]
+    """
+
+    matrix: Array
+    selector: str = "given"
+    engine: str | None = None
+    binned: bool = False
+    call: str | None = None
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "matrix", checked_matrix(self.matrix))
+
+    @classmethod
+    def from_matrix(cls, matrix: Any) -> "Bandwidth":
+        """From a 2 × 2 matrix, or from H11, H12, H22."""
+        values = float_array(matrix, "bandwidth's entries")
+        return cls(values[[[0, 1], [1, 2]]] if values.shape == (3,) else values)
+
+    @classmethod
+    def from_ellipse(cls, major_sd: Length, minor_sd: Length, azimuth_deg: float) -> "Bandwidth":
+        major = length_km(major_sd, "The major deviation")
+        minor = length_km(minor_sd, "The minor deviation")
+        if minor > major:
+            raise InputError(
+                f"The minor deviation, {minor:g} km, exceeds the major, {major:g} km. Swap them."
+            )
+        if not math.isfinite(azimuth_deg):
+            raise InputError(f"The azimuth is {azimuth_deg}. Give degrees clockwise from north.")
+        east, north = math.sin(math.radians(azimuth_deg)), math.cos(math.radians(azimuth_deg))
+        axes = np.array([[major * east, minor * north], [major * north, -minor * east]])
+        return cls(axes @ axes.T)
+
+    @classmethod
+    def from_sd(cls, sd: Length) -> "Bandwidth":
+        return cls(np.eye(2) * length_km(sd, "The deviation") ** 2)
+
+    @property
+    def major_sd_km(self) -> float:
+        return math.sqrt(np.linalg.eigvalsh(self.matrix)[1])
+
+    @property
+    def minor_sd_km(self) -> float:
+        return math.sqrt(np.linalg.eigvalsh(self.matrix)[0])
+
+    @property
+    def azimuth_deg(self) -> float:
+        """The major axis, clockwise from the plane's north, in (-90, 90]. A circle has 0."""
+        (xx, xy), (_, yy) = self.matrix
+        azimuth = math.degrees(math.atan2(2 * xy, yy - xx)) / 2
+        return 90.0 if azimuth < -90 + 1e-9 else azimuth + 0.0
+
+    def outline(self) -> Array:
+        """Points around the 1σ ellipse, centred on the origin."""
+        angle = np.linspace(0, 2 * np.pi, 181)
+        return np.column_stack([np.cos(angle), np.sin(angle)]) @ np.linalg.cholesky(self.matrix).T
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "matrix_km2": self.matrix.tolist(),
+            "azimuth_deg": self.azimuth_deg,
+            "major_sd_km": self.major_sd_km,
+            "minor_sd_km": self.minor_sd_km,
+            "selector": self.selector,
+            "engine": self.engine,
+            "binned": self.binned,
+            "call": self.call,
+        }
+
+
+def as_bandwidth(given: Any) -> Bandwidth:
+    return given if isinstance(given, Bandwidth) else Bandwidth.from_matrix(given)
+
+
+def checked_matrix(given: Any) -> Array:
+    """A read-only copy, once it is known to be symmetric and positive definite."""
+    matrix = float_array(given, "bandwidth's entries")
+    if matrix.shape != (2, 2):
+        raise InputError(
+            f"The bandwidth has shape {matrix.shape}. Give a 2 × 2 matrix, or use Bandwidth.from_sd "
+            "or Bandwidth.from_ellipse."
+        )
+    if not np.isfinite(matrix).all():
+        raise InputError(f"The bandwidth matrix {matrix.tolist()} must be finite.")
+    (xx, xy), (yx, yy) = matrix.tolist()
+    size = math.sqrt(abs(xx)) * math.sqrt(abs(yy))
+    if abs(xy - yx) > 1e-6 * size:
+        raise InputError(f"The bandwidth matrix {matrix.tolist()} is not symmetric: H12 must equal H21.")
+    if min(xx, yy) <= 0 or abs(xy) >= size * (1 - 1e-13):
+        raise InputError(
+            f"The bandwidth matrix {matrix.tolist()} is not positive definite: "
+            "H11 and H22 must be above 0, and H12² below their product."
+        )
+    symmetric = (matrix + matrix.T) / 2
+    symmetric.flags.writeable = False
+    return symmetric
+
+
+def matrix_power(matrix: Array, power: float) -> Array:
+    """A power of a symmetric positive-definite matrix; 0.5 gives the symmetric root."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values**power) @ vectors.T

@@ -1,0 +1,24 @@
+"""Exact selectors in NumPy, written from the published formulas. Each maps (n, 2) points to a 2 × 2 matrix."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from kdbridge.bandwidth.native.plugin import samse, samse_symmetric
+from kdbridge.bandwidth.native.smoothed_cv import scv
+from kdbridge.units import Array
+
+
+def normal_scale(points: Array) -> Array:
+    """H = n^(-1/3) S, the best bandwidth if the density were one bivariate normal."""
+    return np.cov(np.asarray(points).T) * len(points) ** (-1 / 3)
+
+
+SELECTORS: dict[str, Callable[[Array], Array]] = {
+    "samse": samse,
+    "scv": scv,
+    "samse-symmetric": samse_symmetric,
+    "normal": normal_scale,
+}
+
+__all__ = ["normal_scale", "samse", "samse_symmetric", "scv"]

@@ -1,0 +1,130 @@
+"""Finding bundled files, admitting input files, and writing results all at once or not at all."""
+
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+from kdbridge.errors import InputError
+
+PathLike = str | os.PathLike[str]
+MAX_BYTES = 1_000_000_000
+
+_opened: ContextVar[dict[Path, bytes | None] | None] = ContextVar("opened", default=None)
+
+
+def bundled(folder: str) -> Path:
+    """`r` or `examples`: inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).parent
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+@contextmanager
+def recording_inputs() -> Iterator[dict[Path, bytes | None]]:
+    """Collect each file read meanwhile, with the content of those that cannot be read twice."""
+    opened: dict[Path, bytes | None] = {}
+    token = _opened.set(opened)
+    try:
+        yield opened
+    finally:
+        _opened.reset(token)
+
+
+def record_input(path: Path, content: bytes | None = None) -> None:
+    if (opened := _opened.get()) is not None:
+        opened[path] = content
+
+
+def local_file(given: PathLike) -> Path:
+    """The path of an existing local file within the size limit."""
+    text = os.fspath(given)
+    if "://" in text or text.startswith("/vsi"):
+        raise InputError(f"{text} is not a local file. Download it first, and give its path.")
+    path = Path(text).expanduser()
+    try:
+        if path.is_dir():
+            raise InputError(f"{text} is a folder. Name the file inside it.")
+        require_size(path.stat().st_size, text)
+        if not os.access(path, os.R_OK):
+            raise InputError(f"{text} cannot be read: permission denied.")
+    except OSError as error:
+        raise InputError(f"{text}: {error.strerror}. Check the name and the folder.") from None
+    record_input(path)
+    return path
+
+
+def require_size(size: int, what: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{what} is over the limit of 1 GB. Keep only the rows and columns that you need.")
+
+
+@contextmanager
+def staged(folder: PathLike) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` only if the block ends without an error."""
+    target = Path(folder)
+    created = [path for path in (target, *target.parents) if not os.path.lexists(path)]
+    stage = None
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".kdbridge-", dir=target)).resolve()
+        yield stage
+        _publish(stage, target)
+    except OSError as error:
+        cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror or error
+        raise InputError(f"Cannot write to {target}: {cause}. Choose another place.") from None
+    finally:
+        if stage:
+            shutil.rmtree(stage, ignore_errors=True)
+        for path in created:
+            with suppress(OSError):
+                path.rmdir()  # only succeeds when nothing was published
+
+
+@contextmanager
+def staged_file(path: PathLike) -> Iterator[Path]:
+    """Like `staged`, for one file and its sidecars."""
+    with staged(Path(path).parent) as stage:
+        yield stage / Path(path).name
+
+
+def _publish(stage: Path, target: Path) -> None:
+    names = sorted((path.name for path in stage.iterdir()), key=lambda name: name == "summary.json")
+    inputs = {path.resolve() for path in _opened.get() or {}}
+    for name in names:
+        if (target / name).is_dir():
+            raise InputError(f"Cannot write {target / name}: a folder has that name. Move it away.")
+        if (target / name).resolve() in inputs:
+            raise InputError(
+                f"{target / name} is an input, and a result would replace it. Use another --out."
+            )
+    with _signals_deferred():
+        for name in names:
+            # GDAL would go on reading the statistics and overviews of the file that is replaced.
+            for sidecar in {f"{name}.aux.xml", f"{name}.ovr"}.difference(names):
+                (target / sidecar).unlink(missing_ok=True)
+            os.replace(stage / name, target / name)
+
+
+@contextmanager
+def _signals_deferred() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, frame: received.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if signal.getsignal(number) is not None
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if received:
+            signal.raise_signal(received[0])

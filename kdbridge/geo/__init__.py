@@ -1,0 +1,1 @@
+"""Bodies, planes, grids and regions."""

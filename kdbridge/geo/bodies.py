@@ -1,0 +1,119 @@
+"""Planetary bodies, with the figures of the IAU 2015 report as PROJ lists them."""
+
+import difflib
+import functools
+import re
+from dataclasses import dataclass
+
+from pyproj import CRS
+from pyproj.database import query_crs_info
+from pyproj.enums import PJType
+from pyproj.exceptions import CRSError
+
+from kdbridge.errors import InputError
+from kdbridge.units import length_km
+
+_COMMON = {"mercury": 19900, "venus": 29900, "moon": 30100, "mars": 49900}
+
+
+@dataclass(frozen=True)
+class Body:
+    """A body on which points are mapped: a sphere, except that Earth is WGS 84.
+
+    >>> Body.from_name("mars").radius_km
+    3396.19
+    """
+
+    name: str
+    radius_km: float
+    source: str
+
+    @classmethod
+    def from_name(cls, name: str) -> "Body":
+        key = name.strip().lower().removeprefix("the ")
+        if key == "earth":
+            return EARTH
+        code = _COMMON.get(key) or _iau_codes().get(key)
+        if code is None:
+            close = difflib.get_close_matches(key, _iau_codes(), n=1)
+            raise InputError(
+                f"Body {name!r} is unknown.{f' Did you mean {close[0]}?' if close else ''} Give earth, mars, "
+                "venus, moon, mercury, another name in the IAU 2015 list, or a radius such as 1560.8km."
+            )
+        return _iau_body(code)
+
+    @classmethod
+    def from_radius(cls, radius: float | str) -> "Body":
+        radius_km = length_km(radius, "The body's radius")
+        return cls(f"Sphere of radius {radius_km:.10g} km", radius_km, "given")
+
+    @classmethod
+    def from_crs(cls, crs: CRS) -> "Body":
+        """The body that a CRS names, or failing that the well-known one whose size it has."""
+        if crs.ellipsoid is None:
+            raise InputError(f"CRS {crs.name!r} is tied to no body. Give a geographic or a projected CRS.")
+        radius_km = crs.ellipsoid.semi_major_metre / 1000
+        if EARTH.has_radius(radius_km):
+            return EARTH
+        words = re.split(r"[^a-z]+", f"{crs.datum.name if crs.datum else ''} {crs.ellipsoid.name}".lower())
+        named = [_iau_body(code) for name, code in _iau_codes().items() if name in words]
+        sized = [body for body in map(_iau_body, _COMMON.values()) if body.has_radius(radius_km)]
+        return next(iter(named + sized), cls.from_radius(radius_km))
+
+    def has_radius(self, radius_km: float) -> bool:
+        # Mean, polar and equatorial radii of one planet differ by up to 0.6%.
+        return abs(radius_km / self.radius_km - 1) < 0.007
+
+    def is_same_as(self, other: "Body") -> bool:
+        unnamed = "given" in (self.source, other.source)
+        return self.has_radius(other.radius_km) if unnamed else self.name == other.name
+
+    @property
+    def lonlat_crs(self) -> CRS:
+        if self.source != "given":
+            return CRS(self.source)
+        return CRS(
+            f'GEOGCS["{self.name}",DATUM["{self.name}",SPHEROID["{self.name}",{self.radius_km * 1000!r},0]],'
+            'PRIMEM["Reference meridian",0],UNIT["degree",0.0174532925199433]]'
+        )
+
+    @property
+    def axis_ratio(self) -> float:
+        """Polar over equatorial radius, which turns planetographic latitudes into planetocentric."""
+        if self.source.startswith("IAU_2015:"):
+            code = int(self.source.partition(":")[2])
+            for variant in (code + 1, code + 2):
+                try:
+                    return ellipsoid_axis_ratio(CRS(f"IAU_2015:{variant}"))
+                except CRSError:
+                    continue
+        return 1.0
+
+
+EARTH = Body("Earth", 6378.137, "EPSG:4326")
+
+
+def as_body(given: Body | str | float) -> Body:
+    if isinstance(given, Body):
+        return given
+    if isinstance(given, str) and not re.fullmatch(r"\s*[-+]?[\d.]+(e\d+)?\s*[a-zA-Z]{0,4}\s*", given):
+        return Body.from_name(given)
+    return Body.from_radius(given)
+
+
+def ellipsoid_axis_ratio(crs: CRS) -> float:
+    figure = crs.ellipsoid
+    return figure.semi_minor_metre / figure.semi_major_metre if figure else 1.0
+
+
+@functools.cache
+def _iau_codes() -> dict[str, int]:
+    spheres = query_crs_info(auth_name="IAU_2015", pj_types=PJType.GEOGRAPHIC_2D_CRS)
+    return {crs.name.partition(" (")[0].lower(): int(crs.code) for crs in spheres if crs.code.endswith("00")}
+
+
+@functools.cache
+def _iau_body(code: int) -> Body:
+    crs = CRS(f"IAU_2015:{code}")
+    assert crs.ellipsoid is not None
+    return Body(crs.name.partition(" (")[0], crs.ellipsoid.semi_major_metre / 1000, f"IAU_2015:{code}")

@@ -1,0 +1,113 @@
+"""Regular grids of nodes, and values on them."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kdbridge.errors import InputError
+from kdbridge.geo.plane import Plane
+from kdbridge.units import Array, round_down
+
+MAX_NODES = 100_000_000
+Bounds = tuple[float, float, float, float]  # west, south, east, north
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Nodes at every (x, y), both ascending. A raster's pixel centres sit on them."""
+
+    x: Array
+    y: Array
+    dx: float
+    dy: float
+
+    @classmethod
+    def covering(cls, bounds: Bounds, spacing: float) -> "Grid":
+        """Nodes from the south-west corner up to, or just past, the north and east edges."""
+        require_node_limit(bounds, spacing)
+        west, south, east, north = map(float, bounds)
+        spans = (east - west) / spacing, (north - south) / spacing
+        columns, rows = (max(1, math.ceil(span - 1e-6)) + 1 for span in spans)
+        return cls(west + spacing * np.arange(columns), south + spacing * np.arange(rows), spacing, spacing)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.y), len(self.x)
+
+    @property
+    def size(self) -> int:
+        return len(self.y) * len(self.x)
+
+    @property
+    def cell_area(self) -> float:
+        return self.dx * self.dy
+
+    @property
+    def outer_bounds(self) -> Bounds:
+        """The outer edges of the cells."""
+        half_x, half_y = self.dx / 2, self.dy / 2
+        return self.x[0] - half_x, self.y[0] - half_y, self.x[-1] + half_x, self.y[-1] + half_y
+
+    def scaled(self, factor: float) -> "Grid":
+        return Grid(self.x * factor, self.y * factor, self.dx * factor, self.dy * factor)
+
+    def to_dict(self) -> dict[str, Any]:
+        limits = {"x_km": [self.x[0], self.x[-1]], "y_km": [self.y[0], self.y[-1]]}
+        return {
+            "spacing_km": self.dx,
+            "shape": list(self.shape),
+            **{k: np.array(v).tolist() for k, v in limits.items()},
+        }
+
+    def nodes(self, rows: slice = slice(None)) -> Array:
+        return np.stack(np.meshgrid(self.x, self.y[rows]), axis=-1).reshape(-1, 2)
+
+    def bands(self, nodes: int = 250_000) -> Iterator[slice]:
+        """Slices of whole rows that hold about so many nodes."""
+        step = max(1, nodes // len(self.x))
+        for start in range(0, len(self.y), step):
+            yield slice(start, start + step)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Field:
+    """Values on a grid: `values[row, column]` belongs to `(grid.x[column], grid.y[row])`. NaN is no-data."""
+
+    grid: Grid
+    values: Array = field(repr=False)
+    plane: Plane = field(repr=False)
+    name: str
+    unit: str
+    provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    def with_values(self, values: Array, name: str, unit: str) -> "Field":
+        return Field(
+            grid=self.grid, values=values, plane=self.plane, name=name, unit=unit, provenance=self.provenance
+        )
+
+
+def require_node_limit(bounds: Bounds, spacing: float, room: float = 1) -> None:
+    """The spacing that the error advises would fit an area `room` times as large."""
+    width, height = float(bounds[2] - bounds[0]), float(bounds[3] - bounds[1])
+    if (nodes := (width / spacing + 1) * (height / spacing + 1)) > MAX_NODES:
+        fits = spacing
+        while (width / fits + 3) * (height / fits + 3) * room > MAX_NODES:
+            fits = round_down(fits * 2.001)
+        raise InputError(
+            f"A spacing of {spacing:g} km needs at least {nodes:.3g} nodes, and the limit is 100 million. "
+            f"Use --spacing {fits:g} or more, or a smaller --region."
+        )
+
+
+def snapped(bounds: Bounds, spacing: float) -> Bounds:
+    """Bounds whose south-west corner is a multiple of the spacing, so that separate maps share nodes."""
+    west, south, east, north = bounds
+    return float(np.floor(west / spacing) * spacing), float(np.floor(south / spacing) * spacing), east, north
+
+
+def bounds_of(points: Array, margin: Array | float = 0.0) -> Bounds:
+    (west, south), (east, north) = (points - margin).min(axis=0), (points + margin).max(axis=0)
+    return float(west), float(south), float(east), float(north)

@@ -1,0 +1,129 @@
+"""Integration over polygons, and random points in them. Polygons are Shapely's, in km."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import shapely
+
+from kdbridge.geo.grid import Grid
+from kdbridge.units import Array
+
+Polygon = Any
+_MAX_TRIANGLES = 200_000
+_FEW_NODES, _MANY_NODES = (np.polynomial.legendre.leggauss(count) for count in (6, 96))
+
+
+def edges(polygon: Polygon) -> tuple[Array, Array]:
+    """Start and end of each edge, with the inside on its left."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(polygon)))
+    corners = [shapely.get_coordinates(ring) for ring in rings]
+    start, end = np.vstack([ring[:-1] for ring in corners]), np.vstack([ring[1:] for ring in corners])
+    real = (start != end).any(axis=1)
+    return start[real], end[real]
+
+
+def edge_angles(points: Array, start: Array, end: Array) -> tuple[Array, Array, Array]:
+    """How each point (row) sees each edge (column).
+
+    Returns the distance to the edge's line, positive on its inner side, and the angles of the
+    edge's ends from the perpendicular.
+    """
+    length = np.hypot(*(end - start).T)
+    along_x, along_y = (end - start).T / length
+    to_x, to_y = start[:, 0] - points[:, :1], start[:, 1] - points[:, 1:]
+    offset = to_x * along_y - to_y * along_x
+    # A point on an edge must see none of it, whatever rounding says.
+    offset[np.abs(offset) < 1e-9 * length] = 0.0
+    first = to_x * along_x + to_y * along_y
+    return offset, np.arctan2(first, np.abs(offset)), np.arctan2(first + length, np.abs(offset))
+
+
+def radial_mass(polygon: Polygon, centres: Array, radii: Array, within: Callable[[Array], Array]) -> Array:
+    """How much of a circular kernel at each centre lies in the polygon.
+
+    `within(q)` is the kernel's mass inside √q of its radii. Each edge, at distance d, adds
+    ∫ within((d cosh τ / radius)²) / (2π cosh τ) dτ, where d sinh τ runs along the edge.
+    """
+    start, end = edges(polygon)
+    mass = np.zeros(len(centres))
+    step = max(1, 20_000 // len(start))
+    for rows in (slice(first, first + step) for first in range(0, len(centres), step)):
+        offset, *angles = edge_angles(centres[rows], start, end)
+        low, high = (np.clip(np.arcsinh(np.tan(angle)), -18, 18) for angle in angles)
+        parts = np.zeros_like(offset)
+        for chosen, (nodes, weights) in ((high - low < 0.3, _FEW_NODES), (high - low >= 0.3, _MANY_NODES)):
+            half = (high - low)[chosen] / 2
+            stretch = np.cosh(low[chosen, None] + half[:, None] * (nodes + 1))
+            reach = (offset / radii[rows, None])[chosen, None] * stretch
+            parts[chosen] = within(reach * reach) / stretch @ weights * half
+        mass[rows] = (np.sign(offset) * parts).sum(axis=1) / (2 * math.pi)
+    return mass
+
+
+def covers(polygon: Polygon, points: Array) -> Array:
+    """Which points are inside or on the boundary, allowing for rounding in a change of units."""
+    grown = polygon.buffer(1e-9 * math.sqrt(polygon.area), join_style="mitre")
+    shapely.prepare(grown)
+    return shapely.intersects_xy(grown, points[:, 0], points[:, 1])
+
+
+def coverage(polygon: Polygon, grid: Grid) -> Array:
+    """The fraction of each node's cell that lies in the polygon."""
+    shapely.prepare(polygon)
+    share = shapely.intersects_xy(polygon, grid.x[None, :], grid.y[:, None]).astype(float)
+    rim = shapely.get_coordinates(shapely.segmentize(polygon.boundary, min(grid.dx, grid.dy) / 2))
+    nearest = np.rint((rim - (grid.x[0], grid.y[0])) / (grid.dx, grid.dy)).astype(int)
+    around = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)])
+    near = np.clip((nearest[:, None] + around).reshape(-1, 2), 0, (len(grid.x) - 1, len(grid.y) - 1))
+    column, row = np.unique(near, axis=0).T
+    x, y = grid.x[column], grid.y[row]
+    cells = shapely.box(x - grid.dx / 2, y - grid.dy / 2, x + grid.dx / 2, y + grid.dy / 2)
+    share[row, column] = shapely.area(shapely.intersection(cells, polygon)) / grid.cell_area
+    return share
+
+
+def quadrature(polygon: Polygon, longest_edge: Callable[[Array], Array | float]) -> tuple[Array, Array]:
+    """Points and areas that integrate over the polygon: Radon's degree-5 rule on small triangles.
+
+    `longest_edge` gives the size that a triangle may have, from its centre.
+    """
+    pending, finished = _triangles(polygon), [np.empty((0, 3, 2))]
+    while len(pending) and len(pending) + sum(map(len, finished)) < _MAX_TRIANGLES:
+        sides = np.linalg.norm(pending - np.roll(pending, -1, axis=1), axis=2)
+        large = sides.max(axis=1) > longest_edge(pending.mean(axis=1))
+        finished.append(pending[~large])
+        order = (sides[large].argmax(axis=1)[:, None] + np.arange(3)) % 3
+        a, b, c = np.take_along_axis(pending[large], order[:, :, None], axis=1).transpose(1, 0, 2)
+        pending = np.concatenate([np.stack([tip, (a + b) / 2, c], axis=1) for tip in (a, b)])
+    corners = np.concatenate([*finished, pending])
+    root = math.sqrt(15)
+    barycentric, weights = [np.full(3, 1 / 3)], [9 / 40]
+    for sign in (-1, 1):
+        near = (6 + sign * root) / 21
+        barycentric += list(near + (1 - 3 * near) * np.eye(3))
+        weights += [(155 + sign * root) / 1200] * 3
+    return (np.array(barycentric) @ corners).reshape(-1, 2), np.outer(_areas(corners), weights).ravel()
+
+
+class UniformSampler:
+    """Draws points uniformly from a polygon."""
+
+    def __init__(self, polygon: Polygon) -> None:
+        self._corners = _triangles(polygon)
+        self._cumulative = np.cumsum(_areas(self._corners))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        chosen = np.searchsorted(self._cumulative, rng.random(count) * self._cumulative[-1])
+        return np.einsum("nk,nkd->nd", rng.dirichlet(np.ones(3), count), self._corners[chosen])
+
+
+def _triangles(polygon: Polygon) -> Array:
+    parts = shapely.get_parts(shapely.constrained_delaunay_triangles(polygon))
+    return shapely.get_coordinates(parts).reshape(-1, 4, 2)[:, :3]
+
+
+def _areas(corners: Array) -> Array:
+    first, second = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    return np.abs(first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]) / 2

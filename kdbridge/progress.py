@@ -1,0 +1,37 @@
+"""Progress bars for slow work. They show only on a terminal, and only after two seconds."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+DELAY_S = 2.0
+_nesting = threading.local()
+
+
+@contextmanager
+def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
+    """Yield a function to call with each amount of work done. Only the outermost bar is drawn."""
+    if getattr(_nesting, "active", False) or not (sys.stderr and sys.stderr.isatty()):
+        yield lambda done: None
+        return
+    from tqdm import tqdm
+
+    layout = "{desc}: {percentage:3.0f}% |{bar}| {remaining} left" if total else "{desc}: {elapsed}"
+    bar = tqdm(desc=label, total=total, delay=DELAY_S, leave=False, bar_format=layout, miniters=0)
+    finished = threading.Event()
+
+    def keep_clock_running() -> None:
+        while not finished.wait(0.25):
+            bar.update(0)
+
+    clock = threading.Thread(target=keep_clock_running, daemon=True)
+    clock.start()
+    _nesting.active = True
+    try:
+        yield bar.update
+    finally:
+        _nesting.active = False
+        finished.set()
+        clock.join()
+        bar.close()

@@ -1,0 +1,110 @@
+"""Lengths and other plain numbers as users give them."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kdbridge.errors import InputError
+
+Array = NDArray[Any]
+Length = float | str
+
+KM_PER_UNIT = {"km": 1.0, "m": 0.001, "ft": 0.0003048, "usft": 1.2 / 3937, "mi": 1.609344}
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_LENGTH = re.compile(rf"\s*({NUMBER})\s*({'|'.join(KM_PER_UNIT)})?\s*", re.IGNORECASE)
+
+
+def length_km(length: Length, name: str = "length", *, allow_zero: bool = False) -> float:
+    """A length in km, from a number (km) or from text with a unit.
+
+    >>> length_km("500m")
+    0.5
+    """
+    if not isinstance(length, str):
+        return positive(length, name, allow_zero=allow_zero)
+    match = _LENGTH.fullmatch(length)
+    if not match:
+        raise InputError(
+            f"{name} {length!r} is not a length. Give km, or a number with one of "
+            f"{', '.join(KM_PER_UNIT)}, as in 500m."
+        )
+    return positive(float(match[1]), name, allow_zero=allow_zero) * KM_PER_UNIT[(match[2] or "km").lower()]
+
+
+def positive(value: Any, name: str, *, allow_zero: bool = False) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} {value!r} is not a number.") from None
+    if not math.isfinite(number) or number < 0 or (number == 0 and not allow_zero):
+        raise InputError(
+            f"{name} is {number:g}; it must be finite and {'not below' if allow_zero else 'above'} 0."
+        )
+    return number
+
+
+def whole(value: Any, name: str, least: int) -> int:
+    if not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} is {value!r}; it must be a whole number, at least {least}.")
+    return int(value)
+
+
+def fraction(value: Any, name: str) -> float:
+    if not 0 < positive(value, name) < 1:
+        raise InputError(f"{name} is {value:g}; it must lie between 0 and 1, as in 0.9.")
+    return float(value)
+
+
+def numbers(given: Any, name: str, form: str) -> list[float]:
+    """As many finite numbers as `form` names, from a sequence or from comma-separated text."""
+    try:
+        parts = given.replace("−", "-").split(",") if isinstance(given, str) else np.ravel(given)
+        values = [float(part) for part in parts]
+    except (TypeError, ValueError):
+        values = []
+    if len(values) != form.count(",") + 1 or not all(map(math.isfinite, values)):
+        raise InputError(f"{name} {given!r} is not of the form {form}, in numbers.")
+    return values
+
+
+def number_list(given: Any, name: str) -> list[float]:
+    """Any count of finite numbers; none for None."""
+    if given is None:
+        return []
+    count = given.count(",") + 1 if isinstance(given, str) else np.size(given)
+    return numbers(given, name, ",".join("N" * count))
+
+
+def float_array(given: Any, name: str) -> Array:
+    try:
+        if np.ma.isMaskedArray(given):
+            return np.ma.filled(given.astype(float), np.nan)
+        return np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"The {name} must be numbers, in rows of equal length.") from None
+
+
+def as_points(given: Any, name: str = "points") -> Array:
+    """A finite (n, 2) array."""
+    points = float_array(given, name)
+    if points.size == 0:
+        points = points.reshape(0, 2)
+    if points.ndim != 2 or points.shape[1] != 2:
+        hint = " Transpose it." if points.ndim == 2 and len(points) == 2 else ""
+        raise InputError(f"The {name} have shape {points.shape}; give one (x, y) row for each point.{hint}")
+    if not np.isfinite(points).all():
+        row = int(np.argmin(np.isfinite(points).all(axis=1)))
+        raise InputError(
+            f"The {name} must be finite, but row {row + 1} is {points[row].tolist()}. Mend or remove that row."
+        )
+    return points
+
+
+def round_down(value: float) -> float:
+    """The largest of 1, 2, 2.5 and 5 times a power of ten that does not exceed the value."""
+    exponent = math.floor(math.log10(value))
+    steps = [float(f"{step}e{exponent}") for step in (0.5, 1, 2, 2.5, 5)]
+    return max(step for step in steps if step <= value)
