@@ -1,0 +1,184 @@
+"""Opening whatever holds the rows: a file of any known format, standard input, an array or a frame."""
+
+import gzip
+import io
+import os
+import re
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog.decoding import decode
+from kdbridge.catalog.layers import Layer, read_layer
+from kdbridge.catalog.sheets import choose_part, read_sheet
+from kdbridge.catalog.table import held_table
+from kdbridge.catalog.text import read_text
+from kdbridge.errors import InputError, require_choice
+from kdbridge.files import MAX_BYTES, local_file, record_input, recording_inputs, require_size
+from kdbridge.geo.plane import as_crs
+from kdbridge.units import float_array
+
+STANDARD_INPUT = "-"
+DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_IN_ARCHIVES = (
+    (".shp", ".gpkg", ".geojson", ".json", ".kml", ".xlsx", ".ods"),
+    (".csv", ".tsv", ".xy", ".txt"),
+)
+
+
+@dataclass(frozen=True)
+class _Request:
+    source: str
+    sheet: str | None
+    encoding: str | None
+    decimal: str | None
+    dimension: int
+
+
+def is_path(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def open_source(
+    given: Any,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dimension: int = 0,
+) -> Layer:
+    if decimal is not None:
+        require_choice("--decimal", decimal, DECIMALS)
+        decimal = DECIMALS[decimal]
+    if isinstance(given, str) and given == STANDARD_INPUT:
+        name, path, content = "standard input", None, sys.stdin.buffer.read(MAX_BYTES + 1)
+        record_input(Path(STANDARD_INPUT), content)
+    elif is_path(given):
+        path = local_file(given)
+        with path.open("rb") as stream:
+            name, content = path.name, stream.read(MAX_BYTES + 1)
+        if not path.is_file():  # a pipe
+            record_input(path, content)
+            path = None
+    elif hasattr(given, "read"):
+        name, path, content = "the stream", None, given.read(MAX_BYTES + 1)
+        if isinstance(content, str):
+            content, encoding = content.encode(), "utf-8"
+    else:
+        layer = _from_object(given)
+        return replace(layer, table=replace(layer.table, decimal=decimal))
+    require_size(len(content), name)
+    return _from_content(content, path, _Request(name, sheet, encoding, decimal, dimension))
+
+
+def _from_content(content: bytes, path: Path | None, request: _Request, unpacked: bool = False) -> Layer:
+    source = request.source
+    try:
+        if content.startswith(b"\x1f\x8b") and not unpacked:
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
+            require_size(len(content), f"{source}, unzipped,")
+            return _from_content(content, None, request, unpacked=True)
+        if content.startswith(b"PK"):
+            archive = zipfile.ZipFile(io.BytesIO(content))
+            require_size(sum(member.file_size for member in archive.infolist()), f"{source}, unzipped,")
+            if {"[Content_Types].xml", "content.xml"}.intersection(archive.namelist()):
+                return Layer(read_sheet(content, source, request.sheet, request.decimal))
+            if not unpacked:
+                return _from_archive(archive, request)
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
+        if content.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+            raise InputError(f"{source} cannot be unzipped ({error}). Fetch or save it again.") from None
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return Layer(read_sheet(content, source, request.sheet, request.decimal))
+    kind = _layer_kind(content)
+    if kind == "shp" and path is None:
+        raise InputError("A shapefile is several files. Give the path of its .shp, or zip them together.")
+    if kind in ("shp", "gpkg") and path:
+        return read_layer(path, kind, source, request.sheet, request.dimension)
+    if kind != "gpkg":
+        text = decode(content, source, request.encoding)
+        kind = (
+            "json"
+            if text.lstrip()[:1] == "{"
+            else "kml"
+            if re.match(r"(?s)\s*<.{0,2000}?\bkml", text)
+            else None
+        )
+        if kind is None:
+            if request.sheet:
+                raise InputError(f"{source} is text, which has no sheets. Leave out --sheet.")
+            return Layer(read_text(text, source, request.decimal))
+        content = re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, f"layer.{kind}")
+        copy.write_bytes(content)
+        return read_layer(copy, kind, source, request.sheet, request.dimension)
+
+
+def _layer_kind(content: bytes) -> str | None:
+    return (
+        "shp"
+        if content.startswith(b"\0\0\x27\x0a")
+        else "gpkg"
+        if content.startswith(b"SQLite format")
+        else None
+    )
+
+
+def _from_archive(archive: zipfile.ZipFile, request: _Request) -> Layer:
+    members = [
+        PurePosixPath(name) for name in archive.namelist() if not re.search(r"(^|/)(__MACOSX/|\.)", name)
+    ]
+    for suffixes in _IN_ARCHIVES:
+        if found := {member.stem: member for member in members if member.suffix.lower() in suffixes}:
+            break
+    else:
+        raise InputError(f"{request.source} holds no shapefile, table or other layer that kdbridge reads.")
+    shared = len(found) > 1 or next(iter(found.values())).suffix.lower() == ".shp"
+    chosen = found[choose_part(list(found), request.sheet if shared else None, request.source, "layer")]
+    request = replace(request, sheet=None if shared else request.sheet)
+    if chosen.suffix.lower() != ".shp":
+        return _from_content(archive.read(str(chosen)), None, request, unpacked=True)
+    with tempfile.TemporaryDirectory() as folder, recording_inputs():  # the archive is the input
+        for member in members:
+            if member.with_suffix("") == chosen.with_suffix(""):
+                Path(folder, f"layer{member.suffix.lower()}").write_bytes(archive.read(str(member)))
+        return read_layer(Path(folder, "layer.shp"), "shp", request.source, None, request.dimension)
+
+
+def _from_object(given: Any) -> Layer:
+    """Frames are recognised by what they offer, so neither pandas nor GeoPandas is imported."""
+    if isinstance(given, np.ndarray) and given.dtype.names:
+        given = {name: given[name] for name in given.dtype.names}
+    if not (isinstance(given, Mapping) or hasattr(given, "columns")):
+        values = float_array(given, "points")
+        if values.ndim != 2 or values.shape[1] < 2 or (len(values) == 2 and values.shape[1] > 3):
+            raise InputError(f"The points have shape {values.shape}; give one (x, y) row for each point.")
+        names = [str(index + 1) for index in range(values.shape[1])]
+        return Layer(replace(held_table("the array", names, list(values.T), len(values)), has_header=False))
+    items = (
+        list(given.items()) if hasattr(given, "items") else [(name, given[name]) for name in given.columns]
+    )
+    shapes = getattr(given, "geometry", None) if hasattr(given, "crs") else None
+    items = [(name, column) for name, column in items if shapes is None or name != shapes.name]
+    lengths = {len(column) for _, column in items} | ({len(shapes)} if shapes is not None else set())
+    if len(lengths) != 1:
+        raise InputError("The frame's columns must all have the same length, and there must be some.")
+    names = [str(name) for name, _ in items]
+    table = held_table("the frame", names, [_column(column) for _, column in items], lengths.pop())
+    if shapes is None:
+        return Layer(table)
+    geometries = np.empty(len(table), dtype=object)
+    geometries[:] = list(shapes)
+    return Layer(table, geometries, as_crs(given.crs) if given.crs else None)
+
+
+def _column(column: Any) -> Any:
+    return float_array(column, "columns") if np.ma.isMaskedArray(column) else np.asarray(column)

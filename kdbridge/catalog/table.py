@@ -1,0 +1,183 @@
+"""Rows and named columns, whatever file or object they came from."""
+
+import difflib
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from kdbridge.catalog import cells
+from kdbridge.errors import InputError, counted, listing, warn
+from kdbridge.units import Array
+
+MAX_ROWS = 5_000_000
+
+
+class Columns(Protocol):
+    def floats(self, index: int) -> Array | None:
+        """The column, if it is known to be plain numbers."""
+
+    def cells(self, index: int) -> list[Any]:
+        """The column as text, numbers and None."""
+
+
+@dataclass(frozen=True)
+class HeldColumns:
+    columns: list[Any]
+
+    def floats(self, index: int) -> Array | None:
+        column = self.columns[index]
+        return column.astype(float) if isinstance(column, np.ndarray) and column.dtype.kind in "iuf" else None
+
+    def cells(self, index: int) -> list[Any]:
+        column = self.columns[index]
+        return column.tolist() if isinstance(column, np.ndarray) else column
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A column's numbers, NaN where there is none, and by row the text that is neither blank nor a number."""
+
+    values: Array
+    unreadable: dict[int, str]
+    letters: Array | None = None  # hemispheres, for angles
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`rows` are the selected positions in the columns, and `lines` their places in the source."""
+
+    source: str
+    names: list[str]
+    columns: Columns
+    rows: Array
+    lines: Array
+    row_word: str = "line"
+    has_header: bool = True
+    units: tuple[str, ...] = ()
+    decimal: str | None = None  # given by the user
+    usual_decimal: str | None = "."  # what the rest of the file suggests
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def take(self, chosen: Array) -> "Table":
+        return replace(self, rows=self.rows[chosen], lines=self.lines[chosen])
+
+    def heading(self, index: int) -> str:
+        """The name with its unit, when the file has a row of units."""
+        return f"{self.names[index]} {self.units[index]}" if index < len(self.units) else self.names[index]
+
+    def index_of(self, name: str | int) -> int:
+        """By name, then by name in any case and padding, then by position from 1."""
+        wanted = str(name)
+        for same in (str, lambda text: " ".join(text.casefold().replace("_", " ").split())):
+            matches = [index for index, own in enumerate(self.names) if same(own) == same(wanted)]
+            if len(matches) > 1:
+                raise InputError(
+                    f"{self.source} has several columns named {wanted!r}. "
+                    f"Give its position instead: {' or '.join(str(index + 1) for index in matches)}."
+                )
+            if matches:
+                return matches[0]
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
+            return int(wanted) - 1
+        close = difflib.get_close_matches(wanted, self.names, n=1)
+        raise InputError(
+            f"{self.source} has no column {wanted!r}.{f' Did you mean {close[0]!r}?' if close else ''} "
+            f"Its columns are: {listing(self.names, 30)}."
+        )
+
+    def text(self, index: int) -> Array:
+        column = self.columns.cells(index)
+        return np.array([cell_text(column[row]) for row in self.rows.tolist()], dtype=object)
+
+    def numbers(self, index: int) -> Array:
+        """NaN for a blank cell; anything else that is not a number is an error."""
+        parsed = self.parse(index)
+        for row, text in parsed.unreadable.items():
+            raise self.error(
+                row, f"{text!r} in column {self.names[index]!r} is not a number. Mend or blank it."
+            )
+        return parsed.values
+
+    def parse(self, index: int, *, angles: bool = False) -> Parsed:
+        if (floats := self.columns.floats(index)) is not None:
+            values = floats[self.rows]
+            return Parsed(values, {int(row): "inf" for row in np.flatnonzero(np.isinf(values))})
+        column = [
+            cells.cleaned(cell) if isinstance(cell, str) else cell for cell in self.columns.cells(index)
+        ]
+        decimal = self._decimal_of(index, [cell for cell in column if isinstance(cell, str)])
+        values, unreadable = np.full(len(self), np.nan), {}
+        letters = np.full(len(self), "")
+        for row, cell in enumerate(map(column.__getitem__, self.rows.tolist())):
+            if isinstance(cell, int | float) and not isinstance(cell, bool) and not math.isinf(cell):
+                values[row] = cell
+            elif (value := cells.number(text := cell_text(cell), decimal)) is not None:
+                values[row] = value
+            elif angles and (angle := cells.angle(text)):
+                values[row], letters[row] = angle
+            elif not cells.is_missing(text):
+                unreadable[row] = text
+        return Parsed(values, unreadable, letters if (letters != "").any() else None)
+
+    def _decimal_of(self, index: int, texts: list[str]) -> str:
+        if self.decimal:
+            return self.decimal
+        marks = cells.decimal_marks(texts)
+        where = f"{self.source}, column {self.names[index]!r}"
+        if len(marks) > 1:
+            raise InputError(
+                f"{where} has both {marks['.']!r} and {marks[',']!r}. Use one decimal mark throughout."
+            )
+        if marks or self.usual_decimal:
+            return next(iter(marks), self.usual_decimal or ".")
+        for text in texts:
+            if (with_point := cells.number(text, ".")) != (with_comma := cells.number(text, ",")):
+                raise InputError(
+                    f"{where}: {text!r} may be {with_point:g} or {with_comma:g}. "
+                    "Say which mark is the decimal one: --decimal point or --decimal comma."
+                )
+        return "."
+
+    def place(self, rows: Any) -> str:
+        """Such as `lines 4, 9`."""
+        lines = np.atleast_1d(self.lines[rows]).tolist()
+        return f"{self.row_word}{'s' if len(lines) > 1 else ''} {listing(lines)}"
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.source}, {self.place(row)}: {problem}")
+
+    def leave_out(self, missing: Array, lacking: str, record: dict[str, Any]) -> "Table":
+        """Drop rows that lack something needed, saying which."""
+        if not missing.any():
+            return self
+        if missing.all():
+            raise InputError(
+                f"{self.source}: no selected row has {lacking}. Check the column and the selection."
+            )
+        count = int(missing.sum())
+        warn(f"{self.source}: left out {counted(count, 'row')} without {lacking} ({self.place(missing)}).")
+        record.setdefault("left_out", []).append(
+            {"lacking": lacking, "count": count, "lines": self.lines[missing][:100].tolist()}
+        )
+        return self.take(~missing)
+
+
+def held_table(source: str, names: list[str], columns: list[Any], count: int, row_word: str = "row") -> Table:
+    require_row_limit(count, source)
+    positions = np.arange(count)
+    return Table(source, names, HeldColumns(columns), positions, positions + 1, row_word, usual_decimal=None)
+
+
+def require_row_limit(count: int, source: str) -> None:
+    if count > MAX_ROWS:
+        raise InputError(f"{source} is over the limit of 5 million rows. Split it, or keep only one region.")
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else repr(cell).removesuffix(".0")
+    return "" if cell is None else str(cell).strip()
