@@ -1,0 +1,75 @@
+"""The command line. Each command is a module of the same name, loaded only when it is run."""
+
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from kdbridge.errors import KdbridgeError, NotInstalledError
+from kdbridge.versions import VERSION
+
+# Replay runs these and nothing else.
+ANALYSES = ("map", "bandwidth", "compare", "pattern", "hazard", "score", "variogram", "krige")
+COMMANDS = (*ANALYSES, "crosscheck", "replay", "cite", "example", "doctor")
+
+
+def load_command(name: str) -> click.Command:
+    return importlib.import_module(f"kdbridge.cli.{name}").command
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return load_command(cmd_name) if cmd_name in COMMANDS else None
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(VERSION, prog_name="kdbridge")
+def commands() -> None:
+    """Vent density, hazard, clustering and kriging, on any planet.
+
+    \b
+    To try it:
+      kdbridge example
+      kdbridge map yucca_vents.csv --crs EPSG:26911 --out results
+
+    Exit status: 0 done, 1 a check failed, 2 bad input or usage, 3 something is not installed.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    # As an exception, so that scratch files are removed.
+    previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        status = commands.main(arguments, "kdbridge", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        status = 2
+    except click.Abort:
+        click.echo("Interrupted. Earlier results are untouched.", err=True)
+        status = 130
+    except KdbridgeError as error:
+        click.echo(f"error: {error}", err=True)
+        status = 3 if isinstance(error, NotInstalledError) else 2
+    except MemoryError:
+        click.echo(
+            "error: Out of memory. Use a larger --spacing, a smaller --region or fewer points.", err=True
+        )
+        status = 2
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    sys.exit(status)

@@ -1,0 +1,7 @@
+"""Density models, on grids and at points."""
+
+from kdbridge.density.maps import Cluster, DensityMap, Level, density_at, density_map
+from kdbridge.density.model import Model
+from kdbridge.density.recipe import Recipe
+
+__all__ = ["Cluster", "DensityMap", "Level", "Model", "Recipe", "density_at", "density_map"]

@@ -1,0 +1,66 @@
+"""Kernel sums at scattered places, block by block, so that points × places is never held in memory."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from kdbridge.density.tiles import TOLERANCE
+from kdbridge.progress import progress
+from kdbridge.units import Array
+
+_PAIRS = 60_000  # per block, which then stays in the processor's cache
+_FEWEST_PLACES = 8
+
+# From the sources still in play, and their least and greatest squared distance to a block: which to keep.
+Pruner = Callable[[Array, Array, Array], Array]
+
+
+def blocks(sources: Array, places: Array, keep: Pruner | None) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield rows of places, the sources that matter to them, and the squared distances between the two."""
+    source_x, source_y = np.ascontiguousarray(sources.T)
+    pending = [(np.arange(len(places)), np.arange(len(sources)))] if len(places) else []
+    with progress("Summing kernels", len(places)) as advance:
+        while pending:
+            rows, kept = pending.pop()
+            x, y = places[rows].T
+            if keep and len(rows) * len(kept) > _PAIRS and len(rows) > 4 * _FEWEST_PLACES:
+                half_x, half_y = np.ptp(x) / 2, np.ptp(y) / 2
+                east, north = (
+                    np.abs(source_x[kept] - x.min() - half_x),
+                    np.abs(source_y[kept] - y.min() - half_y),
+                )
+                nearest = np.maximum(east - half_x, 0) ** 2 + np.maximum(north - half_y, 0) ** 2
+                kept = kept[keep(kept, nearest, (east + half_x) ** 2 + (north + half_y) ** 2)]
+                if len(rows) * len(kept) > _PAIRS and len(rows) > 32 * _FEWEST_PLACES:
+                    order = rows[np.argpartition(x if half_x > half_y else y, len(rows) // 2)]
+                    pending += [(order[: len(rows) // 2], kept), (order[len(rows) // 2 :], kept)]
+                    continue
+            step = max(1, _PAIRS // max(1, len(kept)))
+            kept_x, kept_y = source_x[kept], source_y[kept]
+            for part in (slice(first, first + step) for first in range(0, len(rows), step)):
+                squared, across = x[part, None] - kept_x, y[part, None] - kept_y
+                squared *= squared
+                across *= across
+                squared += across
+                yield rows[part], kept, squared
+                advance(len(squared))
+
+
+def log_gaussian_sum(sources: Array, log_peaks: Array, variances: Array, places: Array) -> Array:
+    """log Σ peakᵢ exp(-½ d² / varianceᵢ), which never underflows."""
+    rates = -0.5 / variances
+
+    def keep(kept: Array, nearest: Array, farthest: Array) -> Array:
+        floor = (log_peaks[kept] + rates[kept] * farthest).max()
+        return log_peaks[kept] + rates[kept] * nearest >= floor + math.log(TOLERANCE / len(sources))
+
+    logs = np.empty(len(places))
+    for rows, kept, terms in blocks(sources, places, keep):
+        terms *= rates[kept]
+        terms += log_peaks[kept]
+        top = terms.max(axis=1)
+        terms -= top[:, None]
+        np.maximum(terms, -700, out=terms)  # exp is very slow where it underflows
+        logs[rows] = top + np.log(np.exp(terms, out=terms).sum(axis=1))
+    return logs

@@ -1,0 +1,171 @@
+"""Models that put a kernel on each point: Gaussian, adaptive Gaussian, Cauchy and Epanechnikov."""
+
+import copy
+import math
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+import shapely
+
+from kdbridge.bandwidth import Bandwidth
+from kdbridge.catalog import Catalog
+from kdbridge.density.blocks import Pruner, blocks, log_gaussian_sum
+from kdbridge.density.gaussian import gaussian_grid
+from kdbridge.density.model import Model
+from kdbridge.density.tiles import whitening
+from kdbridge.geo.grid import Bounds, Grid, bounds_of
+from kdbridge.geo.polygons import Polygon, covers, radial_mass
+from kdbridge.units import Array
+
+
+class KernelModel(Model):
+    """f(s) = Σ shareᵢ K(dᵢᵀH⁻¹dᵢ / scaleᵢ²) / (scaleᵢ² √|H|), for a circular kernel K."""
+
+    margin: ClassVar[float]  # of the default grid, in bandwidths
+
+    def __init__(self, catalog: Catalog, matrix: Array) -> None:
+        super().__init__(catalog)
+        weights = catalog.weights_or_ones / catalog.weights_or_ones.max()
+        self._points, self._shares = catalog.points[weights > 0], weights[weights > 0] / weights.sum()
+        self._matrix, self._whitening = matrix, whitening(matrix)
+        self._scales = np.ones(len(self._points))
+
+    @staticmethod
+    @abstractmethod
+    def mass_within(squared: Array) -> Array:
+        """The kernel's mass inside a squared radius."""
+
+    @property
+    def resolution_km(self) -> float:
+        return math.sqrt(np.linalg.eigvalsh(self._matrix)[0]) * float(self._scales.min())
+
+    @property
+    def bounds(self) -> Bounds:
+        if self.support is not None:
+            return self.support.bounds
+        return bounds_of(self._points, self.margin * np.outer(self._scales, np.sqrt(np.diag(self._matrix))))
+
+    def edge_corrected(self, polygon: Polygon) -> "KernelModel":
+        """Each kernel divided by its own mass inside the polygon (Jones, 1993), and 0 outside."""
+        assert covers(polygon, self._points).all()
+        corrected = copy.copy(self)
+        corrected._shares = self._shares / self._masses(polygon)
+        corrected.support = polygon
+        return corrected
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"name": self.name, "edge_corrected": self.support is not None}
+
+    def _masses(self, polygon: Polygon) -> Array:
+        whitened = shapely.transform(polygon, self._whitened)
+        return radial_mass(whitened, self._whitened(self._points), self._scales, self.mass_within)
+
+    def _whitened(self, points: Array) -> Array:
+        return (points - self._points[0]) @ self._whitening.T
+
+    @property
+    def _per_area(self) -> float:
+        return float(self._whitening[0, 0] * self._whitening[1, 1])
+
+    def _blocks(self, points: Array, keep: Pruner | None) -> Any:
+        return blocks(self._whitened(self._points), self._whitened(points), keep)
+
+    def unclipped_mass(self, polygon: Polygon) -> float:
+        # The edges' terms cancel to about 1e-6, so small masses are integrated directly.
+        by_edges = float(self._masses(polygon) @ self._shares)
+        return by_edges if by_edges > 0.02 else super().unclipped_mass(polygon)
+
+
+class Gaussian(KernelModel):
+    name = "gaussian"
+    margin = 4.0
+
+    def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
+        super().__init__(catalog, bandwidth.matrix)
+        self.bandwidth = bandwidth
+
+    @staticmethod
+    def mass_within(squared: Array) -> Array:
+        return -np.expm1(-0.5 * np.minimum(squared, 100))
+
+    def unclipped(self, points: Array) -> Array:
+        return np.exp(self._log_sum(points))
+
+    def log_at(self, points: Array) -> Array:
+        return self._log_sum(points) if self.support is None else super().log_at(points)
+
+    def on(self, grid: Grid) -> Array:
+        values = gaussian_grid(self._points, self._shares, self._matrix, grid.x, grid.y)
+        return values if self.support is None else np.multiply(values, self._shares.sum(), out=values)
+
+    def _log_sum(self, points: Array) -> Array:
+        log_peaks = np.log(self._shares) + np.log(self._per_area / (2 * math.pi * self._scales**2))
+        return log_gaussian_sum(
+            self._whitened(self._points), log_peaks, self._scales**2, self._whitened(points)
+        )
+
+
+class Adaptive(Gaussian):
+    """Each point's H is divided by its pilot density over their geometric mean (Abramson, 1982)."""
+
+    name = "adaptive"
+
+    def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
+        super().__init__(catalog, bandwidth)
+        log_pilot = self._log_sum(self._points)
+        self._scales = np.exp((log_pilot.mean() - log_pilot) / 2)
+
+    def on(self, grid: Grid) -> Array:
+        return Model.on(self, grid)
+
+
+class Cauchy(KernelModel):
+    """K(q) = (1 + q)^(-3/2) / 2π. Its tail is so long that a grid of 30 bandwidths holds only 97%."""
+
+    name = "cauchy"
+    margin = 30.0
+
+    def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
+        super().__init__(catalog, bandwidth.matrix)
+        self.bandwidth = bandwidth
+
+    @staticmethod
+    def mass_within(squared: Array) -> Array:
+        return 1 - 1 / np.sqrt(1 + squared)
+
+    def unclipped(self, points: Array) -> Array:
+        values = np.empty(len(points))
+        for rows, _, terms in self._blocks(points, None):
+            terms += 1
+            terms *= np.sqrt(terms)
+            values[rows] = np.reciprocal(terms, out=terms) @ self._shares
+        return values * self._per_area / (2 * math.pi)
+
+
+class Epanechnikov(KernelModel):
+    """K = (2/π) max(0, 1 - d²/h²) / h²: method 2 of Connor and Hill (1995)."""
+
+    name = "epanechnikov"
+    margin = 1.05
+
+    def __init__(self, catalog: Catalog, radius_km: float) -> None:
+        super().__init__(catalog, np.eye(2) * radius_km**2)
+        self.radius_km = radius_km
+
+    @staticmethod
+    def mass_within(squared: Array) -> Array:
+        return 1 - np.maximum(1 - squared, 0) ** 2
+
+    @property
+    def resolution_km(self) -> float:
+        return self.radius_km / 3
+
+    def unclipped(self, points: Array) -> Array:
+        values = np.empty(len(points))
+        for rows, kept, squared in self._blocks(points, lambda kept, nearest, farthest: nearest < 1):
+            values[rows] = np.maximum(1 - squared, 0) @ self._shares[kept]
+        return values * self._per_area * 2 / math.pi
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**super().to_dict(), "radius_km": self.radius_km}

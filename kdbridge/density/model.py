@@ -1,0 +1,78 @@
+"""What every density model offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from kdbridge.bandwidth import Bandwidth
+from kdbridge.catalog import Catalog
+from kdbridge.errors import InputError
+from kdbridge.geo.grid import Bounds, Grid
+from kdbridge.geo.polygons import Polygon, covers, quadrature
+from kdbridge.progress import progress
+from kdbridge.units import Array, as_points
+
+
+class Model(ABC):
+    """A density fitted to a catalogue. It integrates to 1, over `support` if it has one and is 0 outside it."""
+
+    name: ClassVar[str]
+    bandwidth: Bandwidth | None = None
+    support: Polygon | None = None
+    rate_per_myr: float | None = None  # for the models that imply one
+
+    def __init__(self, catalog: Catalog) -> None:
+        if not len(catalog):
+            raise InputError("There are no points to map. Give at least one.")
+        self.catalog = catalog
+
+    def at(self, points: Any) -> Array:
+        """The density per km² at (n, 2) points in km on the catalogue's plane."""
+        points = as_points(points, "places")
+        values = self.unclipped(points)
+        return values if self.support is None else np.where(covers(self.support, points), values, 0.0)
+
+    @abstractmethod
+    def unclipped(self, points: Array) -> Array:
+        """The density, continued beyond the support."""
+
+    @property
+    @abstractmethod
+    def resolution_km(self) -> float:
+        """The size of the finest features."""
+
+    @property
+    def bounds(self) -> Bounds:
+        """A rectangle that holds nearly all of the density."""
+        assert self.support is not None
+        return self.support.bounds
+
+    def log_at(self, points: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.log(self.at(points))
+
+    def on(self, grid: Grid) -> Array:
+        """The unclipped density at every node."""
+        values = np.empty(grid.shape)
+        with progress(f"Mapping the {self.name} model", grid.size) as advance:
+            for rows in grid.bands():
+                values[rows] = self.unclipped(grid.nodes(rows)).reshape(-1, len(grid.x))
+                advance(values[rows].size)
+        return values
+
+    def mass(self, polygon: Polygon) -> float:
+        """The integral over a polygon in km."""
+        inside = polygon if self.support is None else polygon.intersection(self.support)
+        return self.unclipped_mass(inside.buffer(0)) if inside.area else 0.0
+
+    def unclipped_mass(self, polygon: Polygon) -> float:
+        points, areas = quadrature(polygon, self.detail_km)
+        return float(self.unclipped(points) @ areas)
+
+    def detail_km(self, points: Array) -> Array | float:
+        """How large a triangle near each point may be for `unclipped_mass` to hold."""
+        return self.resolution_km / 2
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"name": self.name}

@@ -1,0 +1,20 @@
+"""Bandwidth ellipses to one scale."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from kdbridge.bandwidth import Bandwidth
+from kdbridge.output.style import axes_or_new, literal, series_style
+
+
+def plot_ellipses(bandwidths: Mapping[str, Bandwidth], *, ax: Any = None, unit: str = "km") -> Any:
+    """Overlay the 1σ ellipses of named bandwidths, and return the Axes."""
+    ax = axes_or_new(ax)
+    for index, (name, bandwidth) in enumerate(bandwidths.items()):
+        ax.plot(*bandwidth.outline().T, label=literal(name), linewidth=1.4, **series_style(index))
+    reach = 1.08 * max(abs(bandwidth.outline()).max() for bandwidth in bandwidths.values())
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
+    ax.grid(color="0.9", linewidth=0.6)
+    ax.legend(title="1σ ellipse", loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, alignment="left")
+    return ax

@@ -1,0 +1,137 @@
+"""A map's graticule, scale bar and kernel ellipse. The Axes are in km on the plane."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from kdbridge.geo import sphere
+from kdbridge.geo.plane import Plane
+from kdbridge.output.style import halo
+from kdbridge.units import Array, round_down
+
+_SMALL = 8
+_PANEL = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+
+
+def frame_map(ax: Any, plane: Plane, *, colour: str = "white") -> None:
+    """Call this once the limits are set."""
+    ax.set_aspect("equal")
+    ax.set_autoscale_on(False)
+    ax.tick_params(labelsize=_SMALL)
+    in_degrees = plane.degrees is not None or plane.source is not None
+    if not in_degrees:
+        ax.set_xlabel("Easting (km)" if plane.crs else "x (km)")
+        ax.set_ylabel("Northing (km)" if plane.crs else "y (km)")
+        ax.ticklabel_format(useOffset=False, style="plain")
+        ax.locator_params(nbins=6)
+    if plane.crs:
+        _graticule(ax, plane, colour, in_degrees)
+    _scale_bar(ax)
+
+
+def kernel_inset(ax: Any, outline: Array, label: str) -> None:
+    """The kernel's outline, to the map's scale, in the lower right corner."""
+    from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, TextArea, VPacker
+    from matplotlib.patches import Polygon
+
+    shape = AuxTransformBox(ax.transData)
+    shape.add_artist(Polygon(outline, facecolor="0.8", edgecolor="black", linewidth=0.8))
+    stack = VPacker(children=[shape, TextArea(label, {"size": _SMALL})], align="center", pad=0, sep=3)
+    box = AnchoredOffsetbox("lower right", child=stack, pad=0.3, borderpad=0.4)
+    box.patch.set(**_PANEL)
+    ax.add_artist(box).set_in_layout(False)
+
+
+def degree_label(value: float, letters: str) -> str:
+    """`letters` is "EW" or "NS"."""
+    value = float(sphere.wrap(value)) if letters == "EW" else value
+    return f"{abs(round(value, 6)):g}°{'' if round(value, 6) in (0, -180) else letters[int(value < 0)]}"
+
+
+def _scale_bar(ax: Any) -> None:
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    length = round_down(np.ptp(ax.get_xlim()) / 4)
+    label = f"{length:g} km" if length >= 1 else f"{length * 1000:g} m"
+    thickness = np.ptp(ax.get_ylim()) / 150
+    bar = AnchoredSizeBar(
+        ax.transData,
+        length,
+        label,
+        "lower left",
+        0.4,
+        0.4,
+        3,
+        size_vertical=thickness,
+        fontproperties={"size": _SMALL},
+    )
+    bar.patch.set(**_PANEL)
+    ax.add_artist(bar).set_in_layout(False)
+
+
+def _graticule(ax: Any, plane: Plane, colour: str, on_main_axes: bool) -> None:
+    limits = np.array([ax.get_xlim(), ax.get_ylim()])
+    lattice = np.stack(np.meshgrid(*(np.linspace(*pair, 41) for pair in limits)), axis=-1).reshape(-1, 2)
+    lonlat = plane.to_lonlat(lattice)
+    lonlat = lonlat[np.isfinite(lonlat).all(axis=1)]
+    if not len(lonlat):
+        return
+    lon = sphere.wrap(lonlat[:, 0], sphere.direction(sphere.unit_vectors(lonlat).mean(axis=0))[0])
+    spans = np.array([[lon.min(), lon.max()], [lonlat[:, 1].min(), lonlat[:, 1].max()]])
+    polar = np.ptp(spans[0]) > 300
+    if polar:
+        spans[0] = -180, 180
+        spans[1] = (spans[1, 0], 90) if spans[1].mean() > 0 else (-90, spans[1, 1])
+    sides = ("bottom", "left") if on_main_axes else ("top", "right")
+    for axis, letters in enumerate(("EW", "NS")):
+        step = 45.0 if polar and axis == 0 else _step(np.ptp(spans[axis]) * (1.4 if axis == 0 else 1))
+        ticks = {}
+        for value in step * np.arange(math.ceil(spans[axis, 0] / step), spans[axis, 1] / step):
+            pad = np.ptp(spans[1 - axis]) / 20
+            along = np.linspace(spans[1 - axis, 0] - pad, spans[1 - axis, 1] + pad, 400)
+            line = np.column_stack(
+                [np.full(400, value), along.clip(-90, 90)] if axis == 0 else [along, np.full(400, value)]
+            )
+            points = plane.from_lonlat(line)
+            ax.plot(*points.T, color=colour, alpha=0.35, linewidth=0.5, zorder=1.5)
+            label = degree_label(value, letters)
+            if polar:
+                _label_inside(ax, line, points, limits, label, axis)
+            else:
+                ticks |= dict.fromkeys(
+                    _crossings(points, limits, axis, sides[axis] in ("top", "right")), label
+                )
+        labelled = ax if on_main_axes else (ax.secondary_xaxis, ax.secondary_yaxis)[axis](sides[axis])
+        (labelled.set_xticks, labelled.set_yticks)[axis](list(ticks), list(ticks.values()), fontsize=_SMALL)
+
+
+def _step(span: float) -> float:
+    wanted = span / 3.5
+    return (
+        max(step for step in (10, 15, 20, 30, 45, 60) if step <= wanted)
+        if wanted >= 10
+        else round_down(wanted)
+    )
+
+
+def _crossings(points: Array, limits: Array, axis: int, far_side: bool) -> list[float]:
+    """Where a line crosses the edge on which its labels go."""
+    beyond = points[:, 1 - axis] - limits[1 - axis, int(far_side)]
+    at = np.flatnonzero(beyond[:-1] * beyond[1:] < 0)
+    along = points[at, axis] + (points[at + 1, axis] - points[at, axis]) * beyond[at] / (
+        beyond[at] - beyond[at + 1]
+    )
+    return along[(along >= limits[axis, 0]) & (along <= limits[axis, 1])].tolist()
+
+
+def _label_inside(ax: Any, line: Array, points: Array, limits: Array, label: str, axis: int) -> None:
+    """Around a pole the lines meet the edges at every angle, so labels go on the lines."""
+    inside = np.flatnonzero(
+        (np.abs(points - limits.mean(axis=1)) < 0.43 * np.ptp(limits, axis=1)).all(axis=1)
+    )
+    if len(inside) and np.ptp(points[inside], axis=0).any():  # the pole is a parallel of no length
+        spot = inside[np.argmin(np.abs(line[inside, 1]) if axis == 0 else np.abs(line[inside, 0] - 22))]
+        ax.text(
+            *points[spot], label, size=_SMALL - 1, ha="center", va="center", path_effects=halo(), zorder=5
+        )

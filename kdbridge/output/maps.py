@@ -1,0 +1,151 @@
+"""Maps of density and of other fields."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog import Catalog
+from kdbridge.density import DensityMap, Level
+from kdbridge.density.kernels import Epanechnikov
+from kdbridge.errors import require_choice
+from kdbridge.geo.grid import Field
+from kdbridge.geo.polygons import Polygon
+from kdbridge.output.furniture import frame_map, kernel_inset
+from kdbridge.output.style import axes_or_new, halo, literal, new_figure
+
+SCALES = ("linear", "log")
+_MOST_PIXELS = 1500  # along a side; more cannot be seen
+_LOG_DECADES = 4
+
+
+def plot_map(
+    density: DensityMap,
+    *,
+    ax: Any = None,
+    scale: str = "linear",
+    levels: Sequence[Level] | None = None,
+    title: str | None = None,
+    peak: float | None = None,
+    colorbar: bool = True,
+) -> Any:
+    """Draw the density with its contours, vents, kernel, scale bar and graticule, and return the Axes.
+
+    The Axes are in km on the catalogue's plane. `peak` is the top of the colour scale, for maps that share one.
+    """
+    ax = axes_or_new(ax)
+    peak = peak or float(density.values.max())
+    draw_field(
+        ax, density, scale=scale, title=title, limits=(None if scale == "log" else 0, peak), colorbar=colorbar
+    )
+    levels = density.levels() if levels is None else levels
+    draw_contours(ax, density, {level.level: level.label for level in levels})
+    draw_points(ax, density.catalog)
+    if density.model.support is not None:
+        draw_outline(ax, density.model.support, color="white", linestyle="--")
+    if density.bandwidth:
+        kernel_inset(
+            ax, density.bandwidth.outline(), "1σ kernel" if density.model.name != "cauchy" else "bandwidth"
+        )
+    elif isinstance(density.model, Epanechnikov):
+        angle = np.linspace(0, 2 * math.pi, 100)
+        kernel_inset(ax, density.model.radius_km * np.column_stack([np.cos(angle), np.sin(angle)]), "kernel")
+    return ax
+
+
+def map_axes(field: Field) -> Any:
+    """Axes on a new figure of about the field's shape."""
+    rows, columns = field.grid.shape
+    return new_figure(6.6, float(np.clip(5.0 * rows / columns, 2.6, 7.0)) + 0.8).add_subplot()
+
+
+def draw_field(
+    ax: Any,
+    field: Field,
+    *,
+    scale: str = "linear",
+    title: str | None = None,
+    limits: tuple[float | None, float | None] = (None, None),
+    colorbar: bool = True,
+    cmap: str = "viridis",
+) -> Any:
+    from matplotlib.colors import LogNorm, Normalize
+
+    require_choice("Scale", scale, SCALES)
+    x, y, values = _thinned(field)
+    norm = Normalize(*limits)
+    if scale == "log":
+        top = limits[1] or float(np.nanmax(values)) or 1.0
+        positive = values[values > 0]
+        bottom = limits[0] or min(max(top / 10**_LOG_DECADES, positive.min(initial=top)), top / 2)
+        norm, values = LogNorm(bottom, top), np.maximum(values, bottom / 10)
+    half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
+    extent = x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y
+    image = ax.imshow(values, origin="lower", extent=extent, norm=norm, cmap=cmap)
+    ax.set_facecolor("0.85")  # shows through no-data
+    frame_map(ax, field.plane, colour="white" if cmap == "viridis" else "black")
+    if title:
+        ax.set_title(literal(title), fontsize=11)
+    if colorbar:
+        add_colorbar(image, ax, field)
+    return image
+
+
+def add_colorbar(image: Any, axes: Any, field: Field) -> None:
+    from matplotlib.colors import LogNorm
+
+    name = (
+        field.name[0].upper() + field.name[1:]
+        if field.name.startswith(("dens", "inten", "prob"))
+        else field.name
+    )
+    if field.name == "density" and field.provenance.get("weight"):
+        name += f", weighted by {field.provenance['weight']}"
+    label = literal(f"{name} ({field.unit})" if field.unit else name)
+    log = isinstance(image.norm, LogNorm)
+    below = "min" if log and image.get_array().min() < image.norm.vmin else "neither"
+    bar = image.figure.colorbar(image, ax=axes, label=label, extend=below, aspect=28, pad=0.025)
+    bar.ax.tick_params(labelsize=8)
+    if not log:
+        bar.formatter.set_powerlimits((-3, 5))
+        bar.formatter.set_useMathText(True)
+        bar.ax.yaxis.get_offset_text().set(size=8, ha="left")
+        bar.ax.yaxis.set_offset_position("left")
+
+
+def draw_contours(ax: Any, field: Field, labels: dict[float, str]) -> None:
+    x, y, values = _thinned(field)
+    if inside := sorted(level for level in labels if np.nanmin(values) < level < np.nanmax(values)):
+        lines = ax.contour(x, y, values, levels=inside, colors="white", linewidths=0.8, linestyles="solid")
+        for text in ax.clabel(lines, fmt=labels, fontsize=8, inline_spacing=3):
+            text.set(path_effects=halo("0.15", 1.2), zorder=4)
+
+
+def draw_points(ax: Any, catalog: Catalog) -> None:
+    """Marker area is in proportion to weight, above a least size that keeps every point visible."""
+    size = float(np.clip(1400 / len(catalog), 0.6, 16))
+    style = {"facecolor": "white", "edgecolor": "black", "linewidth": 0.5 if size > 4 else 0.1}
+    sizes: Any = size
+    if catalog.weights is not None and np.ptp(catalog.weights):
+        per_weight = 7 * size / catalog.weights.max()
+        sizes = np.maximum(catalog.weights * per_weight, size / 6)
+        keys = [float(f"{catalog.weights.max() * share:.1g}") for share in (1, 0.3, 0.05)]
+        handles = [ax.scatter([], [], key * per_weight, label=f"{key:g}", **style) for key in keys]
+        heading = literal(catalog.reading.get("weight") or "Weight")
+        ax.legend(
+            handles=handles, title=heading, loc="upper right", fontsize=8, title_fontsize=8, edgecolor="none"
+        )
+    ax.scatter(*catalog.points.T, sizes, zorder=3, rasterized=len(catalog) > 5000, **style)
+
+
+def draw_outline(ax: Any, polygon: Polygon, **style: Any) -> None:
+    import shapely
+
+    for ring in shapely.get_rings(shapely.get_parts(polygon)):
+        ax.plot(*shapely.get_coordinates(ring).T, **{"linewidth": 0.9, **style})
+
+
+def _thinned(field: Field) -> tuple[Any, Any, Any]:
+    down, across = (math.ceil(count / _MOST_PIXELS) for count in field.grid.shape)
+    return field.grid.x[::across], field.grid.y[::down], field.values[::down, ::across]

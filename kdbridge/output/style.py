@@ -1,0 +1,66 @@
+"""What all figures share. Figures for files are made without pyplot, so no display is needed."""
+
+from pathlib import Path
+from typing import Any
+
+from kdbridge.errors import require_choice
+from kdbridge.files import PathLike, staged_file
+
+FIGURE_FORMATS = ("png", "pdf", "svg")
+# Okabe and Ito's colours, which stay distinct to colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", ":", "-.")
+
+
+def new_figure(width: float = 6.5, height: float = 5.0) -> Any:
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="compressed")
+
+
+def panels(
+    count: int, *, most_across: int = 3, width: float = 4.2, height: float = 4.0
+) -> tuple[Any, list[Any]]:
+    columns = 2 if count == 4 and most_across == 3 else min(count, most_across)
+    rows = -(-count // columns)
+    figure = new_figure(width * columns + 0.8, height * rows)
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def axes_or_new(ax: Any, width: float = 6.5, height: float = 5.5) -> Any:
+    """A caller who gives no Axes gets pyplot's, so that plt.show() and notebooks work."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="compressed").add_subplot()
+
+
+def series_style(index: int) -> dict[str, str]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "linestyle": _DASHES[index // len(COLOURS) % len(_DASHES)],
+    }
+
+
+def literal(text: object) -> str:
+    """Users' text, which matplotlib would take for mathematics between dollars, or hide after an underscore."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def halo(colour: str = "white", width: float = 2.0) -> list[Any]:
+    from matplotlib.patheffects import withStroke
+
+    return [withStroke(linewidth=width, foreground=colour)]
+
+
+def save_figure(figure: Any, path: PathLike) -> None:
+    """Without dates or random identifiers, so that two runs give the same file."""
+    from matplotlib import rc_context
+
+    kind = Path(path).suffix[1:].lower()
+    require_choice("Figure format", kind, (*FIGURE_FORMATS, "eps"))
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    with staged_file(path) as target, rc_context({"svg.hashsalt": "kdbridge", "pdf.fonttype": 42}):
+        figure.savefig(target, dpi=200, bbox_inches="tight", pad_inches=0.08, metadata=undated)
