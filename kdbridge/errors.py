@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -30,13 +32,28 @@ class RWarning(KdbridgeWarning):
     """A warning that R gave."""
 
 
+_subject: ContextVar[str | None] = ContextVar("subject", default="")
+
+
+@contextmanager
+def named_warnings(subject: str | None) -> Iterator[None]:
+    """Start each warning in the block with its subject. None drops them, for refits of what has warned already."""
+    token = _subject.set(None if subject is None else f"{subject}: ")
+    try:
+        yield
+    finally:
+        _subject.reset(token)
+
+
 def warn(message: str, category: type[KdbridgeWarning] = KdbridgeWarning) -> None:
     """Warn from the first line outside kdbridge, which is the one the user can act on."""
+    if (subject := _subject.get()) is None:
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "kdbridge":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(subject + message, category, stacklevel=level)
 
 
 def require_choice(name: str, value: object, choices: Iterable[object]) -> None:

@@ -2,24 +2,29 @@
 
 from typing import Any
 
+import numpy as np
+
 from kdbridge import rbridge
 from kdbridge.bandwidth.checks import GIVE_ONE
 from kdbridge.bandwidth.matrix import Bandwidth
 from kdbridge.errors import InputError, RError, require_choice, warn
 from kdbridge.progress import progress
-from kdbridge.units import Array
+from kdbridge.units import Array, round_down
 
 FUNCTIONS = {"samse": "Hpi", "scv": "Hscv", "lscv": "Hlscv", "normal": "Hns"}
 PILOTS = ("samse", "amse", "unconstr", "dscalar", "dunconstr")
 PRE_TRANSFORMS = ("sphere", "scale")
 OPTIMIZERS = ("nlm", "optim")
 MOST_UNBINNED = 2_000
+_FARTHEST_ORIGIN = 500  # in deviations of the points; there Hscv is still right to about 5e-5
 
 
 def select(points: Array, selector: str, *, diagonal: bool = False, **options: Any) -> Bandwidth:
     function = FUNCTIONS[selector] + (".diag" if diagonal else "")
     arguments = _arguments(len(points), selector, diagonal, options)
-    call = f"ks::{function}({', '.join(['x', *(f'{k}={_as_r(v)}' for k, v in arguments.items())])})"
+    points, unit, data = _conditioned(points, selector)
+    call = f"ks::{function}({', '.join([data, *(f'{k}={_as_r(v)}' for k, v in arguments.items())])})"
+    call += f" * {unit:g}^2" if unit != 1 else ""
     with progress(f"Selecting a bandwidth with ks::{function}"):
         try:
             reply = rbridge.call("select_bandwidth", x=points, selector=function, **arguments)
@@ -27,11 +32,26 @@ def select(points: Array, selector: str, *, diagonal: bool = False, **options: A
             if "R stopped" not in str(error):
                 raise
             raise RError(f"{error}. The call was {call}. Try another selector, or {GIVE_ONE}.") from None
-    matrix = reply["matrix"].reshape(2, 2)
+    matrix = reply["matrix"].reshape(2, 2) * unit**2
     try:
         return Bandwidth(matrix, selector, "ks", arguments.get("binned", False), call, rbridge.r_versions())
     except InputError as error:
         raise RError(f"{call} gave no usable result. {error} Try another selector, or {GIVE_ONE}.") from None
+
+
+def _conditioned(points: Array, selector: str) -> tuple[Array, float, str]:
+    """Points that ks can handle, the unit they are then in, and the R expression for them.
+
+    Hscv loses its digits far from the origin: 2% at 10,000 deviations. Hlscv's nlm never leaves its
+    starting value when the points spread over more than some tens of units.
+    """
+    centre, covariance = points.mean(axis=0), np.cov(points.T)
+    if selector == "lscv":
+        unit = round_down(float(np.linalg.det(covariance)) ** 0.25)
+        return (points - centre) / unit, unit, f"scale(x, scale=FALSE) / {unit:g}"
+    if selector == "scv" and centre @ np.linalg.solve(covariance, centre) > _FARTHEST_ORIGIN**2:
+        return points - centre, 1.0, "scale(x, scale=FALSE)"
+    return points, 1.0, "x"
 
 
 def _arguments(count: int, selector: str, diagonal: bool, options: dict[str, Any]) -> dict[str, Any]:

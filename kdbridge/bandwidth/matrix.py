@@ -72,12 +72,22 @@ class Bandwidth:
         angle = np.linspace(0, 2 * np.pi, 181)
         return np.column_stack([np.cos(angle), np.sin(angle)]) @ np.linalg.cholesky(self.matrix).T
 
+    def to_row(self) -> dict[str, Any]:
+        """The numbers alone, flat, for a table."""
+        (xx, xy), (_, yy) = self.matrix.tolist()
+        return {"h11_km2": xx, "h12_km2": xy, "h22_km2": yy, **self._ellipse()}
+
+    def _ellipse(self) -> dict[str, float]:
+        return {
+            "major_sd_km": self.major_sd_km,
+            "minor_sd_km": self.minor_sd_km,
+            "azimuth_deg": self.azimuth_deg,
+        }
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "matrix_km2": self.matrix.tolist(),
-            "azimuth_deg": self.azimuth_deg,
-            "major_sd_km": self.major_sd_km,
-            "minor_sd_km": self.minor_sd_km,
+            **self._ellipse(),
             "selector": self.selector,
             "engine": self.engine,
             "binned": self.binned,

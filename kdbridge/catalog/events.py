@@ -93,9 +93,7 @@ def split_groups(
         catalog = catalog.without(catalog.labels(column) == "", f"a value of {column!r}")
         labels = catalog.labels(column)
         groups = {label: catalog.subset(labels == label) for label in dict.fromkeys(labels)}
-        if catalog.ages is None or any(np.isnan(group.ages).all() for group in groups.values()):  # type: ignore[arg-type]
-            return groups
-        return dict(sorted(groups.items(), key=lambda item: -np.nanmean(item[1].ages)))  # type: ignore[arg-type]
+        return dict(sorted(groups.items(), key=lambda item: -(item[1].mean_age or 0)))
     if catalog.ages is None:
         raise InputError("--age-breaks needs ages. Name their column with --age.")
     breaks = sorted(set(number_list(age_breaks, "--age-breaks")))

@@ -53,11 +53,11 @@ def where(table: Table, condition: str, record: dict[str, Any]) -> Table:
     return table.take(chosen)
 
 
-def ages_ma(table: Table, column: str) -> Array:
-    """In Ma, unless the column's name gives another unit."""
-    index = table.index_of(column)
-    units = [MA_PER_UNIT[word] for word in words(table.heading(index)) if word in MA_PER_UNIT]
-    return table.numbers(index) * max(units, default=1.0)
+def ages_ma(table: Table, column: str, like: str | None = None) -> Array:
+    """In Ma, unless the name of the column, or else of the column `like`, gives another unit."""
+    named = [words(table.heading(table.index_of(name))) for name in (column, like or column)]
+    units = [max(MA_PER_UNIT.get(word, 0.0) for word in ("", *parts)) for parts in named]
+    return table.numbers(table.index_of(column)) * (units[0] or units[1] or 1.0)
 
 
 def by_age(table: Table, column: str | None, age_range: Any, record: dict[str, Any]) -> Table:

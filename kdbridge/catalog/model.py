@@ -54,6 +54,14 @@ class Catalog:
     def weights_or_ones(self) -> Array:
         return np.ones(len(self)) if self.weights is None else self.weights
 
+    @property
+    def mean_age(self) -> float | None:
+        return None if self.ages is None or np.isnan(self.ages).all() else float(np.nanmean(self.ages))
+
+    def summary(self) -> dict[str, Any]:
+        """What every command's JSON says about its points."""
+        return {"count": len(self), "crs": self.plane.wkt, "catalog": self.reading}
+
     def numbers(self, column: str) -> Array:
         """Another column of the source, with NaN where it is blank."""
         return self._table.numbers(self._table.index_of(column))
@@ -61,8 +69,9 @@ class Catalog:
     def labels(self, column: str) -> Array:
         return self._table.text(self._table.index_of(column))
 
-    def durations_ma(self, column: str) -> Array:
-        return ages_ma(self._table, column)
+    def age_errors(self, column: str) -> Array:
+        """In Myr. A column that names no unit has that of the ages."""
+        return ages_ma(self._table, column, like=self.reading.get("age"))
 
     def subset(self, chosen: Any) -> "Catalog":
         """The points picked by a mask or by positions."""

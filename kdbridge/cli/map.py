@@ -22,7 +22,7 @@ from kdbridge.units import as_points, number_list
         option("--intensity", None, "Integrate to the count or the total weight, not to 1."),
         option("--sigmas", "LIST", "Contours that hold so many σ.  [default: 1,2,3]"),
         option("--percentiles", "LIST", "Contours that hold these percentages, as in 50,95."),
-        option("--cluster-sigma", float, "The contour that outlines the cluster.", default=2.0),
+        shared.CLUSTER_SIGMA,
         *shared.SITES,
     ],
     output=[

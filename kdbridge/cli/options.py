@@ -96,6 +96,7 @@ MODEL: Parameters = [
 ]
 REGION = option("--region", LIMITS, "Limits in the catalogue's coordinates, or a polygon file.")
 SPACING = option("--spacing", "LENGTH", "Between nodes: km, or with a unit, as in 500m.")
+CLUSTER_SIGMA = option("--cluster-sigma", float, "The contour that outlines the cluster.", default=2.0)
 SITES: Parameters = [
     option("--site", "X,Y", "A place, in the catalogue's coordinates. Repeatable.", multiple=True),
     option("--sites", "FILE", "A file of such places."),
@@ -163,7 +164,7 @@ def recipe_from(options: Options, **changes: Any) -> Recipe:
     recipe = Recipe(
         options["model"], bandwidth=bandwidth_from(options), selection=selection_from(options), **settings
     )
-    if not recipe.has_bandwidth and _selecting(options):
+    if not recipe.has_bandwidth and _selecting(options) and not options.get("bootstrap"):
         raise InputError(
             f"The {recipe.model} model has no bandwidth to select. Leave out {_selecting(options)[0]}."
         )
@@ -190,10 +191,10 @@ def sites_from(options: Options, plane: Plane) -> tuple[dict[str, Array], Catalo
     return sites, listed
 
 
-def _selecting(options: Options) -> list[str]:
-    chosen = {
-        "selector": options["selector"],
-        **tuning_from(options),
-        "diagonal": options["diagonal"] or None,
-    }
+def tuning_given(options: Options) -> list[str]:
+    chosen = {**tuning_from(options), "diagonal": options["diagonal"] or None}
     return [f"--{name}" for name, value in chosen.items() if value is not None]
+
+
+def _selecting(options: Options) -> list[str]:
+    return ["--selector"] * bool(options["selector"]) + tuning_given(options)

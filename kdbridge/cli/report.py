@@ -13,6 +13,16 @@ from kdbridge.output.tables import shown
 from kdbridge.units import Array
 
 
+ELLIPSE_HEADINGS = {
+    "h11_km2": "H11 km²",
+    "h12_km2": "H12",
+    "h22_km2": "H22",
+    "major_sd_km": "Major km",
+    "minor_sd_km": "Minor km",
+    "azimuth_deg": "Azimuth °",
+}
+
+
 def line(label: str, text: str) -> str:
     return f"{label:<11} {text}"
 

@@ -9,9 +9,9 @@ import shapely
 
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.rasters import Raster
-from kdbridge.density.model import Model
+from kdbridge.density.model import Model, joint_bounds
 from kdbridge.errors import InputError, require_choice
-from kdbridge.geo.grid import Bounds, Grid, bounds_of
+from kdbridge.geo.grid import Bounds, Grid
 from kdbridge.geo.polygons import Polygon, coverage
 from kdbridge.units import Array
 
@@ -35,7 +35,7 @@ class Mixture(Model):
 
     @property
     def bounds(self) -> Bounds:
-        return bounds_of(np.reshape([part.bounds for part in self.parts.values()], (-1, 2)))
+        return joint_bounds(self.parts.values())
 
     def unclipped(self, points: Array) -> Array:
         return np.asarray(

@@ -54,6 +54,14 @@ class KernelModel(Model):
         corrected.support = polygon
         return corrected
 
+    def without(self, row: int) -> Model | None:
+        if self.support is not None or len(self._points) != len(self.catalog):
+            return None
+        fewer = copy.copy(self)
+        fewer._points, fewer._scales = np.delete(self._points, row, axis=0), np.delete(self._scales, row)
+        fewer._shares = np.delete(self._shares, row) / (1 - self._shares[row])
+        return fewer
+
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name, "edge_corrected": self.support is not None}
 

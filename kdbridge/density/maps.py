@@ -98,9 +98,7 @@ class DensityMap(Field):
         """The numbers of summary.json."""
         return {
             "format": FORMAT,
-            "count": len(self.catalog),
-            "crs": self.plane.wkt,
-            "catalog": self.catalog.reading,
+            **self.catalog.summary(),
             "model": self.model.to_dict(),
             "bandwidth": self.bandwidth.to_dict() if self.bandwidth else None,
             "cluster": vars(self.cluster(sigma)),
@@ -150,7 +148,7 @@ def density_map(
     model = _as_model(points, bandwidth)
     grid = grid_for(window or model.bounds, model.resolution_km, spacing, snap=not (window or model.support))
     density = map_on(model, grid, intensity=intensity)
-    _check_grid(density, default_extent=window is None)
+    check_grid(density, default_extent=window is None)
     return density
 
 
@@ -217,7 +215,7 @@ def _as_model(points: Any, bandwidth: Any) -> Model:
     return points
 
 
-def _check_grid(density: DensityMap, default_extent: bool) -> None:
+def check_grid(density: DensityMap, default_extent: bool = True) -> None:
     resolution, spacing, mass = density.model.resolution_km, density.grid.dx, density.mass
     # A model with a support loses nothing at its edges, but its sharp peaks make the sum less exact.
     enough = _ENOUGH_MASS if density.model.support is None else 0.98

@@ -1,6 +1,7 @@
 """What every density model offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.errors import InputError
-from kdbridge.geo.grid import Bounds, Grid
+from kdbridge.geo.grid import Bounds, Grid, bounds_of
 from kdbridge.geo.polygons import Polygon, covers, quadrature
 from kdbridge.progress import progress
 from kdbridge.units import Array, as_points
@@ -70,9 +71,17 @@ class Model(ABC):
         points, areas = quadrature(polygon, self.detail_km)
         return float(self.unclipped(points) @ areas)
 
+    def without(self, row: int) -> "Model | None":
+        """A quick copy less one point, with the bandwidths and the normalisation kept; None if there is none."""
+        return None
+
     def detail_km(self, points: Array) -> Array | float:
         """How large a triangle near each point may be for `unclipped_mass` to hold."""
         return self.resolution_km / 2
 
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name}
+
+
+def joint_bounds(models: Iterable[Model]) -> Bounds:
+    return bounds_of(np.reshape([model.bounds for model in models], (-1, 2)))

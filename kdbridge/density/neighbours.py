@@ -1,5 +1,6 @@
 """The two models of Connor and Hill (1995) that work from each place's m nearest vents."""
 
+import copy
 import math
 from typing import Any
 
@@ -19,8 +20,6 @@ class NeighbourModel(Model):
     """The raw surface is divided by its integral over the region, which depends on no grid."""
 
     def __init__(self, catalog: Catalog, neighbors: Any, fewest: int, region: Polygon) -> None:
-        from scipy.spatial import KDTree
-
         super().__init__(catalog)
         if not isinstance(neighbors, int | np.integer) or not fewest <= neighbors <= len(catalog):
             raise InputError(
@@ -28,7 +27,7 @@ class NeighbourModel(Model):
                 f"the number of vents, {len(catalog)}."
             )
         self.neighbors, self.support = int(neighbors), region
-        self._tree = KDTree(catalog.points)
+        self._use(catalog)
         self._integral = 1.0
         self._integral = self.unclipped_mass(region)
         if not self._integral > 0:
@@ -38,6 +37,19 @@ class NeighbourModel(Model):
     def resolution_km(self) -> float:
         typical = float(np.quantile(self.detail_km(self.catalog.points), 0.25))
         return max(2 * typical, math.sqrt(self.support.envelope.area) / 500)  # type: ignore[union-attr]
+
+    def without(self, row: int) -> Model | None:
+        if len(self.catalog) == self.neighbors:
+            return None
+        fewer = copy.copy(self)
+        fewer._use(self.catalog.subset(np.arange(len(self.catalog)) != row))
+        return fewer
+
+    def _use(self, catalog: Catalog) -> None:
+        from scipy.spatial import KDTree
+
+        self.catalog, self._tree = catalog, KDTree(catalog.points, balanced_tree=False)
+        self._shares = catalog.weights_or_ones / catalog.weights_or_ones.sum()
 
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name, "neighbors": self.neighbors}
@@ -49,7 +61,6 @@ class NearestKernel(NeighbourModel):
     name = "nearest-kernel"
 
     def __init__(self, catalog: Catalog, neighbors: int, region: Polygon) -> None:
-        self._shares = catalog.weights_or_ones / catalog.weights_or_ones.sum()
         super().__init__(catalog, neighbors, 2, region)
 
     def unclipped(self, points: Array) -> Array:
@@ -80,9 +91,12 @@ class SpaceTime(NeighbourModel):
             raise InputError(
                 "The space-time model counts events and has no use for weights. Leave out --weight."
             )
-        self._ages = catalog.required_ages("the space-time model")
         super().__init__(catalog, neighbors, 1, region)
         self.rate_per_myr = self._integral
+
+    def _use(self, catalog: Catalog) -> None:
+        super()._use(catalog)
+        self._ages = catalog.required_ages("the space-time model")
 
     def unclipped(self, points: Array) -> Array:
         def keep(kept: Array, nearest: Array, farthest: Array) -> Array:

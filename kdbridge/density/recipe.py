@@ -16,7 +16,7 @@ from kdbridge.density.composites import Mixture, Reweighted
 from kdbridge.density.kernels import Adaptive, Cauchy, Epanechnikov, Gaussian, KernelModel
 from kdbridge.density.model import Model
 from kdbridge.density.neighbours import NearestKernel, SpaceTime
-from kdbridge.errors import InputError, listing, require_choice
+from kdbridge.errors import InputError, listing, named_warnings, require_choice
 from kdbridge.geo.grid import bounds_of
 from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Length, length_km, positive
@@ -151,7 +151,8 @@ class Recipe:
             )
         for name, members in groups.items():
             try:
-                parts[name] = self._single(members)
+                with named_warnings(name):
+                    parts[name] = self._single(members)
             except InputError as error:
                 raise InputError(f"Group {name!r}: {error}") from None
         own = {name: part.rate_per_myr or part.catalog.weights_or_ones.sum() for name, part in parts.items()}

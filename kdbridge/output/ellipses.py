@@ -7,7 +7,9 @@ from kdbridge.bandwidth import Bandwidth
 from kdbridge.output.style import axes_or_new, literal, series_style
 
 
-def plot_ellipses(bandwidths: Mapping[str, Bandwidth], *, ax: Any = None, unit: str = "km") -> Any:
+def plot_ellipses(
+    bandwidths: Mapping[str, Bandwidth], *, ax: Any = None, unit: str = "km", legend: bool = True
+) -> Any:
     """Overlay the 1σ ellipses of named bandwidths, and return the Axes."""
     ax = axes_or_new(ax)
     for index, (name, bandwidth) in enumerate(bandwidths.items()):
@@ -16,5 +18,8 @@ def plot_ellipses(bandwidths: Mapping[str, Bandwidth], *, ax: Any = None, unit: 
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
     ax.grid(color="0.9", linewidth=0.6)
-    ax.legend(title="1σ ellipse", loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, alignment="left")
+    if legend:
+        ax.legend(
+            title="1σ ellipse", loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, alignment="left"
+        )
     return ax

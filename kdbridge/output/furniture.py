@@ -24,21 +24,27 @@ def frame_map(ax: Any, plane: Plane, *, colour: str = "white") -> None:
         ax.set_xlabel("Easting (km)" if plane.crs else "x (km)")
         ax.set_ylabel("Northing (km)" if plane.crs else "y (km)")
         ax.ticklabel_format(useOffset=False, style="plain")
-        ax.locator_params(nbins=6)
+        for axis, name in enumerate("xy"):
+            ax.locator_params(
+                name, nbins=math.ceil(1.6 * _lines_wanted(_limits(ax), axis)), steps=[1, 2, 5, 10]
+            )
     if plane.crs:
         _graticule(ax, plane, colour, in_degrees)
     _scale_bar(ax)
 
 
 def kernel_inset(ax: Any, outline: Array, label: str) -> None:
-    """The kernel's outline, to the map's scale, in the lower right corner."""
+    """The kernel's outline, to the map's scale, in a corner."""
     from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, TextArea, VPacker
     from matplotlib.patches import Polygon
 
+    narrow = np.ptp(ax.get_xlim()) < 0.5 * np.ptp(ax.get_ylim())  # no room beside the scale bar
     shape = AuxTransformBox(ax.transData)
     shape.add_artist(Polygon(outline, facecolor="0.8", edgecolor="black", linewidth=0.8))
-    stack = VPacker(children=[shape, TextArea(label, {"size": _SMALL})], align="center", pad=0, sep=3)
-    box = AnchoredOffsetbox("lower right", child=stack, pad=0.3, borderpad=0.4)
+    stack = VPacker(
+        children=[shape, TextArea(label, textprops={"size": _SMALL})], align="center", pad=0, sep=3
+    )
+    box = AnchoredOffsetbox("upper left" if narrow else "lower right", child=stack, pad=0.3, borderpad=0.4)
     box.patch.set(**_PANEL)
     ax.add_artist(box).set_in_layout(False)
 
@@ -71,7 +77,7 @@ def _scale_bar(ax: Any) -> None:
 
 
 def _graticule(ax: Any, plane: Plane, colour: str, on_main_axes: bool) -> None:
-    limits = np.array([ax.get_xlim(), ax.get_ylim()])
+    limits = _limits(ax)
     lattice = np.stack(np.meshgrid(*(np.linspace(*pair, 41) for pair in limits)), axis=-1).reshape(-1, 2)
     lonlat = plane.to_lonlat(lattice)
     lonlat = lonlat[np.isfinite(lonlat).all(axis=1)]
@@ -85,7 +91,7 @@ def _graticule(ax: Any, plane: Plane, colour: str, on_main_axes: bool) -> None:
         spans[1] = (spans[1, 0], 90) if spans[1].mean() > 0 else (-90, spans[1, 1])
     sides = ("bottom", "left") if on_main_axes else ("top", "right")
     for axis, letters in enumerate(("EW", "NS")):
-        step = 45.0 if polar and axis == 0 else _step(np.ptp(spans[axis]) * (1.4 if axis == 0 else 1))
+        step = 45.0 if polar and axis == 0 else _step(np.ptp(spans[axis]) / _lines_wanted(limits, axis))
         ticks = {}
         for value in step * np.arange(math.ceil(spans[axis, 0] / step), spans[axis, 1] / step):
             pad = np.ptp(spans[1 - axis]) / 20
@@ -106,8 +112,17 @@ def _graticule(ax: Any, plane: Plane, colour: str, on_main_axes: bool) -> None:
         (labelled.set_xticks, labelled.set_yticks)[axis](list(ticks), list(ticks.values()), fontsize=_SMALL)
 
 
-def _step(span: float) -> float:
-    wanted = span / 3.5
+def _limits(ax: Any) -> Array:
+    return np.array([ax.get_xlim(), ax.get_ylim()])
+
+
+def _lines_wanted(limits: Array, axis: int) -> float:
+    sides = np.ptp(limits, axis=1)
+    shape = sides[axis] / sides[1 - axis]
+    return 3 * (shape if shape < 0.5 else math.sqrt(shape))
+
+
+def _step(wanted: float) -> float:
     return (
         max(step for step in (10, 15, 20, 30, 45, 60) if step <= wanted)
         if wanted >= 10

@@ -13,7 +13,7 @@ from kdbridge.errors import require_choice
 from kdbridge.geo.grid import Field
 from kdbridge.geo.polygons import Polygon
 from kdbridge.output.furniture import frame_map, kernel_inset
-from kdbridge.output.style import axes_or_new, halo, literal, new_figure
+from kdbridge.output.style import axes_or_new, halo, literal, new_axes, panels
 
 SCALES = ("linear", "log")
 _MOST_PIXELS = 1500  # along a side; more cannot be seen
@@ -27,18 +27,16 @@ def plot_map(
     scale: str = "linear",
     levels: Sequence[Level] | None = None,
     title: str | None = None,
-    peak: float | None = None,
+    limits: tuple[float, float] | None = None,
     colorbar: bool = True,
 ) -> Any:
     """Draw the density with its contours, vents, kernel, scale bar and graticule, and return the Axes.
 
-    The Axes are in km on the catalogue's plane. `peak` is the top of the colour scale, for maps that share one.
+    The Axes are in km on the catalogue's plane. `limits` are the ends of the colour scale, for maps that share one.
     """
     ax = axes_or_new(ax)
-    peak = peak or float(density.values.max())
-    draw_field(
-        ax, density, scale=scale, title=title, limits=(None if scale == "log" else 0, peak), colorbar=colorbar
-    )
+    ends = limits or (None if scale == "log" else 0, float(density.values.max()))
+    draw_field(ax, density, scale=scale, title=title, limits=ends, colorbar=colorbar)
     levels = density.levels() if levels is None else levels
     draw_contours(ax, density, {level.level: level.label for level in levels})
     draw_points(ax, density.catalog)
@@ -57,7 +55,18 @@ def plot_map(
 def map_axes(field: Field) -> Any:
     """Axes on a new figure of about the field's shape."""
     rows, columns = field.grid.shape
-    return new_figure(6.6, float(np.clip(5.0 * rows / columns, 2.6, 7.0)) + 0.8).add_subplot()
+    stretch = float(np.clip(math.sqrt(columns / rows), 0.7, 1.7))
+    return new_axes(5.0 * stretch + 1.7, 5.0 / stretch + 0.8)
+
+
+def map_panels(fields: Sequence[Field], extra_width: float = 0.0) -> tuple[Any, list[Any]]:
+    stretch = float(
+        np.clip(np.mean([math.sqrt(f.grid.shape[1] / f.grid.shape[0]) for f in fields]), 0.75, 1.4)
+    )
+    margin = 0.6 if all(field.plane.degrees for field in fields) else 1.4  # for two sets of ticks
+    return panels(
+        len(fields), width=3.6 * stretch + margin + extra_width / len(fields), height=3.6 / stretch + 1.0
+    )
 
 
 def draw_field(
@@ -118,8 +127,18 @@ def draw_contours(ax: Any, field: Field, labels: dict[float, str]) -> None:
     x, y, values = _thinned(field)
     if inside := sorted(level for level in labels if np.nanmin(values) < level < np.nanmax(values)):
         lines = ax.contour(x, y, values, levels=inside, colors="white", linewidths=0.8, linestyles="solid")
-        for text in ax.clabel(lines, fmt=labels, fontsize=8, inline_spacing=3):
-            text.set(path_effects=halo("0.15", 1.2), zorder=4)
+        # One label for each level, on its longest line, so that a patchy field stays legible.
+        for number, (level, pieces) in enumerate(zip(inside, lines.allsegs)):
+            longest = max(pieces, key=len)
+            spot = longest[int(len(longest) * (0.2 + 0.06 * number)) % len(longest)]
+            style = {
+                "size": 8,
+                "color": "white",
+                "ha": "center",
+                "va": "center",
+                "path_effects": halo("0.15", 1.8),
+            }
+            ax.text(*spot, labels[level], zorder=4, clip_on=True, **style)
 
 
 def draw_points(ax: Any, catalog: Catalog) -> None:

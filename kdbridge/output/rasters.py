@@ -61,7 +61,10 @@ def write_raster(
     The format follows the suffix unless it is given. `lonlat` resamples to longitude and latitude, with
     no-data outside the grid. With `log10`, values of 0 become no-data.
     """
-    chosen = raster_format(format or Path(path).suffix or "geotiff")
+    write_field(field, path, raster_format(format or Path(path).suffix or "geotiff"), lonlat, log10)
+
+
+def write_field(field: Field, path: PathLike, chosen: Format, lonlat: bool, log10: bool = False) -> None:
     plane, values, crs = field.plane, field.values, field.plane.crs
     if chosen.driver in ("ISIS3", "PDS4") and crs is None:
         raise InputError(
@@ -83,10 +86,10 @@ def write_raster(
         values = np.log10(values, out=np.full(values.shape, np.nan), where=values > 0)
         name, unit = f"log10 of {name}", f"log10({unit})" if unit else "log10"
     notes = {"software": f"kdbridge {VERSION}", "body": plane.body and plane.body.name, **field.provenance}
-    write_grid(values, grid, crs, path, chosen, name=name, unit=unit, notes=notes)
+    _write_grid(values, grid, crs, path, chosen, name=name, unit=unit, notes=notes)
 
 
-def write_grid(
+def _write_grid(
     values: Array,
     grid: Grid,
     crs: CRS | None,

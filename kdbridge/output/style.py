@@ -1,5 +1,6 @@
 """What all figures share. Figures for files are made without pyplot, so no display is needed."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,10 @@ def new_figure(width: float = 6.5, height: float = 5.0) -> Any:
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="compressed")
+
+
+def new_axes(width: float = 6.5, height: float = 4.5) -> Any:
+    return new_figure(width, height).add_subplot()
 
 
 def panels(
@@ -55,12 +60,35 @@ def halo(colour: str = "white", width: float = 2.0) -> list[Any]:
     return [withStroke(linewidth=width, foreground=colour)]
 
 
-def save_figure(figure: Any, path: PathLike) -> None:
+def label_points(ax: Any, labels: Sequence[tuple[str, Any]], size: float) -> None:
+    """Put each name on the first side of its point where it covers no other name or point. Call this last."""
+    from matplotlib.transforms import Bbox
+
+    ax.figure.draw_without_rendering()
+    taken = [
+        Bbox([centre - 3, centre + 3]) for centre in (ax.transData.transform(place) for _, place in labels)
+    ]
+    sides = [
+        (x, y * reach)
+        for reach in (1, 3, 5)
+        for x, y in ((5, 0), (-5, 0), (5, 5), (5, -5), (-5, 5), (-5, -5))
+    ]
+    for name, place in labels:
+        text = ax.annotate(literal(name), place, sides[0], textcoords="offset points", size=size, va="center")
+        text.set(path_effects=halo(), zorder=6, in_layout=False)
+        for side in [*sides, sides[0]]:
+            text.set(position=side, ha="left" if side[0] > 0 else "right")
+            if not text.get_window_extent().count_overlaps(taken):
+                break
+        taken.append(text.get_window_extent())
+
+
+def save_figure(figure: Any, path: PathLike, kind: str | None = None) -> None:
     """Without dates or random identifiers, so that two runs give the same file."""
     from matplotlib import rc_context
 
-    kind = Path(path).suffix[1:].lower()
+    kind = kind or Path(path).suffix[1:].lower()
     require_choice("Figure format", kind, (*FIGURE_FORMATS, "eps"))
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     with staged_file(path) as target, rc_context({"svg.hashsalt": "kdbridge", "pdf.fonttype": 42}):
-        figure.savefig(target, dpi=200, bbox_inches="tight", pad_inches=0.08, metadata=undated)
+        figure.savefig(target, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.08, metadata=undated)

@@ -63,15 +63,17 @@ def shown(value: Any, digits: int = 4) -> str:
     if isinstance(value, float):
         if 10 ** (digits - 1) <= abs(value) < 1e10:
             return f"{value:,.0f}"
-        return f"{value:.{digits}g}" if abs(value) >= 0.001 or not value else f"{value:.{digits - 2}e}"
+        return (
+            f"{value:.{digits}g}" if abs(value) >= 0.001 or not value else f"{value:.{min(digits, 3) - 1}e}"
+        )
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def as_text(rows: Rows, headings: Mapping[str, str]) -> str:
+def as_text(rows: Rows, headings: Mapping[str, str], digits: int = 4) -> str:
     """Aligned columns, for the keys of `headings`: text to the left and numbers to the right."""
     columns = []
     for key, heading in headings.items():
-        cells = [heading, *(shown(row.get(key)) for row in rows)]
+        cells = [heading, *(shown(row.get(key), digits) for row in rows)]
         align = str.ljust if any(isinstance(row.get(key), str) for row in rows) else str.rjust
         columns.append([align(cell, max(map(len, cells))) for cell in cells])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from kdbridge.bandwidth.native import newton, plugin, smoothed_cv
 from kdbridge.bandwidth.native.plugin import samse, samse_symmetric
 from kdbridge.bandwidth.native.smoothed_cv import scv
 from kdbridge.units import Array
@@ -12,6 +13,20 @@ from kdbridge.units import Array
 def normal_scale(points: Array) -> Array:
     """H = n^(-1/3) S, the best bandwidth if the density were one bivariate normal."""
     return np.cov(np.asarray(points).T) * len(points) ** (-1 / 3)
+
+
+def objective(points: Array, selector: str) -> Callable[[Array], float]:
+    """The criterion that `samse` or `scv` minimises, as a function of the matrix in the points' own units."""
+    sphered, root = plugin.sphere(points)
+    bias: Callable[[Array], newton.Terms]
+    if selector == "scv":
+        bias = smoothed_cv.SquaredBias(sphered, smoothed_cv.pilot(sphered)[0])
+    else:
+        bias = plugin.squared_bias(plugin.two_stage_functionals(sphered, symmetric=False))
+    inverse = np.linalg.inv(root)
+    return lambda matrix: float(
+        newton.criterion((inverse @ matrix @ inverse)[np.triu_indices(2)], len(points), bias)[0]
+    )
 
 
 SELECTORS: dict[str, Callable[[Array], Array]] = {

@@ -1,0 +1,128 @@
+"""The cases with ks's answers, which can be saved and used where there is no R."""
+
+import json
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kdbridge import rbridge
+from kdbridge.bandwidth import ks, native
+from kdbridge.bandwidth.crosscheck.cases import named_cases, probes
+from kdbridge.bandwidth.matrix import checked_matrix, matrix_power
+from kdbridge.errors import InputError, RError, named_warnings, require_choice
+from kdbridge.files import PathLike, local_file, staged
+from kdbridge.progress import progress
+from kdbridge.units import Array, as_points, whole
+from kdbridge.versions import VERSION
+
+SELECTORS = ("samse", "scv")
+FORMAT = 1
+_KS_VARIANTS: dict[str, dict[str, Any]] = {
+    "one-stage": {"stages": 1},
+    "scaling": {"pre": "scale"},
+    "binning": {"binned": True},
+    "diagonal": {"diagonal": True},
+}
+
+
+@dataclass(eq=False)
+class Case:
+    """`variants` are what each known mistake would give; they are worked out only when needed."""
+
+    points: Array
+    matrix: Array
+    seconds: float
+    variants: dict[str, Array] | None = None
+
+
+@dataclass(eq=False)
+class Suite:
+    selector: str
+    seed: int
+    versions: dict[str, str]
+    cases: dict[str, Case] = field(repr=False)
+    probes: dict[str, Array] = field(repr=False)
+
+    @classmethod
+    def from_ks(
+        cls,
+        selector: str = "samse",
+        *,
+        seed: int = 0,
+        catalogs: Mapping[str, Any] | None = None,
+        random: int = 0,
+    ) -> "Suite":
+        """Run ks, unbinned and with nlm, on the named cases, `catalogs` by name, and `random` more."""
+        require_choice("Selector", selector, SELECTORS)
+        inputs = named_cases(whole(seed, "The seed", 0), catalogs or {}, whole(random, "--random", 0))
+        versions, cases = {"kdbridge": VERSION, **rbridge.r_versions()}, {}
+        _ks(inputs["tiny"], selector)  # the first call loads code, which is no part of the timing
+        with progress("Running ks", len(inputs)) as advance:
+            for name, points in inputs.items():
+                start = time.perf_counter()
+                cases[name] = Case(points, _ks(points, selector), time.perf_counter() - start)
+                advance(1)
+        return cls(selector, seed, versions, cases, probes(inputs, seed))
+
+    @classmethod
+    def from_folder(cls, folder: PathLike) -> "Suite":
+        path = local_file(Path(folder, "suite.json"))
+        try:
+            saved = json.loads(path.read_bytes())
+            if saved["format"] > FORMAT:
+                raise InputError(f"it has format {saved['format']}, from a newer kdbridge")
+            cases = {
+                name: Case(
+                    as_points(case["points"]),
+                    checked_matrix(case["matrix"]),
+                    float(case["seconds"]),
+                    {cause: checked_matrix(matrix) for cause, matrix in case["variants"].items()},
+                )
+                for name, case in saved["cases"].items()
+            }
+            copies = {name: as_points(points) for name, points in saved["probes"].items()}
+            require_choice("Selector", saved["selector"], SELECTORS)
+            return cls(saved["selector"], saved["seed"], saved["versions"], cases, copies)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{path} is not a whole exported suite ({error}). Export it again.") from None
+
+    @property
+    def inputs(self) -> dict[str, Array]:
+        return {name: case.points for name, case in self.cases.items()} | self.probes
+
+    def export(self, folder: PathLike) -> None:
+        """Write suite.json, and each input as NAME.txt. A port answers each with NAME.out."""
+        with staged(folder) as stage, progress("Exporting the suite"):
+            for name, points in self.inputs.items():
+                np.savetxt(stage / f"{name}.txt", points, "%.17g")
+            for name in self.cases:
+                self.variants(name)
+            document = {
+                "format": FORMAT,
+                **vars(self),
+                "cases": {name: vars(c) for name, c in self.cases.items()},
+            }
+            (stage / "suite.json").write_text(
+                json.dumps(document, default=np.ndarray.tolist), encoding="utf-8"
+            )
+
+    def variants(self, name: str) -> dict[str, Array]:
+        case = self.cases[name]
+        if case.variants is None:
+            case.variants = {"square-root": matrix_power(case.matrix, 0.5)}
+            if self.selector == "samse":
+                case.variants["symmetric-pilot"] = native.samse_symmetric(case.points)
+            for cause, options in _KS_VARIANTS.items():
+                with suppress(RError):  # not every variant of ks survives every hard case
+                    case.variants[cause] = _ks(case.points, self.selector, **options)
+        return case.variants
+
+
+def _ks(points: Array, selector: str, **options: Any) -> Array:
+    with named_warnings(None):
+        return ks.select(points, selector, **{"binned": False, **options}).matrix

@@ -1,0 +1,20 @@
+"""Probabilities at sites, their uncertainty, and which model forecasts best."""
+
+from kdbridge.hazard.probability import Hazard, assess, sweep
+from kdbridge.hazard.rates import Rate, estimate_rate
+from kdbridge.hazard.scoring import Scores, score_models
+from kdbridge.hazard.sites import Site
+from kdbridge.hazard.uncertainty import Uncertainty, bootstrap
+
+__all__ = [
+    "Hazard",
+    "Rate",
+    "Scores",
+    "Site",
+    "Uncertainty",
+    "assess",
+    "bootstrap",
+    "estimate_rate",
+    "score_models",
+    "sweep",
+]

@@ -1,0 +1,97 @@
+"""Where replicates run: in this process, in spawned ones, or on a Dask cluster."""
+
+import itertools
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any
+
+from kdbridge.errors import InputError, KdbridgeError, NotInstalledError
+from kdbridge.units import whole
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def executor_for(workers: int | None, scheduler: str | None) -> Iterator[tuple[Executor | None, int]]:
+    """An executor and how many tasks it runs at once. One worker needs no executor."""
+    if scheduler is not None:
+        if workers is not None:
+            raise InputError(
+                "--workers is for local processes; a cluster has its own. Give one or the other."
+            )
+        with _dask_client(scheduler) as client:
+            yield client.get_executor(pure=False), max(2, sum(client.nthreads().values()))
+        return
+    workers = available_cores() if workers is None else whole(workers, "--workers", 1)
+    if workers == 1:
+        yield None, 1
+        return
+    # Spawned, because R does not survive a fork. Ctrl-C is left to the parent.
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(workers, context, signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    try:
+        yield pool, workers
+    except BaseException:
+        for process in list((pool._processes or {}).values()):  # before Python 3.14 there is no public way
+            process.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def completed(
+    executor: Executor | None, task: Callable[[Any], Any], inputs: Iterable[Any], at_once: int
+) -> Iterator[Any]:
+    """Results in any order, with only so many pending, so that finished ones do not pile up in memory."""
+    if executor is None:
+        yield from map(task, inputs)
+        return
+    remaining, pending = iter(inputs), set()
+    try:
+        while True:
+            pending |= {
+                executor.submit(task, item) for item in itertools.islice(remaining, at_once - len(pending))
+            }
+            if not pending:
+                return
+            done, pending = wait(pending, return_when=FIRST_COMPLETED)
+            while done:
+                yield done.pop().result()
+    except BrokenExecutor:
+        raise KdbridgeError(
+            'A worker process died. In a script, put the call under `if __name__ == "__main__":`. '
+            "If memory ran out, use fewer --workers."
+        ) from None
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@contextmanager
+def _dask_client(address: str) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise NotInstalledError('--scheduler needs Dask. Install it: pip install "kdbridge[dask]"') from None
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one, or leave out --scheduler."
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=60)
+        client.run(exec, "import kdbridge")
+        yield client
+    except (TimeoutError, ImportError, ConnectionError, distributed.KilledWorker) as error:
+        raise InputError(
+            f"The cluster at {address} cannot do the work ({error}). Its workers need kdbridge too."
+        ) from None
+    finally:
+        client.close()

@@ -1,0 +1,153 @@
+"""Ranking models by how well they place vents that they have not seen."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog import Catalog, as_catalog
+from kdbridge.catalog.regions import as_region
+from kdbridge.density import Model, Recipe
+from kdbridge.density.recipe import surroundings
+from kdbridge.errors import InputError, RError, named_warnings, warn
+from kdbridge.geo.polygons import Polygon, covers
+from kdbridge.progress import progress
+from kdbridge.units import Array, positive
+
+MOST_REFITTED = 100
+_LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Each ranking is a list of dictionaries, the best first, as in the command's JSON."""
+
+    region_area_km2: float
+    refitted: bool
+    leave_one_out: list[dict[str, Any]]
+    forecast: list[dict[str, Any]] | None = None
+    split_age_ma: float | None = None
+    forecast_count: int | None = None
+
+
+def score_models(
+    catalog: Any, recipes: Mapping[str, Recipe], *, region: Any = None, split_age: float | None = None
+) -> Scores:
+    """Information gain per vent over the uniform model, in nats: the mean of ln(f · area).
+
+    Every model is normalised on the one region. Up to 100 vents, each leave-one-out fit starts afresh; above
+    that, bandwidths and normalisation come from the whole catalogue. With ages, the vents older than
+    `split_age` (by default about half of them) also forecast the rest.
+    """
+    catalog = as_catalog(catalog)
+    if len(catalog) < 5:
+        raise InputError(f"Scoring needs at least 5 vents, not {len(catalog)}.")
+    if catalog.weights is not None:
+        warn("Scores are for where vents open, so the weights play no part.")
+        catalog = replace(catalog, weights=None)
+    polygon = surroundings(catalog) if region is None else as_region(region, catalog.plane)
+    if not (inside := covers(polygon, catalog.points)).all():
+        raise InputError(
+            f"{catalog.place(~inside)}: outside the region. Enlarge it, or leave those out with --bbox."
+        )
+    split = _split_age(catalog, split_age) if catalog.ages is not None or split_age is not None else None
+    left_out, forecasts = {}, {}
+    for name, recipe in recipes.items():
+        recipe = replace(recipe, region=polygon).resolved(catalog)
+        model = recipe.fit(catalog)  # a fault in the recipe itself is the user's to mend
+        with named_warnings(None):
+            left_out[name] = _attempt(_leave_one_out, recipe, model, name)
+            if split is not None:
+                forecasts[name] = _attempt(_forecast, recipe, catalog, split)
+    scores = Scores(polygon.area, len(catalog) <= MOST_REFITTED, _ranking(left_out, polygon))
+    if split is None or catalog.ages is None:
+        return scores
+    return replace(
+        scores,
+        forecast=_ranking(forecasts, polygon),
+        split_age_ma=split,
+        forecast_count=int((catalog.ages <= split).sum()),
+    )
+
+
+def _attempt(score: Any, *arguments: Any) -> Array | str:
+    try:
+        return score(*arguments)
+    except (InputError, RError) as error:
+        return str(error)
+
+
+def _leave_one_out(recipe: Recipe, whole: Model, name: str) -> Array:
+    catalog, logs = whole.catalog, []
+    whole_mass = _log_mass(whole, recipe.region)
+    with progress(f"Scoring {name}", len(catalog)) as advance:
+        for row, point in enumerate(catalog.points):
+            model, log_mass = whole.without(row) if len(catalog) > MOST_REFITTED else None, whole_mass
+            if model is None:
+                model = recipe.fit(catalog.subset(np.arange(len(catalog)) != row))
+                log_mass = _log_mass(model, recipe.region)
+            logs.append(model.log_at(point[None])[0] - log_mass)
+            advance(1)
+    return np.array(logs)
+
+
+def _forecast(recipe: Recipe, catalog: Catalog, split: float) -> Array:
+    """Ages count from the time of the forecast."""
+    assert catalog.ages is not None
+    older = catalog.ages > split
+    model = recipe.fit(replace(catalog.subset(older), ages=catalog.ages[older] - split))
+    return model.log_at(catalog.points[~older]) - _log_mass(model, recipe.region)
+
+
+def _log_mass(model: Model, region: Polygon) -> float:
+    return 0.0 if model.support is region else math.log(model.mass(region))
+
+
+def _split_age(catalog: Catalog, given: float | None) -> float:
+    ages = np.sort(catalog.required_ages("a forecast of the younger vents", above_zero=False))
+    if given is None:
+        gaps = np.flatnonzero(np.diff(ages))
+        at = gaps[np.argmin(np.abs(gaps + 1 - len(ages) / 2))] if len(gaps) else 0
+        given = float(ages[at : at + 2].mean())
+    older = int((ages > positive(given, "--split-age")).sum())
+    if older < 3 or len(ages) - older < 2:
+        raise InputError(
+            f"At {given:g} Ma, {older} vents are older and {len(ages) - older} younger; a forecast needs 3 and 2. "
+            "Choose another --split-age, or leave out --age."
+        )
+    return given
+
+
+def _ranking(results: Mapping[str, Array | str], region: Polygon) -> list[dict[str, Any]]:
+    """A paired t-test on each vent's log density says whether a model can be told from the best."""
+    from scipy.special import stdtr
+
+    logs = {name: values for name, values in results.items() if not isinstance(values, str)}
+    order = sorted(logs, key=lambda name: (int(np.isinf(logs[name]).sum()), -logs[name].mean()))
+    rows: list[dict[str, Any]] = []
+    for name in order:
+        own, best = logs[name], logs[order[0]]
+        row: dict[str, Any] = {"model": name, "missed": int(np.isinf(own).sum())}
+        row |= dict.fromkeys(("log_likelihood", "gain_nats", "gain_se_nats", "p_value"))
+        if row["missed"]:
+            rows.append(row | {"verdict": f"ruled out: no density at {row['missed']} of the vents"})
+            continue
+        root = math.sqrt(len(own))
+        row |= {"log_likelihood": float(own.sum()), "gain_nats": float(own.mean() + math.log(region.area))}
+        row |= {"gain_se_nats": float(own.std(ddof=1) / root), "verdict": "best"}
+        if name != order[0]:
+            behind = best - own
+            row["p_value"] = float(
+                2 * stdtr(len(own) - 1, -behind.mean() * root / max(behind.std(ddof=1), 1e-12))
+            )
+            row["verdict"] = (
+                "worse than the best" if row["p_value"] <= _LEVEL else "cannot be told from the best"
+            )
+        rows.append(row)
+    return rows + [
+        {"model": name, "verdict": f"not scored: {why}"}
+        for name, why in results.items()
+        if isinstance(why, str)
+    ]

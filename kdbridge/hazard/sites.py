@@ -1,0 +1,50 @@
+"""The places for which a probability is wanted."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import shapely
+
+from kdbridge.catalog import Catalog
+from kdbridge.catalog.regions import places, read_polygons
+from kdbridge.errors import InputError
+from kdbridge.geo.polygons import Polygon, covers
+from kdbridge.units import Array, positive
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A named polygon, in km on the catalogue's plane."""
+
+    name: str
+    polygon: Polygon = field(repr=False)
+
+    @classmethod
+    def from_point(cls, catalog: Catalog, place: Any, area_km2: float = 1.0, name: str = "site") -> "Site":
+        """A square about (x, y), which is in the catalogue's coordinates."""
+        return square(name, places([place], catalog.plane, "A site")[0], area_km2)
+
+    @classmethod
+    def from_polygons(cls, catalog: Catalog, source: Any) -> list["Site"]:
+        return [cls(name, polygon) for name, polygon in read_polygons(source, catalog.plane).items()]
+
+    @property
+    def centre(self) -> Array:
+        return np.array(self.polygon.centroid.coords[0])
+
+
+def square(name: str, centre: Array, area_km2: float) -> Site:
+    half = math.sqrt(positive(area_km2, f"The area of {name}")) / 2
+    return Site(name, shapely.box(*(centre - half), *(centre + half)))
+
+
+def require_inside(sites: list[Site], region: Polygon, catalog: Catalog) -> None:
+    for site, inside in zip(sites, covers(region, np.reshape([site.centre for site in sites], (-1, 2)))):
+        if not inside:
+            x, y = catalog.plane.written(site.centre[None])[0]
+            raise InputError(
+                f"{site.name!r}, at {x:.10g}, {y:.10g}, is outside the region. Give it in the catalogue's "
+                "coordinates, x first, or enlarge --region."
+            )

@@ -1,0 +1,206 @@
+"""A smoothed bootstrap, with the bandwidth selected again in every replicate."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog import as_catalog
+from kdbridge.density import Recipe, density_map
+from kdbridge.density.levels import enclosing, sigma_probability
+from kdbridge.density.maps import map_on
+from kdbridge.errors import InputError, RError, counted, named_warnings, warn
+from kdbridge.geo.grid import Field, Grid
+from kdbridge.hazard.executors import available_cores, completed, executor_for
+from kdbridge.hazard.probability import poisson
+from kdbridge.hazard.rates import Rate, rate_for
+from kdbridge.hazard.resampling import Resampler
+from kdbridge.hazard.sites import Site
+from kdbridge.hazard.spill import Spill, packed
+from kdbridge.progress import progress
+from kdbridge.units import Array, Length, fraction, positive, whole
+
+_MOST_LOST = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """Intervals are (low, high). `maps` has the density at the interval's two percentiles and the median."""
+
+    replicates: int
+    failed: int
+    seed: int
+    confidence: float
+    probability_intervals: list[list[float]]
+    rate_interval_per_myr: list[float] | None
+    cluster_area_interval_km2: list[float] | None
+    maps: dict[float, Field] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            key: value for key, value in vars(self).items() if key not in ("maps", "probability_intervals")
+        }
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    masses: list[float]
+    rate: float
+    area: float
+    grid: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """All that a worker needs. A replicate depends only on the seed and its own number."""
+
+    recipe: Recipe
+    resampler: Resampler
+    sites: list[Site]
+    rate: Rate | None
+    grid: Grid
+    seed: int
+    keep_grids: bool
+
+    def __call__(self, numbers: range) -> dict[int, _Replicate | str]:
+        from threadpoolctl import threadpool_limits
+
+        # One thread each, because workers would otherwise fight for cores and round differently.
+        with threadpool_limits(1), named_warnings(None):
+            return {number: self._replicate(number) for number in numbers}
+
+    def _replicate(self, number: int) -> _Replicate | str:
+        rng = np.random.default_rng([self.seed, number])
+        try:
+            catalog, ages = self.resampler.draw(rng)
+            model = self.recipe.fit(catalog)
+        except (InputError, RError) as error:
+            return str(error)
+        density = map_on(model, self.grid)
+        (cluster,) = enclosing(
+            density.values, self.grid.cell_area, [sigma_probability(2)], density.cell_shares
+        )
+        rate = np.nan if self.rate is None else self.rate.per_myr
+        if self.rate and self.rate.source == "model":
+            rate = model.rate_per_myr or np.nan
+        elif self.rate and self.rate.events and self.rate.span_myr and ages is not None:
+            # Jeffreys' posterior for a Poisson rate. A record that starts at the oldest vent moves with its age.
+            span = ages.max() if self.rate.events < len(ages) else self.rate.span_myr
+            rate = rng.gamma(self.rate.events + 0.5) / span
+        masses = [model.mass(site.polygon) for site in self.sites]
+        return _Replicate(
+            masses,
+            rate,
+            cluster[1] if cluster else np.inf,
+            packed(density.values) if self.keep_grids else None,
+        )
+
+
+def bootstrap(
+    recipe: Recipe,
+    catalog: Any,
+    sites: Iterable[Site] = (),
+    *,
+    years: float | None = None,
+    rate: float | Rate | None = None,
+    replicates: int = 1000,
+    seed: int = 0,
+    confidence: float = 0.9,
+    location_sd: Any = None,
+    age_sd: Any = None,
+    spacing: Length | None = None,
+    maps: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+) -> Uncertainty:
+    """Draw catalogues from the fitted density, fit each afresh, and take percentiles.
+
+    `location_sd` (km) and `age_sd` (Myr) are stated errors, one for all points or one for each. Replicates
+    run in `workers` spawned processes, on the Dask cluster at `scheduler`, or on your own `executor`; the
+    result is the same on all. docs/hazard.md gives the measured coverage.
+    """
+    catalog, sites = as_catalog(catalog), list(sites)
+    recipe, replicates = recipe.resolved(catalog), whole(replicates, "--bootstrap", 2)
+    tail = 50 * (1 - fraction(confidence, "--confidence"))
+    percents = [round(tail, 9), 50.0, round(100 - tail, 9)]
+    if replicates * tail < 100:
+        warn(
+            f"{replicates} replicates are too few to find the {tail:g}% tails. Use at least {np.ceil(100 / tail):.0f}."
+        )
+    if recipe.bandwidth is not None:
+        warn(
+            "The bandwidth was given, so it is the same in every replicate and its own uncertainty is left out."
+        )
+    years = positive(years, "--years") if sites else 0.0
+    model = recipe.fit(catalog)
+    density = density_map(model, spacing=spacing, region=recipe.region)
+    resampler = Resampler.of(model, recipe, location_sd, age_sd)
+    found = rate_for(model, rate) if sites or rate is not None else None
+    job = _Job(recipe, resampler, sites, found, density.grid, whole(seed, "The seed", 0), maps)
+
+    results: dict[int, _Replicate] = {}
+    problems: dict[int, str] = {}
+    with ExitStack() as stack:
+        spill = stack.enter_context(closing(Spill(replicates, density.grid.size if maps else 0)))
+        lanes = available_cores()
+        if executor is None:
+            executor, lanes = stack.enter_context(executor_for(workers, scheduler))
+        size = max(1, min(20, replicates // (4 * lanes), 4_000_000 // density.grid.size))
+        batches = (range(first, min(first + size, replicates)) for first in range(0, replicates, size))
+        advance = stack.enter_context(progress("Bootstrap", replicates))
+        for batch in completed(executor, job, batches, 2 * lanes):
+            for number, result in batch.items():
+                if isinstance(result, str):
+                    problems[number] = result
+                    continue
+                if result.grid is not None:
+                    spill.add(result.grid)
+                results[number] = replace(result, grid=None)
+            advance(len(batch))
+        _report_problems(problems, replicates)
+        grids = spill.percentiles(percents) if maps else []
+
+    ends = percents[::2]
+    rates, areas = (
+        np.array([getattr(result, name) for result in results.values()]) for name in ("rate", "area")
+    )
+    masses = np.reshape([result.masses for result in results.values()], (len(results), len(sites)))
+    return Uncertainty(
+        replicates,
+        len(problems),
+        seed,
+        confidence,
+        np.percentile(poisson(masses, rates[:, None], years), ends, axis=0).T.tolist(),
+        np.percentile(rates, ends).tolist() if found else None,
+        _area_interval(density.cluster().area_km2, areas, ends),
+        {
+            percent: density.with_values(
+                values.reshape(density.grid.shape), f"density, percentile {percent:g}", density.unit
+            )
+            for percent, values in zip(percents, grids)
+        },
+    )
+
+
+def _report_problems(problems: dict[int, str], replicates: int) -> None:
+    if problems:
+        text = f"{counted(len(problems), 'replicate')} of {replicates:,} could not be fitted. The first: {problems[min(problems)]}"
+        if len(problems) > _MOST_LOST * replicates:
+            raise InputError(text)
+        warn(text)
+
+
+def _area_interval(estimate: float | None, areas: Array, ends: list[float]) -> list[float] | None:
+    """Smoothing enlarges each replicate's area over the estimate about as it enlarged the estimate over the
+    truth, so the ratios are reflected about the estimate."""
+    low, high = np.percentile(areas, ends, method="nearest")
+    if estimate is None or not np.isfinite(high):
+        warn(
+            "The grid does not hold the 2σ contour of enough replicates for an interval of its area. Enlarge --region."
+        )
+        return None
+    return [estimate**2 / float(high), estimate**2 / float(low)]

@@ -1,0 +1,127 @@
+"""Figures of hazard: probability maps, sweeps, percentile maps and scores."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog import Catalog
+from kdbridge.geo.grid import Field
+from kdbridge.hazard import Scores, Site, Uncertainty
+from kdbridge.output.maps import (
+    add_colorbar,
+    draw_contours,
+    draw_field,
+    draw_outline,
+    draw_points,
+    map_panels,
+)
+from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, panels, series_style
+
+_MOST_LABELS = 12
+_SWEPT = {"neighbors": "Neighbours, m", "radius_km": "Radius, h (km)", "sd_km": "Kernel deviation (km)"}
+
+
+def plot_probability(
+    probability: Field,
+    catalog: Catalog,
+    sites: Sequence[Site] = (),
+    *,
+    ax: Any = None,
+    scale: str = "linear",
+    title: str | None = None,
+) -> Any:
+    """A probability map, with a contour at each power of ten, the vents and the sites."""
+    ax = axes_or_new(ax)
+    draw_field(ax, probability, scale=scale, title=title, limits=(None if scale == "log" else 0, None))
+    top = int(np.floor(np.log10(probability.values.max() or 1)))
+    draw_contours(ax, probability, {10.0**power: f"$10^{{{power}}}$" for power in range(top - 2, top + 1)})
+    draw_points(ax, catalog)
+    _draw_sites(ax, sites, labelled=True)
+    return ax
+
+
+def plot_percentiles(uncertainty: Uncertainty, catalog: Catalog, sites: Sequence[Site] = ()) -> Any:
+    """A Figure of the bootstrap's percentile maps, on one logarithmic scale."""
+    fields = list(uncertainty.maps.values())
+    figure, axes = map_panels(fields)
+    peak = float(fields[-1].values.max())
+    for (percent, field), ax in zip(uncertainty.maps.items(), axes):
+        title = "Median" if percent == 50 else f"Percentile {percent:g}"
+        image = draw_field(ax, field, scale="log", title=title, limits=(peak / 1000, peak), colorbar=False)
+        draw_points(ax, catalog)
+        _draw_sites(ax, sites, labelled=False)
+    add_colorbar(image, axes, field.with_values(field.values, "density", field.unit))
+    return figure
+
+
+def plot_sweep(rows: Sequence[dict[str, Any]]) -> Any:
+    """A Figure of probability against the smoothing and, where it changes, of the regional rate."""
+    key = next(name for name in _SWEPT if name in rows[0])
+    values, rates = [row[key] for row in rows], [row["regional_rate_per_myr"] for row in rows]
+    with_sites, with_rate = bool(rows[0]["sites"]), len(set(rates)) > 1 or not rows[0]["sites"]
+    figure, axes = panels(with_sites + with_rate, width=4.8, height=3.8)
+    for index, site in enumerate(rows[0]["sites"][:_MOST_LABELS]):
+        chances = [row["sites"][index]["probability"] for row in rows]
+        axes[0].plot(
+            values, chances, marker="o", markersize=4, label=literal(site["name"]), **series_style(index)
+        )
+    if with_sites:
+        axes[0].set_ylabel("Probability of one or more events")
+        axes[0].ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True)
+        axes[0].legend(frameon=False)
+    if with_rate:
+        axes[-1].plot(values, rates, marker="o", markersize=4, color="black")
+        axes[-1].set_ylabel("Regional rate (events per Myr)")
+    for ax in axes:
+        ax.set(xlabel=_SWEPT[key], ylim=(0, 1.1 * ax.get_ylim()[1]))
+        ax.locator_params("x", integer=key == "neighbors")
+        ax.grid(color="0.92")
+    return figure
+
+
+def plot_scores(scores: Scores) -> Any:
+    """A Figure of each model's information gain, with one standard error."""
+    rankings = {"Leave one out": scores.leave_one_out}
+    if scores.forecast:
+        rankings[f"Forecast of the {scores.forecast_count} youngest"] = scores.forecast
+    figure, axes = panels(len(rankings), width=5.2, height=1.7 + 0.3 * len(scores.leave_one_out))
+    for (title, rows), ax in zip(rankings.items(), axes):
+        for place, row in enumerate(rows):
+            if row.get("gain_nats") is None:
+                ax.text(
+                    0.02,
+                    place,
+                    row["verdict"].partition(":")[0],
+                    transform=ax.get_yaxis_transform(),
+                    va="center",
+                    size=8,
+                    color="0.4",
+                )
+                continue
+            fill = "white" if row["verdict"].startswith("worse") else COLOURS[0]
+            ax.errorbar(
+                row["gain_nats"],
+                place,
+                xerr=row["gain_se_nats"],
+                fmt="o",
+                color=COLOURS[0],
+                markerfacecolor=fill,
+            )
+        ax.set_yticks(range(len(rows)), [literal(row["model"]) for row in rows])
+        ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
+        if ax.get_xlim()[0] < -10:  # one very bad model must not flatten the others
+            ax.set_xscale("symlog", linthresh=2)
+        ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Gain over uniform (nats per vent)")
+        ax.set_title(title, size=11)
+    figure.supxlabel(
+        "Bars are one standard error. Open symbols are significantly worse than the best.", size=8
+    )
+    return figure
+
+
+def _draw_sites(ax: Any, sites: Sequence[Site], labelled: bool) -> None:
+    for site in sites:
+        draw_outline(ax, site.polygon, color="#FF5533", linewidth=1.4, zorder=5)
+    if labelled and 0 < len(sites) <= _MOST_LABELS:
+        label_points(ax, [(site.name, (site.polygon.bounds[2], site.centre[1])) for site in sites], size=8)

@@ -1,0 +1,15 @@
+"""Whether vents cluster, and how fields compare."""
+
+from kdbridge.pattern.comparison import Comparison, compare_fields, densities_differ
+from kdbridge.pattern.linkage import Clusters, find_clusters
+from kdbridge.pattern.randomness import Pattern, analyse_pattern
+
+__all__ = [
+    "Clusters",
+    "Comparison",
+    "Pattern",
+    "analyse_pattern",
+    "compare_fields",
+    "densities_differ",
+    "find_clusters",
+]

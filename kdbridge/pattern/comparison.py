@@ -1,0 +1,198 @@
+"""Several volcanic fields, or several groups of one, side by side (after Richardson, 2016)."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from kdbridge import rbridge
+from kdbridge.bandwidth.checks import require_spread
+from kdbridge.bandwidth.ks import MOST_UNBINNED
+from kdbridge.catalog import Catalog, as_catalog
+from kdbridge.density import DensityMap, Model, Recipe
+from kdbridge.density.kernels import Gaussian
+from kdbridge.density.maps import check_grid, grid_for, map_on
+from kdbridge.density.model import joint_bounds
+from kdbridge.errors import InputError, NotInstalledError, RError, named_warnings, warn
+from kdbridge.geo.grid import Field
+from kdbridge.progress import progress
+from kdbridge.units import Array, Length, positive
+
+_FEW_FOR_A_TEST = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One field or group. `density` counts vents and `weighted` uses the weights; `problem` says why there is none."""
+
+    name: str
+    catalog: Catalog
+    density: DensityMap | None = None
+    weighted: DensityMap | None = None
+    problem: str | None = None
+
+    @property
+    def centre(self) -> Array | None:
+        return self.catalog.points.mean(axis=0) if len(self.catalog) else None
+
+    @property
+    def lonlat(self) -> Array | None:
+        plane, centre = self.catalog.plane, self.centre
+        return None if centre is None or plane.crs is None else plane.to_lonlat(centre[None])[0]
+
+    @property
+    def difference(self) -> Field | None:
+        """Weighted less unweighted density: positive where vents are large for their number."""
+        if self.density is None or self.weighted is None:
+            return None
+        return self.density.with_values(
+            self.weighted.values - self.density.values, "Weighted − vent density", "per km²"
+        )
+
+    def row(self, sigma: float) -> dict[str, Any]:
+        plane, centre, lonlat = self.catalog.plane, self.centre, self.lonlat
+        row: dict[str, Any] = {
+            "name": self.name,
+            "body": plane.body and plane.body.name,
+            "count": len(self.catalog),
+        }
+        row["centre_x"], row["centre_y"] = (
+            (None, None) if centre is None else plane.written(centre[None])[0].tolist()
+        )
+        row["longitude_deg"], row["latitude_deg"] = (None, None) if lonlat is None else lonlat.tolist()
+        if self.density and self.density.bandwidth:
+            cluster = self.density.cluster(sigma)
+            row |= self.density.bandwidth.to_row() | {
+                "area_km2": cluster.area_km2,
+                "count_inside": cluster.count,
+            }
+            row["mean_density_per_km2"] = cluster.mean_density_per_km2
+        if self.weighted:
+            row["weighted_area_km2"] = self.weighted.cluster(sigma).area_km2
+        return row | {"problem": self.problem}
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`rows` is the table. `migration` is the step of the centre from each group of one catalogue to the next."""
+
+    members: list[Member] = field(repr=False)
+    sigma: float
+    rows: list[dict[str, Any]]
+    migration: list[dict[str, Any]]
+    test: dict[str, Any] | None
+
+    @property
+    def mapped(self) -> dict[str, DensityMap]:
+        return {member.name: member.density for member in self.members if member.density}
+
+
+def compare_fields(
+    fields: Mapping[str, Any],
+    recipe: Recipe | None = None,
+    *,
+    spacing: Length | None = None,
+    sigma: float = 2.0,
+) -> Comparison:
+    """Give each named catalogue its own Gaussian bandwidth, by `recipe`, and its map and cluster.
+
+    Groups of one catalogue share a grid. One that is too small for a bandwidth is reported, and the rest go on.
+    """
+    recipe, catalogs = recipe or Recipe(), {name: as_catalog(points) for name, points in fields.items()}
+    if recipe.model != "gaussian" or not catalogs:
+        raise InputError("A comparison needs at least one field, and uses the gaussian model.")
+    models: dict[str, Model] = {}
+    problems = {}
+    for name, catalog in catalogs.items():
+        try:
+            if recipe.bandwidth is None or not len(catalog):
+                require_spread(catalog.points)
+        except InputError as error:
+            problems[name] = str(error).partition(". ")[0]
+            warn(f"{name} has no bandwidth. {problems[name]}.")
+        else:
+            with named_warnings(name):
+                models[name] = recipe.fit(replace(catalog, weights=None))
+    first = next(iter(catalogs.values()))
+    together = all(catalog.plane == first.plane for catalog in catalogs.values())
+    members = []
+    for name, catalog in catalogs.items():
+        if name in problems:
+            members.append(Member(name, catalog, problem=problems[name]))
+            continue
+        model = models[name]
+        peers = list(models.values()) if together and _fit_one_grid(list(models.values())) else [model]
+        grid = grid_for(joint_bounds(peers), min(peer.resolution_km for peer in peers), spacing, snap=True)
+        assert model.bandwidth is not None
+        weighted = None if catalog.weights is None else map_on(Gaussian(catalog, model.bandwidth), grid)
+        members.append(Member(name, catalog, density := map_on(model, grid), weighted))
+        with named_warnings(name):
+            check_grid(density)
+    rows = [member.row(positive(sigma, "--cluster-sigma")) for member in members]
+    return Comparison(members, sigma, rows, _migration(members) if together else [], _test_of_two(members))
+
+
+def densities_differ(first: Any, second: Any, *, level: float = 0.05) -> dict[str, Any]:
+    """ks::kde.test (Duong, Goud and Schauer, 2012) of whether two sets of points have one density."""
+    first, second = as_catalog(first), as_catalog(second)
+    plane, theirs = first.plane, second.points
+    if second.plane.crs != plane.crs:
+        if second.plane.crs is None:
+            raise InputError("One catalogue has a CRS and the other has none. Give both one.")
+        theirs = plane.from_crs(theirs / second.plane.km_per_unit, second.plane.crs, "The second catalogue")
+    for points in (first.points, theirs):
+        require_spread(as_catalog(points).points)
+    if min(len(first), len(second)) < _FEW_FOR_A_TEST:
+        warn(
+            f"kde.test's p-value holds for large samples, and is rough for {len(first)} and {len(second)} points."
+        )
+    binned, centre = max(len(first), len(second)) > MOST_UNBINNED, first.points.mean(axis=0)
+    with progress("Running ks::kde.test"):
+        reply = rbridge.call("compare_densities", x1=first.points - centre, x2=theirs - centre, binned=binned)
+    p_value = float(reply["p"][0])
+    if not math.isfinite(p_value):
+        raise RError("ks::kde.test gave no p-value for these points.")
+    verdict = "the densities differ" if p_value <= level else "no difference is shown"
+    return {
+        "statistic": float(reply["statistic"][0]),
+        "z": float(reply["z"][0]),
+        "binned": binned,
+        "p_value": p_value,
+        "verdict": verdict,
+    }
+
+
+def _fit_one_grid(models: list[Model]) -> bool:
+    west, south, east, north = joint_bounds(models)
+    return (east - west) * (north - south) / min(model.resolution_km for model in models) ** 2 < 1e6
+
+
+def _test_of_two(members: list[Member]) -> dict[str, Any] | None:
+    if len(members) != 2 or members[0].problem or members[1].problem:
+        return None
+    first, second = (member.catalog for member in members)
+    if first.plane.body != second.plane.body:
+        return None
+    try:
+        return densities_differ(first, second)
+    except (InputError, NotInstalledError, RError) as error:
+        warn(f"The two densities were not tested for a difference: {error}")
+        return None
+
+
+def _migration(members: list[Member]) -> list[dict[str, Any]]:
+    steps = []
+    for start, end in itertools.pairwise(member for member in members if len(member.catalog)):
+        east, north = end.catalog.points.mean(axis=0) - start.catalog.points.mean(axis=0)
+        ages = start.catalog.mean_age, end.catalog.mean_age
+        elapsed = ages[0] - ages[1] if ages[0] is not None and ages[1] is not None else None
+        step = {"from": start.name, "to": end.name, "distance_km": math.hypot(east, north)}
+        step |= {"bearing_deg": math.degrees(math.atan2(east, north)) % 360, "elapsed_myr": elapsed}
+        steps.append(
+            step
+            | {"speed_km_per_myr": math.hypot(east, north) / elapsed if elapsed and elapsed > 0 else None}
+        )
+    return steps

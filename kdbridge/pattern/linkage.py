@@ -1,0 +1,93 @@
+"""Clusters by centroid linkage, in memory that grows only with the number of points."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog import as_catalog
+from kdbridge.errors import InputError
+from kdbridge.progress import progress
+from kdbridge.units import Array, Length, length_km
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """`labels` number the clusters from 1, the largest first. `linkage` is in SciPy's layout."""
+
+    distance_km: float
+    sizes: list[int]
+    next_merge_km: float | None
+    labels: Array = field(repr=False)
+    linkage: Array = field(repr=False)
+
+
+def find_clusters(points: Any, distance: Length | None = None) -> Clusters:
+    """Merge the two clusters with the nearest centroids until they are more than `distance` apart.
+
+    Without a distance, the tree is cut in the widest gap between merges.
+
+    >>> find_clusters([[0, 0], [1, 0], [0, 1], [9, 9], [9, 8]]).sizes
+    [3, 2]
+    """
+    from scipy.cluster.hierarchy import fcluster
+
+    points = as_catalog(points).points
+    if len(points) < 3:
+        raise InputError(f"Clustering needs at least 3 points, not {len(points)}.")
+    tree = centroid_linkage(points)
+    heights = np.maximum.accumulate(tree[:, 2])  # a merge can bring the next pair closer
+    if distance is None:
+        widest = int(np.argmax(np.diff(heights)))
+        cut = float(heights[widest : widest + 2].mean())
+    else:
+        cut = length_km(distance, "--cluster-distance")
+    _, found, sizes = np.unique(
+        fcluster(np.column_stack([tree[:, :2], heights, tree[:, 3]]), cut, "distance"),
+        return_inverse=True,
+        return_counts=True,
+    )
+    order = np.argsort(-sizes, kind="stable")
+    later = heights[heights > cut]
+    return Clusters(
+        cut,
+        sizes[order].tolist(),
+        float(later[0]) if len(later) else None,
+        np.argsort(order)[found] + 1,
+        tree,
+    )
+
+
+def centroid_linkage(points: Array) -> Array:
+    """Each cluster remembers its nearest other, so a merge costs a few passes over the centroids."""
+    count = len(points)
+    x, y = points.T.copy()
+    names, sizes, tree = np.arange(count), np.ones(count), np.empty((count - 1, 4))
+    partner, gap = np.zeros(count, dtype=int), np.empty(count)
+
+    def look_around(row: int) -> Array:
+        squared = (x - x[row]) ** 2 + (y - y[row]) ** 2
+        squared[row] = np.inf
+        partner[row] = squared.argmin()
+        gap[row] = squared[partner[row]]
+        return squared
+
+    with progress("Linking clusters", count) as advance:
+        for row in range(count):
+            look_around(row)
+        for step in range(count - 1):
+            a = int(gap.argmin())
+            b = int(partner[a])
+            size = sizes[a] + sizes[b]
+            tree[step] = *sorted(names[[a, b]]), np.sqrt(gap[a]), size
+            x[a], y[a] = ((axis[a] * sizes[a] + axis[b] * sizes[b]) / size for axis in (x, y))
+            names[a], sizes[a] = count + step, size
+            x[b], gap[b], partner[b] = np.inf, np.inf, -1
+            squared = look_around(a)
+            closer = (squared <= gap) & (partner >= 0)
+            orphans = np.flatnonzero(((partner == a) | (partner == b)) & ~closer)
+            partner[closer], gap[closer] = a, squared[closer]
+            for row in orphans:
+                look_around(row)
+            advance(1)
+    return tree

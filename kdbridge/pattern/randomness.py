@@ -1,0 +1,138 @@
+"""Tests of complete spatial randomness. Each p-value is a rank among random patterns in the same window."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog import Catalog, as_catalog
+from kdbridge.errors import InputError, warn
+from kdbridge.geo.polygons import UniformSampler
+from kdbridge.pattern.statistics import clark_evans, nearest_distances, ripley_k
+from kdbridge.pattern.window import Window
+from kdbridge.progress import progress
+from kdbridge.units import Array, fraction, length_km, whole
+
+_RADII = 50
+_TEST_PLACES = 2_000
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Each test is a dictionary, as in the command's JSON, that ends in `p_value` and `verdict`."""
+
+    catalog: Catalog = field(repr=False)
+    window: Window = field(repr=False)
+    clark_evans: dict[str, Any]
+    hopkins: dict[str, Any]
+    ripley: dict[str, Any] = field(repr=False)
+    simulations: int
+    level: float
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name != "catalog"}
+        return {**self.catalog.summary(), **own, "window": self.window.to_dict()}
+
+
+def analyse_pattern(
+    points: Any,
+    region: Any = None,
+    *,
+    radii: Any = None,
+    simulations: int = 199,
+    samples: int = 100,
+    level: float = 0.05,
+    seed: int = 0,
+) -> Pattern:
+    """Clark-Evans, Hopkins F over `samples` sets of random places, and Ripley's K and L.
+
+    The window is `region` (limits, a polygon file, or a polygon in km), or else the convex hull.
+    """
+    from scipy.stats import f as f_distribution
+
+    window, catalog = Window.around(as_catalog(points), region)
+    level, simulations = fraction(level, "--level"), whole(simulations, "--simulations", 1)
+    if 2 / (simulations + 1) > level:
+        raise InputError(
+            f"{simulations} simulations cannot reach a level of {level:g}. Use {np.ceil(2 / level) - 1:.0f} or more."
+        )
+    polygon, count, radii = window.polygon, len(catalog), _radii(radii, window)
+    sampler, rng = UniformSampler(polygon), np.random.default_rng(whole(seed, "The seed", 0))
+    nearest = nearest_distances(catalog.points)
+    if not nearest.any():
+        raise InputError("Every point is on top of another. Merge the repeats with --merge-within 0.")
+    if not nearest.all():
+        warn("Some points are on top of others, which counts as clustering. --merge-within 0 merges them.")
+    places = sampler.draw(_TEST_PLACES, rng)
+
+    def measure(pattern: Array) -> Array:
+        own = nearest_distances(pattern)
+        emptiness = np.mean(nearest_distances(pattern, places) ** 2) / np.mean(own**2)
+        return np.array([-own.mean(), emptiness, *np.sqrt(ripley_k(pattern, polygon, radii) / np.pi)])
+
+    # Row 0 is the catalogue. In every column, larger means more clustered.
+    measured = np.empty((simulations + 1, 2 + len(radii)))
+    with progress("Simulating random patterns", simulations + 1) as advance:
+        for row in range(simulations + 1):
+            measured[row] = measure(window.random_pattern(sampler, count, rng) if row else catalog.points)
+            advance(1)
+    ratio, donnelly = clark_evans(nearest, polygon)
+    draws = (sampler.draw(count, rng) for _ in range(whole(samples, "--samples", 2)))
+    f = np.array([np.sum(nearest_distances(catalog.points, draw) ** 2) for draw in draws]) / np.sum(
+        nearest**2
+    )
+    tail = f_distribution.sf(f.mean(), 2 * count, 2 * count)
+    hopkins = {
+        "f": float(f.mean()),
+        "f_sd": float(f.std(ddof=1)),
+        "f_5_to_95": np.percentile(f, [5, 95]).tolist(),
+    }
+    hopkins |= {"samples": samples, "p_value_by_f_distribution": float(2 * min(tail, 1 - tail))}
+    evans = {"ratio": ratio, "ratio_donnelly": donnelly, "mean_nearest_km": float(nearest.mean())}
+    return Pattern(
+        catalog,
+        window,
+        evans | _two_sided(measured[:, 0], level),
+        hopkins | _two_sided(measured[:, 1], level),
+        _ripley(radii, measured[:, 2:], level),
+        simulations,
+        level,
+        seed,
+    )
+
+
+def _radii(given: Any, window: Window) -> Array:
+    if given is None:
+        west, south, east, north = window.polygon.bounds
+        return np.linspace(0, min(east - west, north - south) / 4, _RADII + 1)[1:]
+    parts = given.split(",") if isinstance(given, str) else np.ravel(given).tolist()
+    return np.unique([length_km(radius, "A radius") for radius in parts])
+
+
+def _two_sided(values: Array, level: float) -> dict[str, Any]:
+    above, below = np.mean(values >= values[0]), np.mean(values <= values[0])
+    return _verdict(min(1.0, 2 * min(above, below)), above < below, level)
+
+
+def _ripley(radii: Array, lengths: Array, level: float) -> dict[str, Any]:
+    """The envelope is pointwise; the test is of the largest departure at any radius."""
+    departures = lengths - lengths.mean(axis=0)
+    largest = np.abs(departures).max(axis=1)
+    low, high = np.quantile(lengths[1:], [level / 2, 1 - level / 2], axis=0)
+    curves = {
+        "radius_km": radii,
+        "k_km2": np.pi * lengths[0] ** 2,
+        "l_km": lengths[0],
+        "l_low_km": low,
+        "l_high_km": high,
+    }
+    clustered = departures[0, np.abs(departures[0]).argmax()] > 0
+    return {name: curve.tolist() for name, curve in curves.items()} | _verdict(
+        np.mean(largest >= largest[0]), clustered, level
+    )
+
+
+def _verdict(p_value: Any, clustered: Any, level: float) -> dict[str, Any]:
+    verdict = "consistent with random" if p_value > level + 1e-12 else "clustered" if clustered else "regular"
+    return {"p_value": float(p_value), "verdict": verdict}
