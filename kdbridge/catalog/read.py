@@ -92,13 +92,17 @@ def read_catalog(
 
 
 def read_onto(source: Any, plane: Plane, *, x: str | None = None, y: str | None = None) -> Catalog:
-    """Read further points onto a catalogue's plane. Without a CRS of their own they share its coordinates."""
+    """Read further points onto a catalogue's plane. Without a CRS of their own they share its coordinates.
+
+    Columns `x` and `y` are used if the source has them.
+    """
     layer = open_source(source)
     if not len(layer.table):
         raise InputError(f"{layer.table.source} has no rows of data.")
     reading: dict[str, Any] = {"source": layer.table.source, "rows": len(layer.table), "left_out": []}
     if layer.geometries is None:
         west = plane.degrees.west_positive if plane.degrees else None
+        x, y = (x, y) if {x, y} <= set(layer.table.names) else (None, None)
         coordinates = from_columns(layer.table, x, y, plane.degrees is None, west or None).located(reading)
     else:
         coordinates = from_geometries(layer, layer.table).located(reading)

@@ -16,7 +16,7 @@ from kdbridge.files import recording_inputs, staged
 from kdbridge.geo.grid import Field
 from kdbridge.output.rasters import raster_format, write_raster
 from kdbridge.output.style import FIGURE_FORMATS, save_figure
-from kdbridge.output.tables import Rows, as_json, plain, write_csv
+from kdbridge.output.tables import Rows, as_json, as_text, plain, write_csv
 from kdbridge.progress import progress
 
 Options = dict[str, Any]
@@ -35,6 +35,13 @@ class Outcome:
     figures: dict[str, Callable[[], Any]] = field(default_factory=dict)
     others: dict[str, Callable[[Path], object]] = field(default_factory=dict)
     failed: bool = False
+
+    def add_table(self, name: str, rows: Rows, headings: dict[str, str], digits: int = 4) -> None:
+        """In the summary and, unless it is empty, on the screen and as a file."""
+        self.summary[name] = rows
+        if rows:
+            self.tables[name] = rows
+            self.lines += ["", as_text(rows, headings, digits)]
 
 
 class Analysis(click.Command):
@@ -72,7 +79,9 @@ class Analysis(click.Command):
         else:
             out = ctx.params["out"]
             ending = (
-                f"Wrote {listing(document['files'])} to {out}" if out else "Add --out FOLDER to write files."
+                f"Wrote {', '.join(document['files'])} to {out}"
+                if out
+                else "Add --out FOLDER to write files."
             )
             click.echo("\n".join([*outcome.lines, ending]))
         ctx.exit(int(outcome.failed))

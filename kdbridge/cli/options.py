@@ -184,7 +184,11 @@ def by_group(pairs: tuple[str, ...], name: str) -> dict[str, float]:
 def sites_from(options: Options, plane: Plane) -> tuple[dict[str, Array], Catalog | None]:
     """Each site's place in km by name, and the file that the last of them came from."""
     sites = {f"site {n}": point for n, point in enumerate(places(options["site"], plane, "--site"), 1)}
-    listed = None if options["sites"] is None else read_onto(options["sites"], plane)
+    listed = (
+        None
+        if options["sites"] is None
+        else read_onto(options["sites"], plane, x=options["x"], y=options["y"])
+    )
     if listed is not None and listed.table is not None:
         for name, point in zip(row_names(listed.table, "row"), listed.points):
             sites[f"{name} (file)" if name in sites else name] = point

@@ -32,18 +32,15 @@ class Hazard:
         """At each node of this model's map, the probability for a square site of that area centred there."""
         from scipy.ndimage import convolve1d
 
-        side, mean = math.sqrt(positive(area_km2, "--site-area")), density.values / density.total
-        if density.cell_shares is not None and side > density.grid.dx:
-            mean = mean * density.cell_shares
-        for axis, step in enumerate((density.grid.dy, density.grid.dx)):
+        side = math.sqrt(positive(area_km2, "--site-area"))
+        shares = np.ones(density.grid.shape) if density.cell_shares is None else density.cell_shares
+        sums = np.stack([density.values * shares / density.total, shares])
+        for axis, step in ((1, density.grid.dy), (2, density.grid.dx)):
             reach = math.ceil(side / step / 2 - 0.5)
             overlap = np.clip(side / step / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
-            mean = convolve1d(
-                mean,
-                overlap / overlap.sum(),
-                axis,
-                mode="nearest" if density.model.support is None else "constant",
-            )
+            sums = convolve1d(sums, overlap, axis, mode="constant")
+        # A square that overhangs the region takes the mean of the part inside.
+        mean = np.divide(sums[0], sums[1], out=np.full(shares.shape, np.nan), where=shares > 0)
         values = poisson(mean * area_km2, self.rate.per_myr, self.years)
         chance = density.with_values(
             values, "probability", f"in {area_km2:g} km² and {self.years:,.0f} years"

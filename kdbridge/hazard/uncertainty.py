@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kdbridge.catalog import as_catalog
-from kdbridge.density import Recipe, density_map
+from kdbridge.density import DensityMap, Model, Recipe, density_map
 from kdbridge.density.levels import enclosing, sigma_probability
 from kdbridge.density.maps import map_on
 from kdbridge.errors import InputError, RError, counted, named_warnings, warn
@@ -79,10 +79,7 @@ class _Job:
             model = self.recipe.fit(catalog)
         except (InputError, RError) as error:
             return str(error)
-        density = map_on(model, self.grid)
-        (cluster,) = enclosing(
-            density.values, self.grid.cell_area, [sigma_probability(2)], density.cell_shares
-        )
+        density = map_on(model, self.grid) if self.keep_grids or model.support else None
         rate = np.nan if self.rate is None else self.rate.per_myr
         if self.rate and self.rate.source == "model":
             rate = model.rate_per_myr or np.nan
@@ -91,12 +88,8 @@ class _Job:
             span = ages.max() if self.rate.events < len(ages) else self.rate.span_myr
             rate = rng.gamma(self.rate.events + 0.5) / span
         masses = [model.mass(site.polygon) for site in self.sites]
-        return _Replicate(
-            masses,
-            rate,
-            cluster[1] if cluster else np.inf,
-            packed(density.values) if self.keep_grids else None,
-        )
+        grid = packed(density.values) if density and self.keep_grids else None
+        return _Replicate(masses, rate, _cluster_area(model, density), grid)
 
 
 def bootstrap(
@@ -176,7 +169,7 @@ def bootstrap(
         confidence,
         np.percentile(poisson(masses, rates[:, None], years), ends, axis=0).T.tolist(),
         np.percentile(rates, ends).tolist() if found else None,
-        _area_interval(density.cluster().area_km2, areas, ends),
+        _area_interval(_cluster_area(model, density), areas, ends),
         {
             percent: density.with_values(
                 values.reshape(density.grid.shape), f"density, percentile {percent:g}", density.unit
@@ -194,13 +187,23 @@ def _report_problems(problems: dict[int, str], replicates: int) -> None:
         warn(text)
 
 
-def _area_interval(estimate: float | None, areas: Array, ends: list[float]) -> list[float] | None:
+def _cluster_area(model: Model, density: DensityMap | None) -> float:
+    """At 2σ, on a coarse grid of the model's own where the map's might cut the contour; infinite if not found."""
+    if density is None or model.support is None:
+        west, south, east, north = model.bounds
+        step = max(model.resolution_km / 2, np.sqrt((east - west) * (north - south) / 1e6))
+        density = map_on(model, Grid.covering(model.bounds, step))
+    (found,) = enclosing(density.values, density.grid.cell_area, [sigma_probability(2)], density.cell_shares)
+    return found[1] if found else np.inf
+
+
+def _area_interval(estimate: float, areas: Array, ends: list[float]) -> list[float] | None:
     """Smoothing enlarges each replicate's area over the estimate about as it enlarged the estimate over the
     truth, so the ratios are reflected about the estimate."""
     low, high = np.percentile(areas, ends, method="nearest")
-    if estimate is None or not np.isfinite(high):
+    if not np.isfinite(estimate + high):
         warn(
-            "The grid does not hold the 2σ contour of enough replicates for an interval of its area. Enlarge --region."
+            "The grid does not hold the 2σ contour of enough replicates for an interval of its area. Use a smaller --spacing."
         )
         return None
     return [estimate**2 / float(high), estimate**2 / float(low)]

@@ -19,6 +19,7 @@ from kdbridge.output.maps import (
 from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, panels, series_style
 
 _MOST_LABELS = 12
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SWEPT = {"neighbors": "Neighbours, m", "radius_km": "Radius, h (km)", "sd_km": "Kernel deviation (km)"}
 
 
@@ -34,8 +35,9 @@ def plot_probability(
     """A probability map, with a contour at each power of ten, the vents and the sites."""
     ax = axes_or_new(ax)
     draw_field(ax, probability, scale=scale, title=title, limits=(None if scale == "log" else 0, None))
-    top = int(np.floor(np.log10(probability.values.max() or 1)))
-    draw_contours(ax, probability, {10.0**power: f"$10^{{{power}}}$" for power in range(top - 2, top + 1)})
+    top = int(np.floor(np.log10(np.nanmax(probability.values) or 1)))
+    powers = {10.0**power: "10" + str(power).translate(_RAISED) for power in range(top - 2, top + 1)}
+    draw_contours(ax, probability, powers, np.vstack([catalog.points, *(site.centre for site in sites)]))
     draw_points(ax, catalog)
     _draw_sites(ax, sites, labelled=True)
     return ax

@@ -14,6 +14,7 @@ from kdbridge.geo.grid import Field
 from kdbridge.geo.polygons import Polygon
 from kdbridge.output.furniture import frame_map, kernel_inset
 from kdbridge.output.style import axes_or_new, halo, literal, new_axes, panels
+from kdbridge.units import Array
 
 SCALES = ("linear", "log")
 _MOST_PIXELS = 1500  # along a side; more cannot be seen
@@ -38,7 +39,7 @@ def plot_map(
     ends = limits or (None if scale == "log" else 0, float(density.values.max()))
     draw_field(ax, density, scale=scale, title=title, limits=ends, colorbar=colorbar)
     levels = density.levels() if levels is None else levels
-    draw_contours(ax, density, {level.level: level.label for level in levels})
+    draw_contours(ax, density, {level.level: level.label for level in levels}, density.catalog.points)
     draw_points(ax, density.catalog)
     if density.model.support is not None:
         draw_outline(ax, density.model.support, color="white", linestyle="--")
@@ -123,22 +124,32 @@ def add_colorbar(image: Any, axes: Any, field: Field) -> None:
         bar.ax.yaxis.set_offset_position("left")
 
 
-def draw_contours(ax: Any, field: Field, labels: dict[float, str]) -> None:
+def draw_contours(ax: Any, field: Field, labels: dict[float, str], avoid: Array) -> None:
+    """One label for each level, so that a patchy field stays legible, clear of the points to avoid."""
     x, y, values = _thinned(field)
-    if inside := sorted(level for level in labels if np.nanmin(values) < level < np.nanmax(values)):
-        lines = ax.contour(x, y, values, levels=inside, colors="white", linewidths=0.8, linestyles="solid")
-        # One label for each level, on its longest line, so that a patchy field stays legible.
-        for number, (level, pieces) in enumerate(zip(inside, lines.allsegs)):
-            longest = max(pieces, key=len)
-            spot = longest[int(len(longest) * (0.2 + 0.06 * number)) % len(longest)]
-            style = {
-                "size": 8,
-                "color": "white",
-                "ha": "center",
-                "va": "center",
-                "path_effects": halo("0.15", 1.8),
-            }
-            ax.text(*spot, labels[level], zorder=4, clip_on=True, **style)
+    if not (inside := sorted(level for level in labels if np.nanmin(values) < level < np.nanmax(values))):
+        return
+    lines = ax.contour(x, y, values, levels=inside, colors="white", linewidths=0.8, linestyles="solid")
+    corners = np.array([[x[0], y[0]], [x[-1], y[-1]]])
+    taken = avoid[:: max(1, len(avoid) // 2000)]
+    for level, pieces in zip(inside[::-1], lines.allsegs[::-1]):
+        spots = max(pieces, key=len)
+        spots = spots[:: max(1, len(spots) // 100)]
+        # The corners hold the scale bar and the legends.
+        from_frame = np.abs(spots[:, None] - corners).min(axis=1).prod(axis=1) / np.ptp(corners, axis=0).max()
+        room = np.minimum(np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1), from_frame)
+        if len(spots):
+            taken = np.vstack([taken, spots[room.argmax()]])
+            ax.text(
+                *taken[-1],
+                labels[level],
+                size=8,
+                ha="center",
+                va="center",
+                path_effects=halo(),
+                zorder=4,
+                clip_on=True,
+            )
 
 
 def draw_points(ax: Any, catalog: Catalog) -> None:

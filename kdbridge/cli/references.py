@@ -1,0 +1,46 @@
+"""The works that a methods paragraph may cite, by their short form."""
+
+REFERENCES = {
+    "Abramson, 1982": (
+        "Abramson, I. S. (1982). On bandwidth variation in kernel estimates: a square root law. Annals of "
+        "Statistics 10(4), 1217-1223."
+    ),
+    "Clark and Evans, 1954": (
+        "Clark, P. J. and Evans, F. C. (1954). Distance to nearest neighbor as a measure of spatial "
+        "relationships in populations. Ecology 35(4), 445-453."
+    ),
+    "Connor and Hill, 1995": (
+        "Connor, C. B. and Hill, B. E. (1995). Three nonhomogeneous Poisson models for the probability of "
+        "basaltic volcanism: application to the Yucca Mountain region, Nevada. Journal of Geophysical "
+        "Research 100(B6), 10107-10125."
+    ),
+    "Duong, 2007": (
+        "Duong, T. (2007). ks: kernel density estimation and kernel discriminant analysis for multivariate "
+        "data in R. Journal of Statistical Software 21(7), 1-16."
+    ),
+    "Duong and Hazelton, 2003": (
+        "Duong, T. and Hazelton, M. L. (2003). Plug-in bandwidth matrices for bivariate kernel density "
+        "estimation. Journal of Nonparametric Statistics 15(1), 17-30."
+    ),
+    "Duong and Hazelton, 2005": (
+        "Duong, T. and Hazelton, M. L. (2005). Cross-validation bandwidth matrices for multivariate kernel "
+        "density estimation. Scandinavian Journal of Statistics 32(3), 485-506."
+    ),
+    "Duong et al., 2012": (
+        "Duong, T., Goud, B. and Schauer, K. (2012). Closed-form density-based framework for automatic "
+        "detection of cellular morphology changes. Proceedings of the National Academy of Sciences 109, "
+        "8382-8387."
+    ),
+    "Hevesi, 1990": (
+        "Hevesi, J. A. (1990). Precipitation estimation in mountainous terrain using multivariate "
+        "geostatistics. MS thesis."
+    ),
+    "Richardson, 2016": (
+        "Richardson, J. A. (2016). Modeling the spatial density of vents in volcano clusters on Earth, "
+        "Mars, and Venus. In a dissertation, University of South Florida."
+    ),
+    "Ripley, 1977": (
+        "Ripley, B. D. (1977). Modelling spatial patterns. Journal of the Royal Statistical Society B 39, "
+        "172-212."
+    ),
+}

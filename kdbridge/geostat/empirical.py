@@ -1,0 +1,100 @@
+"""Sample variograms: half the mean squared difference, or product of differences, by distance."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kdbridge.density.blocks import blocks
+from kdbridge.errors import InputError, warn
+from kdbridge.geostat.samples import Samples
+from kdbridge.units import Array, Length, length_km, positive
+
+MOST_SAMPLES = 10_000
+_LAGS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class SampleVariogram:
+    """For each lag that has pairs: their mean distance, γ and count. `azimuth_deg` is None for all directions."""
+
+    name: str
+    distance_km: Array
+    gamma: Array
+    pairs: Array
+    azimuth_deg: float | None = None
+
+    def rows(self) -> list[dict[str, Any]]:
+        lags = zip(self.distance_km.tolist(), self.gamma.tolist(), self.pairs.tolist())
+        return [
+            {
+                "variogram": self.name,
+                "azimuth_deg": self.azimuth_deg,
+                "distance_km": d,
+                "gamma": g,
+                "pairs": n,
+            }
+            for d, g, n in lags
+        ]
+
+
+def default_cutoff(samples: Samples) -> float:
+    """A third of the diagonal of the stations' rectangle."""
+    return math.hypot(*np.ptp(samples.points, axis=0)) / 3
+
+
+def sample_variogram(
+    samples: Samples,
+    other: Samples | None = None,
+    *,
+    lag: Length | None = None,
+    cutoff: Length | None = None,
+    azimuth: float | None = None,
+    tolerance: float = 22.5,
+) -> SampleVariogram:
+    """The direct variogram, or with `other` the cross one, from the stations that have both variables.
+
+    With an `azimuth`, only pairs within `tolerance` degrees of it count.
+    """
+    points, first, second = (
+        samples.points,
+        samples.values,
+        samples.values if other is None else other.at(samples.points),
+    )
+    used = np.flatnonzero(np.isfinite(second))
+    if len(used) < 3:
+        lacking = (
+            ""
+            if other is None
+            else " with both variables. Give the three models, or measure both at the stations"
+        )
+        raise InputError(f"A variogram needs at least 3 stations{lacking}.")
+    if len(used) > MOST_SAMPLES:
+        warn(
+            f"The variogram of {samples.name} is from {MOST_SAMPLES:,} of its {len(used):,} samples, evenly taken."
+        )
+        used = used[
+            (np.arange(MOST_SAMPLES) * (math.sqrt(5) - 1) / 2 % 1 * len(used)).astype(int)
+        ]  # no stripes in a raster
+    points, first, second = points[used], first[used], second[used]
+    reach = default_cutoff(samples) if cutoff is None else length_km(cutoff, "--cutoff")
+    width = reach / _LAGS if lag is None else length_km(lag, "--lag")
+    if (count := math.ceil(reach / width - 1e-9)) > 10_000:
+        raise InputError(
+            f"A lag of {width:g} km makes {count:,} lags out to {reach:g} km. Use a longer --lag."
+        )
+    sums = np.zeros((3, count))
+    for rows, kept, squared in blocks(points, points, lambda kept, nearest, farthest: nearest <= reach**2):
+        row, column = np.nonzero((squared <= reach**2) & (squared > 0) & (rows[:, None] < kept))
+        i, j, distance = rows[row], kept[column], np.sqrt(squared[row, column])
+        weight = np.ones(len(i))
+        if azimuth is not None:
+            bearing = np.degrees(np.arctan2(*(points[i] - points[j]).T))
+            weight *= np.abs((bearing - azimuth + 90) % 180 - 90) <= positive(tolerance, "--angle-tolerance")
+        lags = np.clip(np.ceil(distance / width - 1e-9).astype(int) - 1, 0, count - 1)
+        for total, term in zip(sums, (1, distance, (first[i] - first[j]) * (second[i] - second[j]) / 2)):
+            total += np.bincount(lags, weight * term, count)
+    pairs, distances, halves = sums[:, sums[0] > 0]
+    name = samples.label if other is None else f"{samples.label} × {other.label}"
+    return SampleVariogram(name, distances / pairs, halves / pairs, pairs.astype(int), azimuth)

@@ -1,0 +1,290 @@
+"""Ordinary kriging and cokriging. Places that share their neighbours share one factorisation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog.regions import as_region
+from kdbridge.errors import InputError, counted, warn
+from kdbridge.geo.grid import Field, Grid, bounds_of, snapped
+from kdbridge.geo.polygons import Polygon, coverage, quadrature
+from kdbridge.geostat.models import Coregionalisation, Variogram
+from kdbridge.geostat.samples import Samples
+from kdbridge.geostat.search import Finder, Search
+from kdbridge.geostat.systems import SingularSystem, System
+from kdbridge.progress import progress
+from kdbridge.units import Array, Length, as_points, length_km, round_down
+
+MOST_IN_A_SYSTEM = 5_000
+_PAIRS_IN_A_TILE = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """Of the transformed variable; NaN where no station is in range. `value` is in the measured unit.
+
+    `fell_back` marks places kriged for want of a secondary sample, and `invalid` those whose system was
+    not positive definite.
+    """
+
+    estimate: Array
+    variance: Array
+    fell_back: Array
+    invalid: Array
+    transform: str
+
+    @property
+    def value(self) -> Array:
+        """Under a log, exp(estimate + variance / 2), as in Hevesi (1990)."""
+        if self.transform != "log":
+            return self.estimate
+        if np.nanmax(exponent := self.estimate + self.variance / 2, initial=0) > 700:
+            raise InputError(
+                "The back-transform overflows. The variogram must be that of the natural logarithm."
+            )
+        return np.exp(exponent)
+
+    def counts(self) -> dict[str, int]:
+        flags = {
+            "no_data": np.isnan(self.estimate),
+            "fell_back": self.fell_back,
+            "invalid_systems": self.invalid,
+        }
+        return {name: int(flag.sum()) for name, flag in flags.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class KrigingMap:
+    """`estimate` is in the measured unit, and `variance` is that of the transformed variable."""
+
+    estimate: Field
+    variance: Field
+    counts: dict[str, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Kriging:
+    """Ordinary kriging with a Variogram or its text; cokriging with a Coregionalisation and `secondary`.
+
+    >>> stations = Samples.from_catalog([[0, 0], [2, 0]], [10, 20])
+    >>> Kriging(stations, "linear(1)").at([[0.5, 0]]).estimate.round(6).tolist()
+    [12.5]
+    """
+
+    samples: Samples
+    model: Any
+    search: Search = field(default=Search(), kw_only=True)
+    secondary: Samples | None = field(default=None, kw_only=True)
+    secondary_search: Search = field(default=Search(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.model, str):
+            object.__setattr__(self, "model", Variogram.from_text(self.model))
+        if not isinstance(self.model, Variogram if self.secondary is None else Coregionalisation):
+            raise InputError(
+                "Kriging takes a Variogram; with a secondary variable it takes a Coregionalisation."
+            )
+
+    @property
+    def variogram(self) -> Variogram:
+        return self.model if self.secondary is None else self.model.primary
+
+    def at(self, points: Any) -> Estimates:
+        """At (n, 2) points in km on the stations' plane."""
+        return self._reported(self.solve(as_points(points, "places")), "place")
+
+    def left_out(self) -> Estimates:
+        """At each station from the others. Its own secondary value stays in."""
+        return self._reported(self.solve(self.samples.points, leave_out=True), "station")
+
+    def grid_for(self, region: Polygon | None, spacing: Length | None) -> Grid:
+        points = self.samples.points
+        bounds = (
+            bounds_of(points, 0.05 * np.ptp(points, axis=0).max() or 1.0) if region is None else region.bounds
+        )
+        longest = max(bounds[2] - bounds[0], bounds[3] - bounds[1])
+        step = round_down(longest / 200) if spacing is None else length_km(spacing, "--spacing")
+        return Grid.covering(snapped(bounds, step) if region is None and step > 1e-200 else bounds, step)
+
+    def map(self, *, region: Any = None, spacing: Length | None = None) -> KrigingMap:
+        """On a grid over the stations, or over a region, outside which it is no-data."""
+        samples = self.samples
+        polygon = None if region is None else as_region(region, samples.plane)
+        grid = self.grid_for(polygon, spacing)
+        inside = np.full(grid.shape, True) if polygon is None else coverage(polygon, grid) > 0
+        found = self._reported(self.solve(grid.nodes()[inside.ravel()]), "node")
+        if np.isnan(found.estimate).all():
+            raise InputError("No node has a station in range. Use a longer --radius, or check --region.")
+        estimate, variance = np.full((2, *grid.shape), np.nan)
+        estimate[inside], variance[inside] = found.value, found.variance
+        notes = {"variogram": str(self.model), "transform": samples.transform, "stations": len(samples)}
+        mapped = Field(
+            grid=grid, values=estimate, plane=samples.plane, name=samples.name, unit="", provenance=notes
+        )
+        return KrigingMap(
+            mapped, mapped.with_values(variance, f"Kriging variance of {samples.label}", ""), found.counts()
+        )
+
+    def mean_over(self, polygon: Polygon) -> dict[str, Any]:
+        """The mean estimate, in the measured unit, over the share of a polygon that has stations in range."""
+        points, areas = quadrature(polygon, lambda centres: math.sqrt(polygon.area) / 10)
+        values = self.solve(points).value
+        known = np.isfinite(values)
+        mean = float(np.average(values[known], weights=areas[known])) if known.any() else None
+        if not known.all():
+            warn(
+                f"Only {areas[known].sum() / areas.sum():.0%} of a polygon has a station in range; its mean is of that part."
+            )
+        return {
+            "area_km2": polygon.area,
+            "mean": mean,
+            "share_estimated": float(areas[known].sum() / areas.sum()),
+        }
+
+    def solve(self, places: Array, leave_out: bool = False) -> Estimates:
+        """Without the warnings."""
+        from threadpoolctl import threadpool_limits
+
+        found = Estimates(
+            *np.full((2, len(places)), np.nan), *np.full((2, len(places)), False), self.samples.transform
+        )
+        finders = [Finder(self.samples.points, self.search)]
+        finders += [] if self.secondary is None else [Finder(self.secondary.points, self.secondary_search)]
+        last: dict[bytes, System] = {}
+        # Threads only slow the many small systems of a local search.
+        with (
+            progress("Kriging", len(places)) as advance,
+            threadpool_limits(None if self.search == Search() else 1),
+        ):
+            for rows, candidates in _tiles(places, finders):
+                skipped = [rows if leave_out else None, None]
+                near = [
+                    finder.neighbours(places[rows], *more)
+                    for finder, *more in zip(finders, candidates, skipped)
+                ]
+                self._solve_tile(places, rows, near, found, last)
+                advance(len(rows))
+        return found
+
+    def _solve_tile(
+        self,
+        places: Array,
+        rows: Array,
+        near: list[tuple[Array, Array]],
+        found: Estimates,
+        last: dict[bytes, System],
+    ) -> None:
+        first, first_mask = near[0]
+        if not len(first):
+            return
+        points, values, mask, names = (
+            self.samples.points[first],
+            self.samples.values[first],
+            first_mask,
+            first,
+        )
+        to_places = self.variogram.between(points, places[rows])
+        if self.secondary is not None:
+            second, second_mask = near[1]
+            points, values = (
+                np.vstack([points, self.secondary.points[second]]),
+                np.append(values, self.secondary.values[second]),
+            )
+            to_places = np.vstack([to_places, self.model.cross.between(points[len(first) :], places[rows])])
+            mask, names = np.hstack([mask, second_mask]), np.append(first, -1 - second)
+            found.fell_back[rows] = ~second_mask.any(axis=1) & first_mask.any(axis=1)
+        groups = _equal_rows(mask)
+        if mask.sum(axis=1).max() > MOST_IN_A_SYSTEM:
+            raise InputError(
+                f"A system would have over {MOST_IN_A_SYSTEM:,} samples. Limit them, with --neighbors 32 "
+                "or, for the second variable, --secondary-neighbors 16."
+            )
+        # γ between all of the tile's samples at once, unless each system's own is less work.
+        shared = len(groups) > 1 and len(points) ** 2 < 3 * len(groups) * mask.sum(axis=1).mean() ** 2
+        gamma = self._gamma(points, len(first)) if shared else None
+        for members in groups:
+            chosen = np.flatnonzero(mask[members[0]])
+            if not (primaries := int(np.searchsorted(chosen, len(first)))):
+                continue
+            if (key := names[chosen].tobytes()) not in last:
+                last.clear()
+                own = (
+                    self._gamma(points[chosen], primaries)
+                    if gamma is None
+                    else gamma.take(chosen, 0).take(chosen, 1)
+                )
+                try:
+                    last[key] = System(own, values[chosen], primaries)
+                except SingularSystem:
+                    raise self._failure(
+                        places[rows[members[0]]], "a singular system", "Add a small nugget"
+                    ) from None
+            at = rows[members]
+            found.estimate[at], found.variance[at] = last[key].solve(
+                to_places.take(members, 1).take(chosen, 0)
+            )
+            found.invalid[at] = not last[key].is_valid
+        for row in rows[found.variance[rows] < -1e-8 * to_places[: len(first)].max()][:1]:
+            advice = (
+                "It is not valid for these samples. Use a shorter radius, or let kdbridge fit a valid model"
+            )
+            raise self._failure(places[row], f"a negative variance, {found.variance[row]:.4g},", advice)
+        found.variance[rows] = np.maximum(found.variance[rows], 0)
+
+    def _gamma(self, points: Array, primaries: int) -> Array:
+        first, second = points[:primaries], points[primaries:]
+        if not len(second):
+            return self.variogram.between(first, first)
+        cross = self.model.cross.between(first, second)
+        return np.block(
+            [
+                [self.variogram.between(first, first), cross],
+                [cross.T, self.model.secondary.between(second, second)],
+            ]
+        )
+
+    def _failure(self, place: Array, fault: str, advice: str) -> InputError:
+        x, y = self.samples.plane.written(place[None])[0]
+        return InputError(f"The model {self.model} gives {fault} at {x:.10g}, {y:.10g}. {advice}.")
+
+    def _reported(self, found: Estimates, noun: str) -> Estimates:
+        counts = found.counts()
+        if counts["no_data"]:
+            warn(
+                f"No station is in range of {counted(counts['no_data'], noun)}, left without an estimate. See --radius."
+            )
+        if counts["fell_back"]:
+            warn(
+                f"No secondary sample is in range of {counted(counts['fell_back'], noun)}, kriged without one."
+            )
+        if counts["invalid_systems"]:
+            warn(
+                f"The model is not positive definite for the samples around {counted(counts['invalid_systems'], noun)}. "
+                "The variances there are above 0 but unreliable; a fitted model is always valid."
+            )
+        return found
+
+
+def _tiles(places: Array, finders: list[Finder]) -> Iterator[tuple[Array, list[Array]]]:
+    """Compact sets of places, each with few enough candidate samples to be handled at once."""
+    pending = [np.arange(len(places))] if len(places) else []
+    while pending:
+        rows = pending.pop()
+        own = places[rows]
+        if len(rows) <= _PAIRS_IN_A_TILE // 16:
+            candidates = [finder.candidates(own) for finder in finders]
+            if len(rows) == 1 or len(rows) * sum(map(len, candidates)) <= _PAIRS_IN_A_TILE:
+                yield rows, candidates
+                continue
+        order = rows[np.argpartition(own[:, np.ptp(own, axis=0).argmax()], len(rows) // 2)]
+        pending += [order[: len(rows) // 2], order[len(rows) // 2 :]]
+
+
+def _equal_rows(mask: Array) -> list[Array]:
+    packed = np.packbits(np.ascontiguousarray(mask), axis=1)
+    words = np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8))).view(np.uint64)
+    order = np.lexsort(words.T)
+    return np.split(order, np.flatnonzero(np.diff(words[order], axis=0).any(axis=1)) + 1)

@@ -1,0 +1,165 @@
+"""Variogram models, and the text in which they are written. The text is parsed, never evaluated."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kdbridge.errors import InputError, require_choice
+from kdbridge.units import KM_PER_UNIT, Array, length_km, numbers, positive
+
+KINDS = ("nugget", "spherical", "gaussian", "exponential", "linear")
+_TERM = re.compile(r"\s*([A-Za-z]+)\s*\(([^()]*)\)\s*(\+(?!\s*$)|$)")
+_FORM = 'Write a sum such as "nugget(0.005) + spherical(0.16, 58km, azimuth=30, ratio=0.5)".'
+
+
+@dataclass(frozen=True)
+class Structure:
+    """One term. For `linear`, `sill` is the slope per km and the range, where it levels off, is optional.
+
+    The range holds along `azimuth_deg`, and `ratio` times it across. Gaussian and exponential ranges are
+    practical ones, where 95% of the sill is reached.
+    """
+
+    kind: str
+    sill: float
+    range_km: float = math.inf
+    azimuth_deg: float = 0.0
+    ratio: float = 1.0
+
+    def shape(self, east: Array, north: Array, distance: Array) -> Array:
+        """The variogram for a sill, or a slope, of 1."""
+        if self.kind == "nugget":
+            return (distance > _SAME_PLACE_KM).astype(float)
+        if self.ratio != 1:
+            sin, cos = math.sin(math.radians(self.azimuth_deg)), math.cos(math.radians(self.azimuth_deg))
+            distance = np.sqrt(
+                (east * sin + north * cos) ** 2 + ((east * cos - north * sin) / self.ratio) ** 2
+            )
+        if self.kind == "linear":
+            return np.minimum(distance, self.range_km)
+        h = distance / self.range_km
+        if self.kind == "spherical":
+            np.minimum(h, 1, out=h)
+            return h * (1.5 - 0.5 * h * h)
+        return -np.expm1(-3 * (h * h if self.kind == "gaussian" else h))
+
+    def __str__(self) -> str:
+        parts = [f"{self.sill:.10g}"] + ([f"{self.range_km:.10g}km"] if math.isfinite(self.range_km) else [])
+        parts += [f"azimuth={self.azimuth_deg:.10g}", f"ratio={self.ratio:.10g}"] if self.ratio != 1 else []
+        return f"{self.kind}({', '.join(parts)})"
+
+
+_SAME_PLACE_KM = 1e-9  # a change of units must not turn a station into its own neighbour
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """A sum of structures. `str` gives the text that `from_text` takes.
+
+    >>> Variogram.from_text("nugget(1) + spherical(2, 500m)").at([0, 0.25, 9]).tolist()
+    [0.0, 2.375, 3.0]
+    """
+
+    structures: tuple[Structure, ...]
+
+    @classmethod
+    def from_text(cls, text: str, *, cross: bool = False) -> "Variogram":
+        """Only a `cross` variogram may have negative sills."""
+        structures, position = [], 0
+        while position < len(text) or not structures:
+            if not (match := _TERM.match(text, position)):
+                raise InputError(
+                    f"The variogram {text!r} cannot be read from {text[position:][:30]!r} on. {_FORM}"
+                )
+            structures.append(_structure(match[1].lower(), match[2], cross))
+            position = match.end()
+        if not cross and not any(structure.sill for structure in structures):
+            raise InputError(f"The variogram {text!r} is 0 everywhere. Give a sill above 0.")
+        return cls(tuple(structures))
+
+    def __call__(self, east: Array, north: Array) -> Array:
+        """γ for separations in km."""
+        distance = np.sqrt(east * east + north * north)
+        total = np.zeros(distance.shape)
+        for structure in self.structures:
+            total += structure.sill * structure.shape(east, north, distance)
+        return total
+
+    def at(self, distances: Any, azimuth_deg: float = 0.0) -> Array:
+        distances, angle = np.atleast_1d(np.asarray(distances, dtype=float)), math.radians(azimuth_deg)
+        return self(distances * math.sin(angle), distances * math.cos(angle))
+
+    def between(self, first: Array, second: Array) -> Array:
+        return self(first[:, :1] - second[:, 0], first[:, 1:] - second[:, 1])
+
+    @property
+    def is_isotropic(self) -> bool:
+        return all(structure.ratio == 1 for structure in self.structures)
+
+    def __str__(self) -> str:
+        return " + ".join(map(str, self.structures))
+
+
+@dataclass(frozen=True)
+class Coregionalisation:
+    """The variograms of two variables and the one between them."""
+
+    primary: Variogram
+    secondary: Variogram
+    cross: Variogram
+
+    @classmethod
+    def from_text(cls, primary: str, secondary: str, cross: str) -> "Coregionalisation":
+        return cls(
+            Variogram.from_text(primary),
+            Variogram.from_text(secondary),
+            Variogram.from_text(cross, cross=True),
+        )
+
+    def cauchy_schwarz(self, reach_km: float) -> dict[str, Any]:
+        """Whether |γ₁₂| ≤ √(γ₁γ₂) out to this distance in every direction. That is necessary, not sufficient."""
+        distances, angles = np.meshgrid(
+            reach_km * np.geomspace(1e-4, 1, 1000), np.radians(np.arange(0, 180, 5))
+        )
+        east, north = distances * np.sin(angles), distances * np.cos(angles)
+        bound = np.sqrt(self.primary(east, north) * self.secondary(east, north))
+        ratio = np.abs(self.cross(east, north)) / np.maximum(bound, 1e-300)
+        worst = {"largest_ratio": float(ratio.max()), "at_km": float(distances.flat[ratio.argmax()])}
+        return {"passed": bool(ratio.max() <= 1 + 1e-9), **worst, "reach_km": reach_km}
+
+    def __str__(self) -> str:
+        return f"{self.primary}; secondary {self.secondary}; cross {self.cross}"
+
+
+def _structure(kind: str, inside: str, cross: bool) -> Structure:
+    require_choice("Structure", kind, KINDS)
+    term, parts = f"{kind}({inside})", [part.strip() for part in inside.split(",")]
+    plain = [part for part in parts if "=" not in part]
+    named = {
+        key.strip().lower(): value for key, _, value in (part.partition("=") for part in parts if "=" in part)
+    }
+    counts = {"nugget": (1,), "linear": (1, 2)}.get(kind, (2,))
+    if len(plain) not in counts or set(named) not in (
+        set(),
+        set() if kind == "nugget" else {"azimuth", "ratio"},
+    ):
+        takes = (
+            "a sill alone" if kind == "nugget" else "a sill and a range, then azimuth= and ratio= or neither"
+        )
+        raise InputError(f"{term}: {kind} takes {takes}; numbers have no commas. {_FORM}")
+    (sill,) = numbers(plain[0], f"In {term}, the sill", "NUMBER")
+    if sill < 0 and not cross:
+        raise InputError(f"{term} has a negative sill, which only a cross variogram may have.")
+    range_km = length_km(plain[1], f"In {term}, the range") if len(plain) > 1 else math.inf
+    if kind == "linear" and len(plain) > 1:  # the slope is per unit of the range as it is written
+        sill /= KM_PER_UNIT.get(re.split(r"[\d. ]", plain[1].lower())[-1], 1.0)
+    if not named:
+        return Structure(kind, sill, range_km)
+    if (ratio := positive(named["ratio"], f"In {term}, the ratio")) > 1:
+        raise InputError(f"{term}: the ratio is the short range over the long, so at most 1.")
+    return Structure(
+        kind, sill, range_km, numbers(named["azimuth"], f"In {term}, the azimuth", "DEGREES")[0], ratio
+    )

@@ -1,0 +1,63 @@
+"""Where to put further stations."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog.regions import as_region
+from kdbridge.errors import InputError
+from kdbridge.geo.polygons import covers
+from kdbridge.geostat.kriging import Kriging
+from kdbridge.progress import progress
+from kdbridge.units import Length, whole
+
+
+def design_network(
+    kriging: Kriging, count: int, *, within: Any = None, spacing: Length | None = None
+) -> list[dict[str, Any]]:
+    """Add stations one at a time, each at the node of greatest variance. Row 0 is the network as it is.
+
+    The variance depends on no measured value. Nodes with no station in range are served first, the remotest first.
+    """
+    from scipy.spatial import KDTree
+
+    plane = kriging.samples.plane
+    polygon = None if within is None else as_region(within, plane, "--add-within")
+    nodes = kriging.grid_for(polygon, spacing).nodes()
+    nodes = nodes if polygon is None else nodes[covers(polygon, nodes)]
+    if len(nodes) <= whole(count, "--add-stations", 1):
+        raise InputError(f"There are only {len(nodes)} nodes to choose from. Use a smaller --spacing.")
+    variance, rows = kriging.solve(nodes).variance, []
+    place: list[float | None] = [None, None]
+    with progress("Adding stations", count) as advance:
+        for added in range(count + 1):
+            known = variance[np.isfinite(variance)]
+            row = {
+                "added": added,
+                "x": place[0],
+                "y": place[1],
+                "nodes_out_of_range": len(nodes) - len(known),
+            }
+            rows.append(
+                row
+                | {
+                    f"{how.__name__}_variance": float(how(known)) if len(known) else None
+                    for how in (np.max, np.mean)
+                }
+            )
+            if added == count:
+                break
+            samples = kriging.samples
+            chosen = nodes[
+                np.argmax(variance if len(known) == len(nodes) else KDTree(samples.points).query(nodes)[0])
+            ]
+            place = plane.written(chosen[None])[0].tolist()
+            more = replace(
+                samples, points=np.vstack([samples.points, chosen]), values=np.append(samples.values, 0.0)
+            )
+            kriging = replace(kriging, samples=more)
+            affected = np.hypot(*(nodes - chosen).T) <= kriging.search.radius_km * (1 + 1e-9)
+            variance[affected] = kriging.solve(nodes[affected]).variance
+            advance(1)
+    return rows

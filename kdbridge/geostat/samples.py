@@ -1,0 +1,100 @@
+"""Measured values at places, ready for kriging."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog import Catalog, as_catalog
+from kdbridge.catalog.rasters import Raster
+from kdbridge.errors import InputError, counted, require_choice, warn
+from kdbridge.files import PathLike
+from kdbridge.geo.plane import Plane
+from kdbridge.units import Array, float_array
+
+TRANSFORMS = ("none", "log")
+_SAME_PLACE_KM = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """One value at each of distinct points, in km. `values` are transformed; `measured` are as they were."""
+
+    points: Array = field(repr=False)
+    values: Array = field(repr=False)
+    name: str = "value"
+    transform: str = "none"
+    plane: Plane = field(default_factory=Plane, repr=False)
+
+    @classmethod
+    def from_catalog(cls, catalog: Any, values: Any, *, transform: str = "none") -> "Samples":
+        """`values` is a column's name or an array. `log` is the natural logarithm. Repeated stations are averaged."""
+        require_choice("--transform", transform, TRANSFORMS)
+        catalog, name = as_catalog(catalog), values if isinstance(values, str) else "value"
+        if isinstance(values, str):
+            catalog = catalog.without(np.isnan(catalog.numbers(name)), f"a value of {name!r}")
+            values = catalog.numbers(name)
+        values = float_array(values, "values")
+        if values.shape != (len(catalog),) or not np.isfinite(values).all() or not len(catalog):
+            raise InputError(f"Give one finite value for each of the {len(catalog)} stations.")
+        if transform == "log":
+            if (wrong := values <= 0).any():
+                raise InputError(
+                    f"{catalog.place(wrong)}: {name} is {values[wrong][0]:g}, which has no logarithm. Leave out "
+                    f'--transform log, or select the others with --where "{name} > 0".'
+                )
+            values = np.log(values)
+        return cls(*_averaged(catalog, values), name, transform, catalog.plane)
+
+    @classmethod
+    def from_raster(cls, path: PathLike, stations: "Samples") -> "Samples":
+        """The raster's cells, and its value interpolated at each station, on the stations' plane."""
+        raster = Raster.from_file(path)
+        at_stations = raster.at(stations.points, stations.plane)
+        known = np.isfinite(at_stations)
+        if not known.any():
+            raise InputError(f"{raster.name} has no data at any station. Check its CRS and its extent.")
+        own = cls(stations.points[known], at_stations[known], raster.name, plane=stations.plane)
+        return own.joined(cls(*raster.samples(stations.plane)))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def measured(self) -> Array:
+        return np.exp(self.values) if self.transform == "log" else self.values
+
+    @property
+    def label(self) -> str:
+        return f"ln {self.name}" if self.transform == "log" else self.name
+
+    def at(self, points: Array) -> Array:
+        """The values at the points that are stations, and NaN at the others."""
+        from scipy.spatial import KDTree
+
+        distance, nearest = KDTree(self.points, balanced_tree=False).query(points)
+        return np.where(distance < _SAME_PLACE_KM, self.values[nearest], np.nan)
+
+    def joined(self, more: "Samples") -> "Samples":
+        """With those of `more` that are at new places."""
+        new = np.isnan(self.at(more.points))
+        return replace(
+            self,
+            points=np.vstack([self.points, more.points[new]]),
+            values=np.append(self.values, more.values[new]),
+        )
+
+
+def _averaged(catalog: Catalog, values: Array) -> tuple[Array, Array]:
+    """Two rows at one place would make the kriging system singular."""
+    _, first, station = np.unique(
+        np.round(catalog.points / _SAME_PLACE_KM) @ (1, 1j), return_index=True, return_inverse=True
+    )
+    if len(first) == len(catalog):
+        return catalog.points, values
+    sizes, order = np.bincount(station), np.argsort(first)
+    repeated = counted(int((sizes > 1).sum()), "station")
+    warn(
+        f"{catalog.place(sizes[station] > 1)}: {repeated} listed more than once. The values there were averaged."
+    )
+    return catalog.points[first[order]], (np.bincount(station, values) / sizes)[order]

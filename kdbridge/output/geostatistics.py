@@ -1,0 +1,160 @@
+"""Figures of variograms and of kriged maps."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog import Catalog
+from kdbridge.geo.grid import Field
+from kdbridge.geostat import Coregionalisation, Samples, Variogram
+from kdbridge.geostat.empirical import SampleVariogram
+from kdbridge.geostat.validation import CrossValidation
+from kdbridge.output.maps import draw_contours, draw_field, draw_points, map_panels
+from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, series_style
+
+
+def plot_variogram(
+    curves: Sequence[SampleVariogram], model: Variogram | None = None, *, ax: Any = None
+) -> Any:
+    """Sample variograms of one variable, in one or more directions, with pair counts and the model."""
+    ax = axes_or_new(ax)
+    reach = 1.05 * max(curve.distance_km.max(initial=0) for curve in curves) or 1.0
+    distances = np.linspace(reach / 1000, reach, 300)
+    for index, curve in enumerate(curves):
+        colour, azimuth = series_style(index)["color"], curve.azimuth_deg
+        label = "Sample, with pairs" if azimuth is None else f"Azimuth {azimuth:g}°"
+        ax.plot(
+            curve.distance_km,
+            curve.gamma,
+            "o" if len(curves) == 1 else "o:",
+            color=colour,
+            markersize=4.5,
+            linewidth=0.7,
+            label=label,
+        )
+        if len(curve.pairs) <= 30:
+            for *place, pairs in zip(curve.distance_km, curve.gamma, curve.pairs):
+                ax.annotate(
+                    f"{pairs:,}",
+                    place,
+                    (0, 4),
+                    textcoords="offset points",
+                    size=6.5,
+                    ha="center",
+                    color=colour,
+                )
+        if model and not model.is_isotropic and azimuth is not None:
+            ax.plot(distances, model.at(distances, azimuth), color=colour)
+    if model and (model.is_isotropic or curves[0].azimuth_deg is None):
+        mean = np.mean([model.at(distances, azimuth) for azimuth in range(0, 180, 5)], axis=0)
+        ax.plot(
+            distances,
+            mean,
+            color="black",
+            label="Model" if model.is_isotropic else "Model, over all directions",
+        )
+    ax.margins(y=0.1)
+    ax.set(
+        xlim=(0, reach),
+        xlabel="Distance (km)",
+        ylabel="γ",
+        ylim=(min(0, ax.dataLim.y0 * 1.1), max(0, ax.get_ylim()[1])),
+    )
+    ax.set_title(literal(curves[0].name), size=11)
+    ax.legend(frameon=False, fontsize=8)
+    return ax
+
+
+def plot_cauchy_schwarz(model: Coregionalisation, reach_km: float, *, ax: Any = None) -> Any:
+    """The cross variogram within its bound, in the direction where it comes closest."""
+    ax, distances = axes_or_new(ax), np.linspace(reach_km / 1000, reach_km, 400)
+    azimuths = range(0, 180, 5)
+    bounds = [
+        np.sqrt(model.primary.at(distances, way) * model.secondary.at(distances, way)) for way in azimuths
+    ]
+    crosses = [model.cross.at(distances, way) for way in azimuths]
+    worst = int(np.argmax([np.max(np.abs(cross) / bound) for cross, bound in zip(crosses, bounds)]))
+    ax.fill_between(distances, -bounds[worst], bounds[worst], color="0.88", label="Allowed: ±√(γ₁γ₂)")
+    ax.plot(distances, crosses[worst], color=COLOURS[0], label="Cross variogram γ₁₂")
+    ax.axhline(0, color="0.5", linewidth=0.6)
+    ax.set(xlim=(0, reach_km), xlabel="Distance (km)", ylabel="γ")
+    ax.set_title(
+        f"Cauchy-Schwarz test: {'passed' if model.cauchy_schwarz(reach_km)['passed'] else 'FAILED'}", size=11
+    )
+    ax.legend(loc="lower right", fontsize=9)
+    return ax
+
+
+def contour_levels(field: Field) -> list[float]:
+    from matplotlib.ticker import MaxNLocator
+
+    low, high = float(np.nanmin(field.values)), float(np.nanmax(field.values))
+    return [
+        float(level)
+        for level in MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+        if low < level < high
+    ]
+
+
+def plot_kriged(
+    field: Field,
+    stations: Samples,
+    *,
+    ax: Any = None,
+    levels: Sequence[float] | None = None,
+    title: str | None = None,
+) -> Any:
+    """An estimate or a variance, with its contours (for precipitation, isohyets) and the stations."""
+    ax = axes_or_new(ax)
+    draw_field(ax, field, title=title)
+    levels = contour_levels(field) if levels is None else levels
+    draw_contours(ax, field, {level: f"{level:g}" for level in levels}, stations.points)
+    draw_points(ax, Catalog(stations.points))
+    return ax
+
+
+def plot_cross_validation(result: CrossValidation, stations: Samples, *, ax: Any = None) -> Any:
+    ax, found = axes_or_new(ax), result.estimates
+    errors = np.sqrt(found.variance) if len(stations) <= 200 else None
+    ax.errorbar(
+        stations.values,
+        found.estimate,
+        errors,
+        fmt="o",
+        markersize=4,
+        color=COLOURS[0],
+        ecolor="0.75",
+        elinewidth=0.8,
+    )
+    ends = min(*ax.get_xlim(), *ax.get_ylim()), max(*ax.get_xlim(), *ax.get_ylim())
+    ax.plot(ends, ends, color="black", linewidth=0.8)
+    ax.set(xlim=ends, ylim=ends, aspect="equal", xlabel=literal(f"Measured {stations.label}"))
+    ax.set_ylabel("Estimated from the others" + (", ± 1 kriging deviation" if errors is not None else ""))
+    ax.set_title(f"Cross-validation of {result.scores['method']}", size=11)
+    return ax
+
+
+def plot_network(rows: Sequence[dict[str, Any]], variance: Field, stations: Samples) -> Any:
+    """A Figure of the new stations on today's variance, and of the variance as they are added."""
+    figure, (on_map, curve) = map_panels([variance] * 2, extra_width=1.5)
+    draw_field(on_map, variance, title="Stations to add, in order")
+    draw_points(on_map, Catalog(stations.points))
+    added = stations.plane.project(np.array([[row["x"], row["y"]] for row in rows[1:]]))
+    on_map.scatter(
+        *added.T, 45, COLOURS[1], marker="^", edgecolor="white", linewidth=0.6, zorder=4, clip_on=False
+    )
+    for index, (key, label) in enumerate({"max_variance": "Greatest", "mean_variance": "Mean"}.items()):
+        curve.plot(
+            np.array([row[key] for row in rows], dtype=float),
+            marker="o",
+            markersize=4,
+            label=label,
+            **series_style(index),
+        )
+    curve.set(xlabel="Stations added", ylabel=literal(variance.name), ylim=(0, None))
+    curve.set_box_aspect(0.9)
+    curve.locator_params("x", integer=True)
+    curve.legend(frameon=False)
+    label_points(on_map, [(str(number), place) for number, place in enumerate(added[:40], 1)], size=8)
+    return figure
