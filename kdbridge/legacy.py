@@ -211,7 +211,7 @@ def main() -> None:
         east / 1000, north / 1000, density, list(levels.values()), colors="white", linewidths=0.8
     )
     ax.clabel(lines, fmt={level: f"{sigma}σ" for sigma, level in levels.items()})
-    ax.scatter(*vents.T / 1000, s=12, c="white", edgecolors="black", linewidths=0.5)
+    ax.scatter(vents[:, 0] / 1000, vents[:, 1] / 1000, s=12, c="white", edgecolors="black", linewidths=0.5)
     ax.set(aspect="equal", xlabel="Easting (km)", ylabel="Northing (km)")
     if pyplot.get_backend().lower() == "agg":
         save_figure(figure, "synth.png")

@@ -12,6 +12,7 @@ MISSING = frozenset(
 _SAME_AS_ASCII = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""}
     | {"’": "'", "′": "'", "´": "'", "‘": "'", "″": '"', "”": '"', "“": '"', "º": "°", "˚": "°"}
+    | {chr(0xFEE0 + ord(narrow)): narrow for narrow in "+-.,0123456789"}  # full-width forms
 )
 _PLAIN = re.compile(NUMBER)
 _GROUPED = {

@@ -81,7 +81,7 @@ def _geojson_has_crs(path: Path, source: str) -> bool:
     content = path.read_bytes()
     if not re.search(rb'(?i)"crs"|\\u00', content):
         return False
-    found = []
+    found: list[dict[str, Any]] = []
 
     def inspect(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found.extend(value for key, value in pairs if key.lower() == "crs" and isinstance(value, dict))

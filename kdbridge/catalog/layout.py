@@ -102,11 +102,7 @@ def _only_units(row: list[str]) -> bool:
 
 
 def _may_be_names(row: list[str], numbers: int) -> bool:
-    return (
-        numbers < 2
-        or any(cell.strip().lower().startswith(("lon", "easting")) for cell in row)
-        and any(cell.strip().lower() in ("lat", "latitude", "northing") for cell in row)
-    )
+    return numbers < 2 or not {"lat", "latitude", "northing"}.isdisjoint(cell.strip().lower() for cell in row)
 
 
 def _uncommented(row: list[str]) -> list[str]:

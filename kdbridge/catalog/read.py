@@ -49,6 +49,7 @@ def read_catalog(
     if not len(table):
         raise InputError(f"{table.source} has no rows of data.")
     reading: dict[str, Any] = {"source": table.source, "rows": len(table), "left_out": []}
+    table = table.without_totals(reading)
     for condition in [where] if isinstance(where, str) else where:
         table = filters.where(table, condition, reading)
     if age_range is not None:

@@ -12,6 +12,7 @@ from kdbridge.errors import InputError, counted, listing, warn
 from kdbridge.units import Array
 
 MAX_ROWS = 5_000_000
+_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "median", "min", "max", "count"}
 
 
 class Columns(Protocol):
@@ -20,6 +21,8 @@ class Columns(Protocol):
 
     def cells(self, index: int) -> list[Any]:
         """The column as text, numbers and None."""
+
+    def row(self, position: int) -> list[Any]: ...
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,9 @@ class HeldColumns:
     def cells(self, index: int) -> list[Any]:
         column = self.columns[index]
         return column.tolist() if isinstance(column, np.ndarray) else column
+
+    def row(self, position: int) -> list[Any]:
+        return [column[position] for column in self.columns]
 
 
 @dataclass(frozen=True)
@@ -149,6 +155,16 @@ class Table:
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.source}, {self.place(row)}: {problem}")
+
+    def without_totals(self, record: dict[str, Any]) -> "Table":
+        """A spreadsheet's last rows may sum or average the coordinates, and would pass for points."""
+        totals = np.full(len(self), False)
+        for row in range(len(self) - 1, 0, -1):
+            label = next((cell for cell in map(cell_text, self.columns.row(self.rows[row])) if cell), "")
+            if label.lower().strip(" :") not in _TOTALS:
+                break
+            totals[row] = True
+        return self.leave_out(totals, "a place of its own, being a total", record)
 
     def leave_out(self, missing: Array, lacking: str, record: dict[str, Any]) -> "Table":
         """Drop rows that lack something needed, saying which."""

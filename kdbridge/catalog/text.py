@@ -35,6 +35,9 @@ class TextColumns:
     def floats(self, index: int) -> Array | None:
         return self.plain.get(index)
 
+    def row(self, position: int) -> list[Any]:
+        return next(_split([self.records[position]], self.delimiter))[0]
+
     def cells(self, index: int) -> list[Any]:
         return [row[index] if index < len(row) else "" for row, _ in _split(self.records, self.delimiter)]
 
@@ -110,7 +113,7 @@ def _split(lines: list[str], delimiter: str | None) -> Iterator[tuple[list[str],
 def _fitness(lines: list[str], delimiter: str | None) -> tuple[float, ...]:
     """How well a delimiter cuts the lines into equal rows with numbers in them."""
     lines = [line for line in lines if line.strip() and not line.lstrip().startswith(COMMENT_MARKS)] or lines
-    rows = [row for row, _ in _split(lines[-60:], delimiter)]
+    rows = [row for line in lines[-60:] for row, _ in _split([line], delimiter)]  # a stray quote spoils one line
     numeric = [(len(row), count) for row in rows if (count := count_numbers(row)) >= 2]
     if not numeric:
         return 0, 0, max(map(len, rows)) if delimiter else 0
@@ -118,7 +121,7 @@ def _fitness(lines: list[str], delimiter: str | None) -> tuple[float, ...]:
     share = np.mean([count / length for length, count in numeric])
     # Commas and spaces also occur inside fields, so between those two the cleaner cut wins.
     blanks = np.mean([not cell.strip() for row in rows for cell in row])
-    certain = delimiter in ("\t", ";", "|") and (regular == len(numeric) or blanks < 0.1)
+    certain = delimiter in ("\t", ";", "|") and (regular == len(numeric) or bool(blanks < 0.1))
     return len(numeric) > len(rows) / 3, certain, round(regular / len(rows), 1) + float(share), -width
 
 
@@ -166,7 +169,7 @@ def _records(
         if not "".join(row).strip() or is_comment(row, width) or row == layout.names:
             continue
         where = f"{source}, line {start + first + 1}"
-        if end - first > 1 and _swallows_rows(body[first + 1 : end], delimiter, width):
+        if end - first > 1 and _swallows_rows(body[first:end], delimiter, width):
             raise InputError(f"{where}: a quote opens here and runs over the rows below. Close or remove it.")
         # Among spaces, a short row gives no sign of which field is absent.
         short = delimiter is None and len(row) < width and count_numbers(row) >= 2
@@ -182,4 +185,4 @@ def _records(
 
 def _swallows_rows(lines: list[str], delimiter: str | None, width: int) -> bool:
     whole = [row for line in lines if len(row := line.split(delimiter)) >= width and count_numbers(row) >= 2]
-    return bool(whole)
+    return len(whole) > 1

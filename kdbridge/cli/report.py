@@ -12,7 +12,6 @@ from kdbridge.geo.plane import Plane
 from kdbridge.output.tables import shown
 from kdbridge.units import Array
 
-
 ELLIPSE_HEADINGS = {
     "h11_km2": "H11 km²",
     "h12_km2": "H12",

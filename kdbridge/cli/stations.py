@@ -93,9 +93,7 @@ class Study:
         if second is not None and np.isfinite(second.at(first.points)).sum() < 3:
             pairs.pop()
         limits = {"lag": self.options["lag"], "cutoff": self.options["cutoff"] or default_cutoff(first)}
-        return [
-            [sample_variogram(*pair, azimuth=way, **limits, **more) for way in azimuths] for pair in pairs
-        ]
+        return [[sample_variogram(one, other, azimuth=way, **limits, **more) for way in azimuths] for one, other in pairs]
 
     def summary(self) -> dict[str, Any]:
         return {

@@ -131,7 +131,7 @@ class Recipe:
     def _single(self, catalog: Catalog) -> Model:
         if self.model == "uniform":
             return Uniform(catalog, self.region)
-        if self.model in WITH_NEIGHBOURS:
+        if self.neighbors is not None:
             return WITH_NEIGHBOURS[self.model](catalog, self.neighbors, self.region)
         kernels: KernelModel
         if self.model == "normal":

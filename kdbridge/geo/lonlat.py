@@ -29,8 +29,8 @@ def lonlat_grid(grid: Grid, plane: Plane, *, to_edges: bool = False, square: boo
     lon = sphere.wrap(lonlat[:, 0], sphere.direction(sphere.unit_vectors(lonlat).mean(axis=0))[0])
     left, right = lon.min(), lon.max()
     poles = plane.from_lonlat(np.array([[0.0, -90.0], [0.0, 90.0]]))
-    holds = ((poles >= (west, south)) & (poles <= (east, north))).all(axis=1)
-    if holds.any():
+    holds = [west <= x <= east and south <= y <= north for x, y in poles]
+    if any(holds):
         left, right, low, high = -180.0, 180.0, -90.0 if holds[0] else low, 90.0 if holds[1] else high
     elif left < -180:
         left, right = left + 360, right + 360

@@ -93,7 +93,7 @@ def sample_variogram(
             bearing = np.degrees(np.arctan2(*(points[i] - points[j]).T))
             weight *= np.abs((bearing - azimuth + 90) % 180 - 90) <= positive(tolerance, "--angle-tolerance")
         lags = np.clip(np.ceil(distance / width - 1e-9).astype(int) - 1, 0, count - 1)
-        for total, term in zip(sums, (1, distance, (first[i] - first[j]) * (second[i] - second[j]) / 2)):
+        for total, term in zip(sums, (weight, distance, (first[i] - first[j]) * (second[i] - second[j]) / 2)):
             total += np.bincount(lags, weight * term, count)
     pairs, distances, halves = sums[:, sums[0] > 0]
     name = samples.label if other is None else f"{samples.label} × {other.label}"

@@ -148,9 +148,8 @@ class Kriging:
         """Without the warnings."""
         from threadpoolctl import threadpool_limits
 
-        found = Estimates(
-            *np.full((2, len(places)), np.nan), *np.full((2, len(places)), False), self.samples.transform
-        )
+        blank, unmarked = np.full((2, len(places)), np.nan), np.full((2, len(places)), False)
+        found = Estimates(blank[0], blank[1], unmarked[0], unmarked[1], self.samples.transform)
         finders = [Finder(self.samples.points, self.search)]
         finders += [] if self.secondary is None else [Finder(self.secondary.points, self.secondary_search)]
         last: dict[bytes, System] = {}
@@ -161,10 +160,7 @@ class Kriging:
         ):
             for rows, candidates in _tiles(places, finders):
                 skipped = [rows if leave_out else None, None]
-                near = [
-                    finder.neighbours(places[rows], *more)
-                    for finder, *more in zip(finders, candidates, skipped)
-                ]
+                near = [finder.neighbours(places[rows], among, skip) for finder, among, skip in zip(finders, candidates, skipped)]
                 self._solve_tile(places, rows, near, found, last)
                 advance(len(rows))
         return found

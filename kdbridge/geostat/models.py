@@ -68,7 +68,8 @@ class Variogram:
     @classmethod
     def from_text(cls, text: str, *, cross: bool = False) -> "Variogram":
         """Only a `cross` variogram may have negative sills."""
-        structures, position = [], 0
+        structures: list[Structure] = []
+        position = 0
         while position < len(text) or not structures:
             if not (match := _TERM.match(text, position)):
                 raise InputError(

@@ -102,7 +102,7 @@ def _regressions(samples: Samples, covariate: Samples) -> list[dict[str, Any]]:
         return []
     x = x - x.mean()
     leverage, rows = 1 / len(x) + x * x / (x @ x), []
-    forms = {"linear": (measured, np.asarray)}
+    forms: dict[str, tuple[Array, Any]] = {"linear": (measured, np.asarray)}
     if measured.min() > 0:
         forms["log-linear"] = np.log(measured), np.exp
     for name, (y, back) in forms.items():

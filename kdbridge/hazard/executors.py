@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
@@ -52,7 +52,8 @@ def completed(
     if executor is None:
         yield from map(task, inputs)
         return
-    remaining, pending = iter(inputs), set()
+    remaining = iter(inputs)
+    pending: set[Future[Any]] = set()
     try:
         while True:
             pending |= {

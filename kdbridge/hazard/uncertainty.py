@@ -155,7 +155,7 @@ def bootstrap(
                 results[number] = replace(result, grid=None)
             advance(len(batch))
         _report_problems(problems, replicates)
-        grids = spill.percentiles(percents) if maps else []
+        grids = list(spill.percentiles(percents)) if maps else []
 
     ends = percents[::2]
     rates, areas = (

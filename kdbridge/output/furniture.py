@@ -78,7 +78,7 @@ def _scale_bar(ax: Any) -> None:
 
 def _graticule(ax: Any, plane: Plane, colour: str, on_main_axes: bool) -> None:
     limits = _limits(ax)
-    lattice = np.stack(np.meshgrid(*(np.linspace(*pair, 41) for pair in limits)), axis=-1).reshape(-1, 2)
+    lattice = np.stack(np.meshgrid(*np.linspace(limits[:, 0], limits[:, 1], 41).T), axis=-1).reshape(-1, 2)
     lonlat = plane.to_lonlat(lattice)
     lonlat = lonlat[np.isfinite(lonlat).all(axis=1)]
     if not len(lonlat):
@@ -92,7 +92,7 @@ def _graticule(ax: Any, plane: Plane, colour: str, on_main_axes: bool) -> None:
     sides = ("bottom", "left") if on_main_axes else ("top", "right")
     for axis, letters in enumerate(("EW", "NS")):
         step = 45.0 if polar and axis == 0 else _step(np.ptp(spans[axis]) / _lines_wanted(limits, axis))
-        ticks = {}
+        ticks: dict[float, str] = {}
         for value in step * np.arange(math.ceil(spans[axis, 0] / step), spans[axis, 1] / step):
             pad = np.ptp(spans[1 - axis]) / 20
             along = np.linspace(spans[1 - axis, 0] - pad, spans[1 - axis, 1] + pad, 400)

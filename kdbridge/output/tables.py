@@ -18,9 +18,7 @@ Rows = Sequence[Mapping[str, Any]]
 def write_csv(rows: Rows, path: PathLike) -> None:
     """With a byte-order mark only where it is needed for Excel to show the names properly."""
     names = list(dict.fromkeys(name for row in rows for name in row))
-    table = [
-        [_inert(cell) for cell in line] for line in [names, *([row.get(n) for n in names] for row in rows)]
-    ]
+    table = [list(map(_inert, names)), *([_inert(row.get(name)) for name in names] for row in rows)]
     is_ascii = all(cell.isascii() for line in table for cell in line if isinstance(cell, str))
     with (
         staged_file(path) as target,

@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from kdbridge import rbridge
 from kdbridge.bandwidth.checks import require_spread
 from kdbridge.bandwidth.ks import MOST_UNBINNED

@@ -87,7 +87,7 @@ def centroid_linkage(points: Array) -> Array:
             closer = (squared <= gap) & (partner >= 0)
             orphans = np.flatnonzero(((partner == a) | (partner == b)) & ~closer)
             partner[closer], gap[closer] = a, squared[closer]
-            for row in orphans:
+            for row in orphans.tolist():
                 look_around(row)
             advance(1)
     return tree

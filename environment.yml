@@ -1,0 +1,24 @@
+# Untested: see docs/install.md. Add kdbridge itself with `pip install --no-deps .`
+name: kdbridge
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - r-base
+  - r-ks
+  - rpy2
+  - gdal
+  - libgdal-netcdf
+  - numpy>=1.26
+  - scipy>=1.11
+  - pyproj>=3.6
+  - shapely>=2.1
+  - matplotlib-base>=3.8
+  - contourpy>=1.2
+  - click>=8.2
+  - tqdm>=4.66
+  - python-calamine>=0.3
+  - charset-normalizer>=3
+  - threadpoolctl>=3

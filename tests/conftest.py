@@ -1,0 +1,72 @@
+import json
+import os
+from dataclasses import dataclass
+
+import pytest
+from helpers import ROOT, YUCCA
+from hypothesis import HealthCheck, settings
+
+import kdbridge as kb
+from kdbridge.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        reason = "the reference catalogues may not be redistributed, and ../shared is absent"
+        (pytest.fail if os.environ.get("KDBRIDGE_REQUIRE_SHARED") else pytest.skip)(reason)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def data(shared):
+    return shared / "data"
+
+
+@pytest.fixture(scope="session")
+def yucca():
+    return kb.read_catalog(YUCCA, crs="EPSG:26911", age="age_ma")
+
+
+@pytest.fixture(scope="session")
+def arsia(data):
+    return kb.read_catalog(data / "arsia_vents.csv", body="mars")
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder, and require its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        result = Run(stop.value.code, *capsys.readouterr())
+        assert result.status == status, result.out + result.err
+        return result
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text, name="vents.csv", encoding="utf-8"):
+        (tmp_path / name).write_bytes(text.encode(encoding))
+        return tmp_path / name
+
+    return write

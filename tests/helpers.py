@@ -1,0 +1,67 @@
+"""What the tests share: the bundled data, independent programs, and the plain sum that is the oracle."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+YUCCA = ROOT / "examples" / "yucca_vents.csv"
+NEVADA = ROOT / "examples" / "nevada_precipitation.csv"
+ON_YUCCA = [YUCCA, "--crs", "EPSG:26911"]
+PAPER_REGION = "500000,620000,4020000,4150000"
+
+
+def output_of(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=900, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def python(code, **options):
+    """In a fresh interpreter."""
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120, **options)
+
+
+def rscript(code, **arrays):
+    """The numbers that the last expression gives in a plain Rscript, with the arrays as matrices."""
+    lines = [
+        f"{name} <- matrix(c({','.join(map(repr, np.ravel(array, 'F').tolist()))}), {len(array)})".replace(",", ",\n")
+        for name, array in arrays.items()
+    ]
+    lines += [f"invisible(capture.output(result <- {{{code}}}))", "cat(sprintf('%.17g', as.double(unlist(result))))"]
+    return np.array(output_of("Rscript", "-", input="\n".join(lines)).replace("NA", "nan").split(), dtype=float)
+
+
+def gdalinfo(path):
+    return json.loads(output_of("gdalinfo", "-json", "-proj4", path))
+
+
+def value_at(path, x, y, *flags):
+    return float(output_of("gdallocationinfo", "-valonly", *(flags or ["-geoloc"]), path, input=f"{x:.17g} {y:.17g}\n"))
+
+
+def direct_sum(points, matrix, places, weights=None):
+    """In extended precision, one point at a time."""
+    weights = np.ones(len(points)) if weights is None else np.asarray(weights)
+    (a, b), (_, c) = np.asarray(matrix, dtype=np.longdouble)
+    determinant, total = a * c - b * b, np.zeros(len(places), np.longdouble)
+    for point, weight in zip(np.asarray(points, dtype=np.longdouble), weights):
+        x, y = (places - point).T
+        total += weight * np.exp(-(c * x * x - 2 * b * x * y + a * y * y) / (2 * determinant))
+    return (total / (2 * np.pi * np.sqrt(determinant) * weights.sum())).astype(float)
+
+
+def frobenius(matrix, reference):
+    reference = np.asarray(reference, dtype=float)
+    reference = reference[[[0, 1], [1, 2]]] if reference.shape == (3,) else reference.reshape(2, 2)
+    return np.linalg.norm(matrix - reference) / np.linalg.norm(reference)
+
+
+def write_geojson(path, geometries, properties=None, **more):
+    properties = properties or [{}] * len(geometries)
+    features = [{"type": "Feature", "geometry": g, "properties": p} for g, p in zip(geometries, properties)]
+    path.write_text(json.dumps({"type": "FeatureCollection", **more, "features": features}))
+    return path
