@@ -88,6 +88,7 @@ class KernelModel(Model):
 class Gaussian(KernelModel):
     name = "gaussian"
     margin = 4.0
+    is_smooth = True
 
     def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
         super().__init__(catalog, bandwidth.matrix)
@@ -133,6 +134,7 @@ class Cauchy(KernelModel):
 
     name = "cauchy"
     margin = 30.0
+    is_smooth = True
 
     def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
         super().__init__(catalog, bandwidth.matrix)

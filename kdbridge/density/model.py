@@ -19,6 +19,7 @@ class Model(ABC):
     """A density fitted to a catalogue. It integrates to 1, over `support` if it has one and is 0 outside it."""
 
     name: ClassVar[str]
+    is_smooth: ClassVar[bool] = False
     bandwidth: Bandwidth | None = None
     support: Polygon | None = None
     rate_per_myr: float | None = None  # for the models that imply one
@@ -68,7 +69,9 @@ class Model(ABC):
         return self.unclipped_mass(inside.buffer(0)) if inside.area else 0.0
 
     def unclipped_mass(self, polygon: Polygon) -> float:
-        points, areas = quadrature(polygon, self.detail_km)
+        # A kink costs the rule its order, so a small polygon is then cut finely whatever its size.
+        largest = np.inf if self.is_smooth else np.sqrt(polygon.area) / 12
+        points, areas = quadrature(polygon, lambda centres: np.minimum(self.detail_km(centres), largest))
         return float(self.unclipped(points) @ areas)
 
     def without(self, row: int) -> "Model | None":

@@ -14,7 +14,7 @@ from kdbridge.geo.polygons import Polygon, coverage, quadrature
 from kdbridge.geostat.models import Coregionalisation, Variogram
 from kdbridge.geostat.samples import Samples
 from kdbridge.geostat.search import Finder, Search
-from kdbridge.geostat.systems import SingularSystem, System
+from kdbridge.geostat.systems import NEGATIVE, System, Unsolvable
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length, as_points, length_km, round_down
 
@@ -26,14 +26,12 @@ _PAIRS_IN_A_TILE = 400_000
 class Estimates:
     """Of the transformed variable; NaN where no station is in range. `value` is in the measured unit.
 
-    `fell_back` marks places kriged for want of a secondary sample, and `invalid` those whose system was
-    not positive definite.
+    `fell_back` marks places that were kriged for want of a secondary sample.
     """
 
     estimate: Array
     variance: Array
     fell_back: Array
-    invalid: Array
     transform: str
 
     @property
@@ -48,12 +46,7 @@ class Estimates:
         return np.exp(exponent)
 
     def counts(self) -> dict[str, int]:
-        flags = {
-            "no_data": np.isnan(self.estimate),
-            "fell_back": self.fell_back,
-            "invalid_systems": self.invalid,
-        }
-        return {name: int(flag.sum()) for name, flag in flags.items()}
+        return {"no_data": int(np.isnan(self.estimate).sum()), "fell_back": int(self.fell_back.sum())}
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,8 +141,8 @@ class Kriging:
         """Without the warnings."""
         from threadpoolctl import threadpool_limits
 
-        blank, unmarked = np.full((2, len(places)), np.nan), np.full((2, len(places)), False)
-        found = Estimates(blank[0], blank[1], unmarked[0], unmarked[1], self.samples.transform)
+        estimate, variance = np.full((2, len(places)), np.nan)
+        found = Estimates(estimate, variance, np.full(len(places), False), self.samples.transform)
         finders = [Finder(self.samples.points, self.search)]
         finders += [] if self.secondary is None else [Finder(self.secondary.points, self.secondary_search)]
         last: dict[bytes, System] = {}
@@ -214,20 +207,14 @@ class Kriging:
                 )
                 try:
                     last[key] = System(own, values[chosen], primaries)
-                except SingularSystem:
-                    raise self._failure(
-                        places[rows[members[0]]], "a singular system", "Add a small nugget"
-                    ) from None
+                except Unsolvable as error:
+                    raise self._failure(places[rows[members[0]]], *error.args) from None
             at = rows[members]
             found.estimate[at], found.variance[at] = last[key].solve(
                 to_places.take(members, 1).take(chosen, 0)
             )
-            found.invalid[at] = not last[key].is_valid
         for row in rows[found.variance[rows] < -1e-8 * to_places[: len(first)].max()][:1]:
-            advice = (
-                "It is not valid for these samples. Use a shorter radius, or let kdbridge fit a valid model"
-            )
-            raise self._failure(places[row], f"a negative variance, {found.variance[row]:.4g},", advice)
+            raise self._failure(places[row], *NEGATIVE)
         found.variance[rows] = np.maximum(found.variance[rows], 0)
 
     def _gamma(self, points: Array, primaries: int) -> Array:
@@ -255,11 +242,6 @@ class Kriging:
         if counts["fell_back"]:
             warn(
                 f"No secondary sample is in range of {counted(counts['fell_back'], noun)}, kriged without one."
-            )
-        if counts["invalid_systems"]:
-            warn(
-                f"The model is not positive definite for the samples around {counted(counts['invalid_systems'], noun)}. "
-                "The variances there are above 0 but unreliable; a fitted model is always valid."
             )
         return found
 

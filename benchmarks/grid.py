@@ -1,0 +1,94 @@
+"""The Gaussian grid, 10,225 clustered points on 1000 × 1000 nodes."""
+
+import math
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+from KDEpy import FFTKDE
+from measure import ROOT, best, clustered, faster, in_r, peak_mb, report
+from scipy.stats import gaussian_kde
+
+import kdbridge as kb
+import kdtools
+from kdbridge.geo.grid import Grid
+
+COUNT = 10_225
+
+
+def square(points, side):
+    low, high = points.min() - 150, points.max() + 150
+    return Grid(*np.tile(np.linspace(low, high, side), (2, 1)), *[(high - low) / (side - 1)] * 2)
+
+
+def run():
+    points = clustered(COUNT)
+    matrix, grid = kb.select_bandwidth(points, engine="native").matrix, square(points, 1000)
+    nodes, sample = grid.nodes(), np.random.default_rng(0).integers(grid.size, size=3000)
+
+    def ours(vents=points, on=grid, bandwidth=matrix):
+        return kb.Recipe(bandwidth=bandwidth).fit(vents).on(on)
+
+    def error(values, bandwidth=matrix):
+        inverse, exact = np.linalg.inv(bandwidth), np.zeros(len(sample))
+        for offset in (nodes[sample] - point for point in points):
+            exact += np.exp(-0.5 * ((offset @ inverse) * offset).sum(axis=1))
+        exact /= 2 * np.pi * math.sqrt(np.linalg.det(bandwidth)) * COUNT
+        gap, seen = np.abs(values - exact), exact > 1e-100 * exact.max()
+        return f"error {gap.max() / exact.max():.0e} of the peak, {(gap[seen] / exact[seen]).max():.0e} relative"
+
+    seconds, sd = best(ours, 9), np.linalg.det(matrix) ** 0.25
+    print(f"| kdbridge | {seconds:.3g} s | | {error(ours().ravel()[sample])} |")
+    transposed = np.ascontiguousarray(nodes[:, ::-1])
+
+    def by_fft():
+        return FFTKDE(bw=sd).fit(points[:, ::-1]).evaluate(transposed)
+
+    faster("Faster than KDEpy's `FFTKDE` (circular kernel)", seconds, best(by_fft, 9), 1, error(by_fft()[sample], np.eye(2) * sd**2))
+    call = "kde(x, H, gridsize=c(1000, 1000), xmin=rep(r[1], 2), xmax=rep(r[2], 2), binned=TRUE, compute.cont=FALSE)"
+    theirs, values = in_r("library(ks)", call, "out$estimate", x=points, H=matrix, r=grid.x[[0, -1]])
+    faster("Faster than binned `ks::kde`", seconds, theirs, 12, error(values[sample]))
+    # SciPy's kernel is a multiple of the sample covariance, so it gets the one of the same area.
+    scipy = gaussian_kde(points.T, sd / np.linalg.det(np.cov(points.T)) ** 0.25)
+    theirs = best(lambda: scipy(nodes[sample].T), 3) * grid.size / len(sample)
+    faster("Faster than SciPy (scaled from 3,000 nodes)", seconds, theirs, 400, error(scipy(nodes[sample].T), scipy.covariance))
+
+    more, finer = clustered(10 * COUNT), square(points, 3163)
+    report("Time for ten times the points", best(lambda: ours(more)) / seconds, most=10)
+    report("Time for ten times the nodes", best(lambda: ours(on=finer)) / seconds, most=10)
+    for spacing in (grid.dx, finer.dx):
+        limits = [grid.x[0], grid.x[-1]] * 2
+        code = f"kb.density_map(clustered({COUNT}), {matrix.tolist()}, region={np.array(limits).tolist()}, spacing={spacing}).summary()"
+        size = round((np.ptp(grid.x) / spacing + 1) ** 2 / 1e6)
+        report(f"Peak memory, {size} million nodes, with the cluster", peak_mb(code), most=24 * size + 200, unit=" MB")
+    _whole_command()
+    _legacy()
+
+
+def _whole_command():
+    def command(*words):
+        return best(lambda: subprocess.run(words, check=True, capture_output=True))
+
+    with tempfile.TemporaryDirectory() as out:
+        ours = command(sys.executable, "-m", "kdbridge", "map", ROOT / "examples/yucca_vents.csv", "--crs", "EPSG:26911", "--out", out)
+    theirs = command("Rscript", "-e", 'loadNamespace("ks")')
+    report("`kdbridge map` on Yucca, over the time to load ks", ours / theirs, most=3.5, detail=f"{ours:.3g} s against {theirs:.3g} s")
+
+
+def _legacy():
+    points = clustered(263)
+    matrix, ranges = kdtools.samse_bandwidth(points), kdtools.rangeBuffer(points, 30)
+    steps, inverse = np.ptp(ranges, axis=1) / 498.5, np.linalg.inv(matrix)
+    x, y, _ = kdtools.KD(matrix, points, ranges, steps)
+    assert x.shape == (500, 500)
+
+    def loop():
+        total = np.zeros(500)
+        for point in points:
+            for column in range(500):
+                offset = np.array([x[250, column] - point[0], y[250, column] - point[1]])
+                total[column] += np.exp(-0.5 * offset @ inverse @ offset)
+
+    ours = best(lambda: kdtools.KD(matrix, points, ranges, steps), 15)
+    faster("`kdtools.KD`, 263 points on 500 × 500: faster than a Python loop", ours, best(loop, 3) * 500, 10_000, "the loop timed on one row in 500")

@@ -1,0 +1,68 @@
+"""What the benchmarks share. Every speed is a ratio to a peer that is timed in the same run."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared" / "data"
+missed = []
+
+
+def clustered(count, seed=0):
+    """Forty clusters on a plain about 1,500 km across, like the largest published field on Venus."""
+    rng = np.random.default_rng(seed)
+    centres, spreads = rng.normal(0, (300, 200), (40, 2)), rng.uniform(15, 70, (40, 1))
+    member = rng.integers(40, size=count)
+    return centres[member] + spreads[member] * rng.normal(size=(count, 2))
+
+
+def best(action, repeats=5):
+    """The least of several times, in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def in_r(setup, timed, result="NULL", repeats=3, **arrays):
+    """The least time of an expression, without R's start or the transfer, and the numbers of `result`."""
+    with tempfile.TemporaryDirectory() as folder:
+        lines = []
+        for name, array in arrays.items():
+            np.asarray(array, dtype=float).T.tofile(Path(folder, name))
+            lines.append(f"{name} <- drop(matrix(readBin('{name}', 'double', {np.size(array)}), {len(array)}))")
+        lines += [
+            f"suppressMessages({{{setup}}}); times <- c()",
+            f"for (i in 1:{repeats}) times[i] <- system.time(out <- {{{timed}}})[['elapsed']]",
+            f"writeBin(c(min(times), as.double({result})), 'answer')",
+        ]
+        subprocess.run(["Rscript", "-e", "\n".join(lines)], cwd=folder, check=True, capture_output=True)
+        seconds, *values = np.fromfile(Path(folder, "answer"))
+    return seconds, np.array(values)
+
+
+def peak_mb(code):
+    """The peak resident memory of a new process that runs the code, interpreter and libraries included."""
+    ending = "\nprint(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
+    start = "import numpy as np, kdbridge as kb; from measure import *\n"
+    command = [sys.executable, "-W", "ignore", "-c", start + code + ending]
+    return int(subprocess.check_output(command, cwd=Path(__file__).parent).split()[-1]) * 1024 / 1e6
+
+
+def report(what, value, *, least=None, most=None, unit="×", detail=""):
+    met = (least is None or value >= least) and (most is None or value <= most)
+    target = f"≥ {least:,}{unit}" if least is not None else f"≤ {most:,}{unit}"
+    shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    print(f"| {what} | {shown}{unit}{'' if met else ' MISSED'} | {target} | {detail} |", flush=True)
+    missed.extend([] if met else [what])
+
+
+def faster(what, ours, theirs, least, detail=""):
+    report(what, theirs / ours, least=least, detail=f"{ours:.3g} s against {theirs:.3g} s{detail and '; '}{detail}")
