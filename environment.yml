@@ -22,3 +22,4 @@ dependencies:
   - python-calamine>=0.3
   - charset-normalizer>=3
   - threadpoolctl>=3
+  - pykdtree>=1.3

@@ -36,7 +36,8 @@ def run():
             exact += np.exp(-0.5 * ((offset @ inverse) * offset).sum(axis=1))
         exact /= 2 * np.pi * math.sqrt(np.linalg.det(bandwidth)) * COUNT
         gap, seen = np.abs(values - exact), exact > 1e-100 * exact.max()
-        return f"error {gap.max() / exact.max():.0e} of the peak, {(gap[seen] / exact[seen]).max():.0e} relative"
+        worst = (gap[seen] / exact[seen]).max()
+        return f"error {gap.max() / exact.max():.0e} of the peak, " + (f"{worst:.0e} relative" if worst < 1 else "tails lost")
 
     seconds, sd = best(ours, 9), np.linalg.det(matrix) ** 0.25
     print(f"| kdbridge | {seconds:.3g} s | | {error(ours().ravel()[sample])} |")

@@ -30,8 +30,8 @@ def run():
     arrays = {name: np.column_stack([samples.points, samples.values]) for name, samples in (("a", rain), ("b", height))}
     for name, (theirs, kriging) in methods.items():
         seconds, values = in_r(IN_GSTAT, f"predict({theirs}, nodes, debug.level=0)", "out$a.pred", p=nodes, **arrays)
-        gap = np.nanmax(np.abs(kriging.at(nodes).estimate / values - 1))
-        faster(f"{name} with a radius, 300 × 300 nodes: faster than gstat", best(partial(kriging.at, nodes)), seconds, 5, f"they differ by {gap:.0e}")
+        apart = np.sum(np.abs(kriging.at(nodes).estimate / values - 1) > 1e-6)
+        faster(f"{name} with a radius, 300 × 300 nodes: faster than gstat", best(partial(kriging.at, nodes)), seconds, 5, f"nodes over 1e-6 apart: {apart}")
     code = """import kdbridge.geostat as g; rng = np.random.default_rng(0)
 s = g.Samples.from_catalog(rng.uniform(0, 999, (5000, 2)), rng.normal(size=5000))
 g.Kriging(s, 'nugget(0.1) + spherical(1, 80)', search=g.Search(neighbors=32)).map(region=(0, 999, 0, 999), spacing=1)"""

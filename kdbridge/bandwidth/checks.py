@@ -16,9 +16,10 @@ def require_spread(points: Array) -> float:
         raise InputError(
             f"Too few points: a bandwidth needs at least {FEWEST_POINTS}, not {len(points)}. Add some, or {GIVE_ONE}."
         )
-    if (points == points[0]).all():
+    covariance = np.cov(np.ascontiguousarray(points.T) - points[:1].T)
+    if not covariance.any():
         raise InputError(f"All {len(points):,} points are identical. Check --x and --y, or {GIVE_ONE}.")
-    narrow, wide = np.linalg.eigvalsh(np.cov((points - points[0]).T))
+    narrow, wide = np.linalg.eigvalsh(covariance)
     if narrow <= 1e-13 * wide:
         raise InputError(f"The points are collinear: all lie on one line. Check --x and --y, or {GIVE_ONE}.")
     return float(np.sqrt(narrow / wide))

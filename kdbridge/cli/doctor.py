@@ -20,7 +20,7 @@ _PACKAGES = (
     "shapely",
     "python-calamine",
     "charset-normalizer",
-    "threadpoolctl",
+    "threadpoolctl", "pykdtree",
     "tqdm",
 )
 _OPTIONAL = "Dask"

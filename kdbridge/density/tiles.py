@@ -24,6 +24,7 @@ _MAX_SWING = 400.0
 _MAX_SIDE = 400
 _DIRECT_PAIRS = 12_000  # below this a direct sum costs less than splitting a tile again
 _CHUNK = 1024
+_BATCH = 15_000  # points; more would leave the processor's cache at every split
 _LOG_SMALLEST = -745.0
 _HEADROOM = 250.0  # lifts the products clear of subnormal numbers, which are slow
 
@@ -42,8 +43,13 @@ def tiled_sum(points: Array, weights: Array, matrix: Array, x: Array, y: Array) 
         used = weights > 0
         log_peaks = np.log(weights[used]) - math.log(weights.sum())
         log_peaks += math.log(whiten[0, 0]) + math.log(whiten[1, 1] / (2 * math.pi))
-        with progress("Summing kernels", values.size) as advance:
-            _fill(values, x, y, np.vstack([points[used].T, log_peaks]), whiten, advance)
+        batches = np.array_split(np.vstack([points[used].T, log_peaks]), -(-len(log_peaks) // _BATCH), axis=1)
+        with progress("Summing kernels", values.size * len(batches)) as advance:
+            _fill(values, x, y, batches[0], whiten, advance)
+            for sources in batches[1:]:
+                more = np.zeros_like(values)
+                _fill(more, x, y, sources, whiten, advance)
+                values += more
     return values
 
 

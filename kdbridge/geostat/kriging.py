@@ -1,5 +1,6 @@
 """Ordinary kriging and cokriging. Places that share their neighbours share one factorisation."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -14,12 +15,12 @@ from kdbridge.geo.polygons import Polygon, coverage, quadrature
 from kdbridge.geostat.models import Coregionalisation, Variogram
 from kdbridge.geostat.samples import Samples
 from kdbridge.geostat.search import Finder, Search
-from kdbridge.geostat.systems import NEGATIVE, System, Unsolvable
+from kdbridge.geostat.systems import NEGATIVE, Systems, Unsolvable
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length, as_points, length_km, round_down
 
 MOST_IN_A_SYSTEM = 5_000
-_PAIRS_IN_A_TILE = 400_000
+_PAIRS_IN_A_TILE = 300_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,77 +146,58 @@ class Kriging:
         found = Estimates(estimate, variance, np.full(len(places), False), self.samples.transform)
         finders = [Finder(self.samples.points, self.search)]
         finders += [] if self.secondary is None else [Finder(self.secondary.points, self.secondary_search)]
-        last: dict[bytes, System] = {}
+        last: dict[bytes, Systems] = {}  # without a search, every tile has the same one
         # Threads only slow the many small systems of a local search.
-        with (
-            progress("Kriging", len(places)) as advance,
-            threadpool_limits(None if self.search == Search() else 1),
-        ):
+        with progress("Kriging", len(places)) as advance, threadpool_limits(None if self.search == Search() else 1):
             for rows, candidates in _tiles(places, finders):
-                skipped = [rows if leave_out else None, None]
-                near = [finder.neighbours(places[rows], among, skip) for finder, among, skip in zip(finders, candidates, skipped)]
-                self._solve_tile(places, rows, near, found, last)
+                used, mask = finders[0].neighbours(places[rows], candidates[0], rows if leave_out else None)
+                served = mask.any(axis=1)
+                if self.secondary is not None:
+                    second, second_mask = finders[1].neighbours(places[rows], candidates[1])
+                    used, mask = np.append(used, len(self.samples) + second), np.hstack([mask, second_mask])
+                    found.fell_back[rows] = served & ~second_mask.any(axis=1)
+                if served.any():
+                    order, counts = _grouped(mask[served])
+                    chosen = np.flatnonzero(served)[order]
+                    self._solve_groups(places, rows[chosen], counts, used, mask[chosen[np.cumsum(counts) - 1]], found, last)
                 advance(len(rows))
         return found
 
-    def _solve_tile(
-        self,
-        places: Array,
-        rows: Array,
-        near: list[tuple[Array, Array]],
-        found: Estimates,
-        last: dict[bytes, System],
-    ) -> None:
-        first, first_mask = near[0]
-        if not len(first):
-            return
-        points, values, mask, names = (
-            self.samples.points[first],
-            self.samples.values[first],
-            first_mask,
-            first,
-        )
-        to_places = self.variogram.between(points, places[rows])
-        if self.secondary is not None:
-            second, second_mask = near[1]
-            points, values = (
-                np.vstack([points, self.secondary.points[second]]),
-                np.append(values, self.secondary.values[second]),
-            )
-            to_places = np.vstack([to_places, self.model.cross.between(points[len(first) :], places[rows])])
-            mask, names = np.hstack([mask, second_mask]), np.append(first, -1 - second)
-            found.fell_back[rows] = ~second_mask.any(axis=1) & first_mask.any(axis=1)
-        groups = _equal_rows(mask)
-        if mask.sum(axis=1).max() > MOST_IN_A_SYSTEM:
+    def _solve_groups(self, places: Array, rows: Array, counts: Array, used: Array, masks: Array, found: Estimates, last: dict[bytes, Systems]) -> None:
+        """`rows` are places, so many for each mask in turn. `used` numbers the secondary samples after the primary."""
+        used, masks = used[masks.any(axis=0)], masks[:, masks.any(axis=0)]
+        if (largest := int(masks.sum(axis=1).max())) > MOST_IN_A_SYSTEM:
             raise InputError(
                 f"A system would have over {MOST_IN_A_SYSTEM:,} samples. Limit them, with --neighbors 32 "
                 "or, for the second variable, --secondary-neighbors 16."
             )
-        # γ between all of the tile's samples at once, unless each system's own is less work.
-        shared = len(groups) > 1 and len(points) ** 2 < 3 * len(groups) * mask.sum(axis=1).mean() ** 2
-        gamma = self._gamma(points, len(first)) if shared else None
-        for members in groups:
-            chosen = np.flatnonzero(mask[members[0]])
-            if not (primaries := int(np.searchsorted(chosen, len(first)))):
-                continue
-            if (key := names[chosen].tobytes()) not in last:
-                last.clear()
-                own = (
-                    self._gamma(points[chosen], primaries)
-                    if gamma is None
-                    else gamma.take(chosen, 0).take(chosen, 1)
-                )
-                try:
-                    last[key] = System(own, values[chosen], primaries)
-                except Unsolvable as error:
-                    raise self._failure(places[rows[members[0]]], *error.args) from None
-            at = rows[members]
-            found.estimate[at], found.variance[at] = last[key].solve(
-                to_places.take(members, 1).take(chosen, 0)
-            )
-        for row in rows[found.variance[rows] < -1e-8 * to_places[: len(first)].max()][:1]:
-            raise self._failure(places[row], *NEGATIVE)
-        found.variance[rows] = np.maximum(found.variance[rows], 0)
+        # Halved while the systems would take too much memory, or share too few samples to be built together.
+        entries = len(masks) * largest**2
+        if len(masks) > 1 and (entries > _PAIRS_IN_A_TILE or len(used) ** 2 > 2 * entries + 10_000):
+            half, middle = len(masks) // 2, counts[: len(masks) // 2].sum()
+            self._solve_groups(places, rows[:middle], counts[:half], used, masks[:half], found, last)
+            self._solve_groups(places, rows[middle:], counts[half:], used, masks[half:], found, last)
+            return
+        primaries = int(np.searchsorted(used, len(self.samples)))
+        points, values = self._all_samples[used, :2], self._all_samples[used, 2]
+        to_samples = self.variogram.between(places[rows], points[:primaries])
+        if primaries < len(used):
+            to_samples = np.hstack([to_samples, self.model.cross.between(places[rows], points[primaries:])])
+        if (key := used.tobytes() + masks.tobytes()) not in last:
+            last.clear()
+            try:
+                last[key] = Systems(self._gamma(points, primaries), values, primaries, masks)
+            except Unsolvable as error:
+                raise self._failure(places[rows[counts[: error.args[0]].sum()]], *error.args[1:]) from None
+        found.estimate[rows], variance = last[key].solve(to_samples, counts)
+        if variance.min() < -1e-8 * to_samples[:, :primaries].max():
+            raise self._failure(places[rows[variance.argmin()]], *NEGATIVE)
+        found.variance[rows] = np.maximum(variance, 0)
+
+    @functools.cached_property
+    def _all_samples(self) -> Array:
+        """Rows of x, y and value, the primary first."""
+        return np.vstack([np.column_stack([own.points, own.values]) for own in (self.samples, self.secondary) if own])
 
     def _gamma(self, points: Array, primaries: int) -> Array:
         first, second = points[:primaries], points[primaries:]
@@ -251,7 +233,7 @@ def _tiles(places: Array, finders: list[Finder]) -> Iterator[tuple[Array, list[A
     pending = [np.arange(len(places))] if len(places) else []
     while pending:
         rows = pending.pop()
-        own = places[rows]
+        own = np.asfortranarray(places[rows])  # for quick extremes of each coordinate
         if len(rows) <= _PAIRS_IN_A_TILE // 16:
             candidates = [finder.candidates(own) for finder in finders]
             if len(rows) == 1 or len(rows) * sum(map(len, candidates)) <= _PAIRS_IN_A_TILE:
@@ -261,8 +243,9 @@ def _tiles(places: Array, finders: list[Finder]) -> Iterator[tuple[Array, list[A
         pending += [order[: len(rows) // 2], order[len(rows) // 2 :]]
 
 
-def _equal_rows(mask: Array) -> list[Array]:
+def _grouped(mask: Array) -> tuple[Array, Array]:
+    """An order that brings equal rows together, and the length of each run."""
     packed = np.packbits(np.ascontiguousarray(mask), axis=1)
     words = np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8))).view(np.uint64)
     order = np.lexsort(words.T)
-    return np.split(order, np.flatnonzero(np.diff(words[order], axis=0).any(axis=1)) + 1)
+    return order, np.diff([0, *np.flatnonzero(np.diff(words[order], axis=0).any(axis=1)) + 1, len(mask)])

@@ -94,7 +94,12 @@ class Variogram:
         return self(distances * math.sin(angle), distances * math.cos(angle))
 
     def between(self, first: Array, second: Array) -> Array:
-        return self(first[:, :1] - second[:, 0], first[:, 1:] - second[:, 1])
+        """γ from each of the first points (rows) to each of the second, a cache's worth at a time."""
+        gamma, step = np.empty((len(first), len(second))), max(1, 12_000 // max(1, len(second)))
+        x, y = np.ascontiguousarray(second.T)
+        for rows in (slice(start, start + step) for start in range(0, len(first), step)):
+            gamma[rows] = self(first[rows, :1] - x, first[rows, 1:] - y)
+        return gamma
 
     @property
     def is_isotropic(self) -> bool:

@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from kdbridge.density.blocks import blocks
 from kdbridge.geo.polygons import Polygon, edge_angles, edges
 from kdbridge.units import Array
 
 _LARGEST_WEIGHT = 100.0  # of one pair; spatstat has the same cap
+_TILE, _TILES_AT_ONCE = 100, 8
 
 
 def nearest_distances(points: Array, places: Array | None = None) -> Array:
     """From each place to its nearest point, or by default from each point to its nearest other."""
-    from scipy.spatial import KDTree
+    from pykdtree.kdtree import KDTree  # three times as quick here as SciPy's
 
-    tree = KDTree(points, balanced_tree=False)
-    return tree.query(points, [2])[0][:, 0] if places is None else tree.query(places)[0]
+    tree = KDTree(points := np.ascontiguousarray(points, dtype=float))
+    return tree.query(points, 2)[0][:, 1] if places is None else tree.query(np.ascontiguousarray(places))[0]
 
 
 def clark_evans(nearest: Array, window: Polygon) -> tuple[float, float]:
@@ -29,45 +29,74 @@ def clark_evans(nearest: Array, window: Polygon) -> tuple[float, float]:
 
 def ripley_k(points: Array, window: Polygon, radii: Array) -> Array:
     """K(r) = A / (n(n-1)) Σ wᵢⱼ over pairs within r, where 1/wᵢⱼ is the share of the circle about i
-    through j that lies in the window (Ripley's isotropic correction)."""
-    start, end = edges(window)
-    reach = float(np.max(radii))
+    through j that lies in the window (Ripley's isotropic correction). The radii ascend."""
+    from scipy.spatial.distance import cdist
+
+    rings, boundary = _Rings(radii), edges(window)
+    tiles = _tiles(points)
+    low, high = (np.array([extreme(tile, axis=0) for tile in tiles]) for extreme in (np.min, np.max))
     total = np.zeros(len(radii))
-    for rows, _, squared in blocks(points, points, lambda kept, nearest, farthest: nearest <= reach**2):
-        squared.sort(axis=1)
-        width = int(np.searchsorted(squared.min(axis=0), reach**2 * (1 + 1e-12), side="right"))
-        distances = np.sqrt(squared[:, 1:width])  # the first is the point itself
-        counts = np.array([row.searchsorted(radii, side="right") for row in distances])
-        total += counts.sum(axis=0)
-        first, excess = _excess_weights(points[rows], distances, start, end)
-        if excess.size:
-            running = np.cumsum(excess, axis=1, out=excess)
-            picked = np.take_along_axis(running, np.maximum(counts - first - 1, 0), axis=1)
-            total += np.where(counts > first, picked, 0).sum(axis=0)
-    return total * window.area / (len(points) * (len(points) - 1))
+    for number, tile in enumerate(tiles):
+        gaps = np.maximum(np.maximum(low - high[number], low[number] - high), 0)
+        near = np.flatnonzero(np.hypot(*gaps.T) <= radii[-1])
+        view = _EdgeView(tile, *boundary)
+        is_inland = view.to_boundary.min() > radii[-1]
+        for batch in np.array_split(near, -(-len(near) // _TILES_AT_ONCE)):
+            # Each pair of tiles is counted once, but a pair has a weight about each of its points.
+            if len(batch := batch[batch >= number] if is_inland else batch):
+                distances = cdist(np.vstack([tiles[other] for other in batch]), tile)
+                earlier = sum(len(tiles[other]) for other in batch[batch <= number])
+                total += 2 * rings.tally(distances[earlier:].ravel())
+                if number in batch:
+                    own = distances[earlier - len(tile) : earlier]
+                    np.fill_diagonal(own, np.inf)
+                    total += rings.tally(own.ravel())
+                if not is_inland:
+                    total += rings.tally(*view.excess_weights(distances, radii[-1]))
+    return np.cumsum(total) * window.area / (len(points) * (len(points) - 1))
 
 
-def _excess_weights(centres: Array, distances: Array, start: Array, end: Array) -> tuple[int, Array]:
-    """wᵢⱼ - 1, from the first column of sorted distances in which a circle reaches the boundary."""
-    offset, low, high = edge_angles(centres, start, end)
-    side, gap = np.sign(offset), np.abs(offset)
-    # A centre on an edge sees it at no distance, so the way to the edge's nearer end is taken along it.
-    to_ends = np.minimum(*(np.linalg.norm(centres[:, None] - corner, axis=2) for corner in (start, end)))
-    to_edge = np.where((low <= 0) & (high >= 0), gap, to_ends).min(axis=0)
-    begins = np.searchsorted(distances.max(axis=0, initial=0), to_edge * (1 - 1e-9))
-    first = int(begins.min())
-    inside = np.empty_like(distances[:, first:])
-    inside[:] = (side * (high - low)).sum(axis=1, keepdims=True)
-    for edge in np.flatnonzero(begins < distances.shape[1]):
-        at = np.s_[:, edge, None]
-        cut = gap[at] / np.maximum(distances[:, begins[edge] :], np.maximum(gap[at], 1e-300))
-        np.arccos(cut, out=cut)
-        lost = np.minimum(cut, high[at])
-        lost += np.minimum(cut, -low[at], out=cut)
-        np.maximum(lost, 0, out=lost)
-        lost *= side[at]
-        inside[:, begins[edge] - first :] -= lost
-    np.maximum(inside, 2 * math.pi / _LARGEST_WEIGHT, out=inside)
-    np.divide(2 * math.pi, inside, out=inside)
-    inside -= 1
-    return first, inside
+def _tiles(points: Array) -> list[Array]:
+    if len(points) <= _TILE:
+        return [points]
+    ordered = points[np.argpartition(points[:, np.ptp(points, axis=0).argmax()], len(points) // 2)]
+    return _tiles(ordered[: len(points) // 2]) + _tiles(ordered[len(points) // 2 :])
+
+
+class _Rings:
+    """Counts distances between ascending radii: by division, which is far quicker, if those are evenly spaced."""
+
+    def __init__(self, radii: Array) -> None:
+        self._radii, self._even = radii, np.allclose(radii, radii[0] * np.arange(1, len(radii) + 1), 1e-14, 0) and radii[0] > 0
+
+    def tally(self, distances: Array, weights: Array | None = None) -> Array:
+        if self._even:
+            scaled = distances * ((1 - 1e-14) / self._radii[0])
+            rings = np.minimum(scaled, len(self._radii), out=scaled).astype(np.intp)
+        else:
+            rings = np.searchsorted(self._radii, distances)
+        return np.bincount(rings, weights, len(self._radii) + 1)[:-1]
+
+
+class _EdgeView:
+    """How the window's edges look from each of some centres."""
+
+    def __init__(self, centres: Array, start: Array, end: Array) -> None:
+        offset, self._low, self._high = (np.ascontiguousarray(part.T) for part in edge_angles(centres, start, end))
+        self._side, self._gap = np.sign(offset), np.abs(offset)
+        to_ends = np.minimum(*(np.linalg.norm(centres - corner[:, None], axis=2) for corner in (start, end)))
+        self._to_edge = np.where((self._low <= 0) & (self._high >= 0), self._gap, to_ends)
+        self.to_boundary = self._to_edge.min(axis=0)
+        self._whole = (self._side * (self._high - self._low)).sum(axis=0)  # 2π, or less on the boundary
+
+    def excess_weights(self, distances: Array, reach: float) -> tuple[Array, Array]:
+        """From distances with a column for each centre: those whose circles leave the window, and w - 1."""
+        pairs = np.flatnonzero((distances <= reach) & (distances >= self.to_boundary))
+        radius, centre = distances.take(pairs), pairs % distances.shape[1]
+        inside = self._whole.take(centre)
+        for edge in np.flatnonzero(self._to_edge.min(axis=1) <= reach):
+            cut = np.flatnonzero(radius > self._to_edge[edge].take(centre))
+            gap, low, high, side = (part[edge].take(centre[cut]) for part in (self._gap, self._low, self._high, self._side))
+            angle = np.arccos(np.minimum(gap / radius[cut], 1))
+            inside[cut] -= side * np.maximum(np.minimum(angle, high) + np.minimum(angle, -low), 0)
+        return radius, 2 * math.pi / np.maximum(inside, 2 * math.pi / _LARGEST_WEIGHT) - 1

@@ -26,9 +26,10 @@ def sphere(points: Array) -> tuple[Array, Array]:
     """The points with unit covariance, and the symmetric root S^½ that undoes it."""
     points = as_points(points)
     require_spread(points)
-    centred = points - points.mean(axis=0)
-    covariance = centred.T @ centred / (len(points) - 1)
-    return centred @ matrix_power(covariance, -0.5), matrix_power(covariance, 0.5)
+    centred = np.array(points.T, order="C")  # each coordinate contiguous, here and in the result
+    centred -= centred.mean(axis=1, keepdims=True)
+    covariance = centred @ centred.T / (len(points) - 1)
+    return (matrix_power(covariance, -0.5) @ centred).T, matrix_power(covariance, 0.5)
 
 
 def pilot(order: int, higher: Array, count: int) -> float:

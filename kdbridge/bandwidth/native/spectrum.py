@@ -22,7 +22,7 @@ from kdbridge.units import Array
 REACH = 9.0
 _BLOCK = 4.0  # side of a block, in cut-off distances
 _FEW = 4_000  # points; up to here the plain product is the quicker
-_CHUNK = 2048
+_CHUNK, _BATCH = 2048, 130_000  # points at a time, to stay in the processor's caches
 # The highest wave turns this far in half a cell. So many terms give it to 1e-6, where the kernel's
 # transform is already 1e-12, and give every wave that matters to rounding.
 _CELL_RADIANS, _TERMS = 18.0, 32
@@ -102,18 +102,10 @@ def _sums_by_cell(angles: Array, counts: Array) -> Array:
     """
     width = 2 * _CELL_RADIANS / counts[:, None]
     origin = angles.min(axis=1, keepdims=True)
-    position = (angles - origin) / width
-    cells = position.astype(np.int16)
-    across, up = cells.max(axis=1) + 1
-    keys = cells[0] * up + cells[1]
-    order = np.argsort(keys, kind="stable")
-    local = 2 * (position - cells).take(order, axis=1) - 1
-    limits = np.concatenate([[0], np.cumsum(np.bincount(keys))])
+    across, up = ((angles.max(axis=1, keepdims=True) - origin) / width).astype(int).ravel() + 1
     moments = np.zeros((across, _TERMS, up, _TERMS))
-    for key, (first, last) in enumerate(itertools.pairwise(limits)):
-        for start in range(first, last, _CHUNK):
-            basis = chebyshev.chebvander(local[:, start : min(start + _CHUNK, last)], _TERMS - 1)
-            moments[key // up, :, key % up] += basis[0].T @ basis[1]
+    for batch in np.array_split(angles, -(-angles.shape[1] // _BATCH), axis=1):
+        _add_moments(moments, (batch - origin) / width)
     nodes = chebyshev.chebpts1(_TERMS)
     to_coefficients = np.linalg.inv(chebyshev.chebvander(nodes, _TERMS - 1)).T
     waves = []
@@ -122,6 +114,18 @@ def _sums_by_cell(angles: Array, counts: Array) -> Array:
         values = _waves(at_nodes.ravel(), counts[axis]).reshape(-1, _TERMS)
         waves.append((values @ to_coefficients).reshape(2 * counts[axis], -1))
     return waves[0] @ moments.reshape(across * _TERMS, -1) @ waves[1].T
+
+
+def _add_moments(moments: Array, position: Array) -> None:
+    """`position` is in cells."""
+    cells, up = position.astype(np.int16), moments.shape[2]
+    keys = cells[0] * np.int16(up) + cells[1]
+    local = 2 * (position - cells).take(np.argsort(keys, kind="stable"), axis=1) - 1
+    limits = np.concatenate([[0], np.cumsum(np.bincount(keys))])
+    for key, (first, last) in enumerate(itertools.pairwise(limits)):
+        for start in range(first, last, _CHUNK):
+            basis = chebyshev.chebvander(local[:, start : min(start + _CHUNK, last)], _TERMS - 1)
+            moments[key // up, :, key % up] += basis[0].T @ basis[1]
 
 
 def _waves(angle: Array, count: int) -> Array:
