@@ -37,7 +37,9 @@ def run():
         exact /= 2 * np.pi * math.sqrt(np.linalg.det(bandwidth)) * COUNT
         gap, seen = np.abs(values - exact), exact > 1e-100 * exact.max()
         worst = (gap[seen] / exact[seen]).max()
-        return f"error {gap.max() / exact.max():.0e} of the peak, " + (f"{worst:.0e} relative" if worst < 1 else "tails lost")
+        return f"error {gap.max() / exact.max():.0e} of the peak, " + (
+            f"{worst:.0e} relative" if worst < 1 else "tails lost"
+        )
 
     seconds, sd = best(ours, 9), np.linalg.det(matrix) ** 0.25
     print(f"| kdbridge | {seconds:.3g} s | | {error(ours().ravel()[sample])} |")
@@ -46,23 +48,46 @@ def run():
     def by_fft():
         return FFTKDE(bw=sd).fit(points[:, ::-1]).evaluate(transposed)
 
-    faster("Faster than KDEpy's `FFTKDE` (circular kernel)", seconds, best(by_fft, 9), 1, error(by_fft()[sample], np.eye(2) * sd**2))
-    call = "kde(x, H, gridsize=c(1000, 1000), xmin=rep(r[1], 2), xmax=rep(r[2], 2), binned=TRUE, compute.cont=FALSE)"
+    faster(
+        "Faster than KDEpy's `FFTKDE` (circular kernel)",
+        seconds,
+        best(by_fft, 9),
+        1,
+        error(by_fft()[sample], np.eye(2) * sd**2),
+    )
+    call = (
+        "kde(x, H, gridsize=c(1000, 1000), xmin=rep(r[1], 2), xmax=rep(r[2], 2), binned=TRUE, "
+        "compute.cont=FALSE)"
+    )
     theirs, values = in_r("library(ks)", call, "out$estimate", x=points, H=matrix, r=grid.x[[0, -1]])
     faster("Faster than binned `ks::kde`", seconds, theirs, 12, error(values[sample]))
     # SciPy's kernel is a multiple of the sample covariance, so it gets the one of the same area.
     scipy = gaussian_kde(points.T, sd / np.linalg.det(np.cov(points.T)) ** 0.25)
     theirs = best(lambda: scipy(nodes[sample].T), 3) * grid.size / len(sample)
-    faster("Faster than SciPy (scaled from 3,000 nodes)", seconds, theirs, 400, error(scipy(nodes[sample].T), scipy.covariance))
+    faster(
+        "Faster than SciPy (scaled from 3,000 nodes)",
+        seconds,
+        theirs,
+        400,
+        error(scipy(nodes[sample].T), scipy.covariance),
+    )
 
     more, finer = clustered(10 * COUNT), square(points, 3163)
     report("Time for ten times the points", best(lambda: ours(more)) / seconds, most=10)
     report("Time for ten times the nodes", best(lambda: ours(on=finer)) / seconds, most=10)
     for spacing in (grid.dx, finer.dx):
         limits = [grid.x[0], grid.x[-1]] * 2
-        code = f"kb.density_map(clustered({COUNT}), {matrix.tolist()}, region={np.array(limits).tolist()}, spacing={spacing}).summary()"
+        code = (
+            f"kb.density_map(clustered({COUNT}), {matrix.tolist()}, region={np.array(limits).tolist()}, "
+            f"spacing={spacing}).summary()"
+        )
         size = round((np.ptp(grid.x) / spacing + 1) ** 2 / 1e6)
-        report(f"Peak memory, {size} million nodes, with the cluster", peak_mb(code), most=24 * size + 200, unit=" MB")
+        report(
+            f"Peak memory, {size} million nodes, with the cluster",
+            peak_mb(code),
+            most=24 * size + 200,
+            unit=" MB",
+        )
     _whole_command()
     _legacy()
 
@@ -72,9 +97,24 @@ def _whole_command():
         return best(lambda: subprocess.run(words, check=True, capture_output=True))
 
     with tempfile.TemporaryDirectory() as out:
-        ours = command(sys.executable, "-m", "kdbridge", "map", ROOT / "examples/yucca_vents.csv", "--crs", "EPSG:26911", "--out", out)
+        ours = command(
+            sys.executable,
+            "-m",
+            "kdbridge",
+            "map",
+            ROOT / "examples/yucca_vents.csv",
+            "--crs",
+            "EPSG:26911",
+            "--out",
+            out,
+        )
     theirs = command("Rscript", "-e", 'loadNamespace("ks")')
-    report("`kdbridge map` on Yucca, over the time to load ks", ours / theirs, most=3.5, detail=f"{ours:.3g} s against {theirs:.3g} s")
+    report(
+        "`kdbridge map` on Yucca, over the time to load ks",
+        ours / theirs,
+        most=3.5,
+        detail=f"{ours:.3g} s against {theirs:.3g} s",
+    )
 
 
 def _legacy():
@@ -92,4 +132,10 @@ def _legacy():
                 total[column] += np.exp(-0.5 * offset @ inverse @ offset)
 
     ours = best(lambda: kdtools.KD(matrix, points, ranges, steps), 15)
-    faster("`kdtools.KD`, 263 points on 500 × 500: faster than a Python loop", ours, best(loop, 3) * 500, 10_000, "the loop timed on one row in 500")
+    faster(
+        "`kdtools.KD`, 263 points on 500 × 500: faster than a Python loop",
+        ours,
+        best(loop, 3) * 500,
+        10_000,
+        "the loop timed on one row in 500",
+    )

@@ -37,7 +37,9 @@ def in_r(setup, timed, result="NULL", repeats=3, **arrays):
         lines = []
         for name, array in arrays.items():
             np.asarray(array, dtype=float).T.tofile(Path(folder, name))
-            lines.append(f"{name} <- drop(matrix(readBin('{name}', 'double', {np.size(array)}), {len(array)}))")
+            lines.append(
+                f"{name} <- drop(matrix(readBin('{name}', 'double', {np.size(array)}), {len(array)}))"
+            )
         lines += [
             f"suppressMessages({{{setup}}}); times <- c()",
             f"for (i in 1:{repeats}) times[i] <- system.time(out <- {{{timed}}})[['elapsed']]",
@@ -65,4 +67,9 @@ def report(what, value, *, least=None, most=None, unit="×", detail=""):
 
 
 def faster(what, ours, theirs, least, detail=""):
-    report(what, theirs / ours, least=least, detail=f"{ours:.3g} s against {theirs:.3g} s{detail and '; '}{detail}")
+    report(
+        what,
+        theirs / ours,
+        least=least,
+        detail=f"{ours:.3g} s against {theirs:.3g} s{detail and '; '}{detail}",
+    )

@@ -13,7 +13,12 @@ import kdbridge as kb
 def run():
     points = clustered(1_000_000)
     forms = {
-        "degrees, projected as they are read": ("lon,lat", points / 100 + (-110, 5), "%.6f", {"body": "mars"}),
+        "degrees, projected as they are read": (
+            "lon,lat",
+            points / 100 + (-110, 5),
+            "%.6f",
+            {"body": "mars"},
+        ),
         "metres": ("easting,northing", points * 100 + (5e5, 4e6), "%.2f", {"crs": "EPSG:32611"}),
     }
     with tempfile.TemporaryDirectory() as folder:
@@ -22,4 +27,9 @@ def run():
             np.savetxt(path, values, digits, ",", header=header, comments="")
             ours = best(partial(kb.read_catalog, path, **options))
             theirs = best(partial(np.loadtxt, path, delimiter=",", skiprows=1))
-            report(f"Time over `numpy.loadtxt`'s: {name}", ours / theirs, most=3, detail=f"{ours:.3g} s against {theirs:.3g} s")
+            report(
+                f"Time over `numpy.loadtxt`'s: {name}",
+                ours / theirs,
+                most=3,
+                detail=f"{ours:.3g} s against {theirs:.3g} s",
+            )

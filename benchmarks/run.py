@@ -12,6 +12,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for part in sys.argv[1:] or PARTS:
         module = importlib.import_module(part)
-        print(f"\n## {module.__doc__.rstrip('.')}\n\n| Measure | Result | Target | Detail |\n|---|---|---|---|")
+        print(
+            f"\n## {module.__doc__.rstrip('.')}\n\n| Measure | Result | Target | Detail |\n|---|---|---|---|"
+        )
         module.run()
     sys.exit(bool(measure.missed))

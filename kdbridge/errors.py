@@ -37,7 +37,10 @@ _subject: ContextVar[str | None] = ContextVar("subject", default="")
 
 @contextmanager
 def named_warnings(subject: str | None) -> Iterator[None]:
-    """Start each warning in the block with its subject. None drops them, for refits of what has warned already."""
+    """Start each warning in the block with its subject.
+
+    None drops them, for refits of what has warned already.
+    """
     token = _subject.set(None if subject is None else f"{subject}: ")
     try:
         yield

@@ -161,14 +161,18 @@ def densityToRaster(
     driver: str = "GTiff",
     outproj: str = "tm",
 ) -> int | None:
-    """Write KD's grid in metres ("tm") or in degrees ("ll"), with pixel centres on its nodes. 0 if written."""
+    """Write KD's grid in metres ("tm") or in degrees ("ll"), with pixel centres on its nodes.
+
+    0 if written.
+    """
     chosen, grid, values = _format(driver), _nodes(ranges, spacings), float_array(griddata, "grid's values")
     require_choice("outproj", outproj, ("tm", "ll"))
     if values.ndim != 2 or not values.size:
         raise InputError(f"The grid has shape {values.shape}. Give the D that KD returns.")
     if values.shape != grid.shape:
         warn(
-            f"The grid has shape {values.shape}, where KD makes {grid.shape}. It is placed from its south-west node."
+            f"The grid has shape {values.shape}, where KD makes {grid.shape}. "
+            "It is placed from its south-west node."
         )
         rows, columns = map(np.arange, values.shape)
         grid = Grid(grid.x[0] + grid.dx * columns, grid.y[0] + grid.dy * rows, grid.dx, grid.dy)
@@ -224,7 +228,8 @@ def _select(coords: Any, selector: str, engine: str) -> Array:
     points = as_points(coords, "coordinates")
     if len(points) > MOST_UNBINNED and engine == "ks":
         warn(
-            f'ks runs unbinned, as KDtools did, and is slow on {len(points):,} points. engine="native" is as exact.'
+            f"ks runs unbinned, as KDtools did, and is slow on {len(points):,} points. "
+            'engine="native" is as exact.'
         )
     return select_bandwidth(points, selector, engine=engine, binned=False).matrix.copy()
 
@@ -245,7 +250,8 @@ def _nodes(ranges: Any, spacings: Any) -> Grid:
     if (nodes := ((east - west) / dx + 1) * ((north - south) / dy + 1)) > MAX_NODES:
         fit = 1.1 * np.sqrt(nodes / MAX_NODES)
         raise InputError(
-            f"The grid has {nodes:.3g} nodes, over 100 million. Use spacings of {dx * fit:.3g}, {dy * fit:.3g}."
+            f"The grid has {nodes:.3g} nodes, over 100 million. Use spacings of {dx * fit:.3g}, "
+            f"{dy * fit:.3g}."
         )
     return Grid(np.arange(west, east + dx, dx), np.arange(south, north + dy, dy), dx, dy)
 

@@ -98,7 +98,8 @@ def as_points(given: Any, name: str = "points") -> Array:
     if not np.isfinite(points).all():
         row = int(np.argmin(np.isfinite(points).all(axis=1)))
         raise InputError(
-            f"The {name} must be finite, but row {row + 1} is {points[row].tolist()}. Mend or remove that row."
+            f"The {name} must be finite, but row {row + 1} is {points[row].tolist()}. "
+            "Mend or remove that row."
         )
     return points
 

@@ -22,17 +22,26 @@ def output_of(*command, **options):
 
 def python(code, **options):
     """In a fresh interpreter."""
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120, **options)
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=120, **options
+    )
 
 
 def rscript(code, **arrays):
     """The numbers that the last expression gives in a plain Rscript, with the arrays as matrices."""
     lines = [
-        f"{name} <- matrix(c({','.join(map(repr, np.ravel(array, 'F').tolist()))}), {len(array)})".replace(",", ",\n")
+        f"{name} <- matrix(c({','.join(map(repr, np.ravel(array, 'F').tolist()))}), {len(array)})".replace(
+            ",", ",\n"
+        )
         for name, array in arrays.items()
     ]
-    lines += [f"invisible(capture.output(result <- {{{code}}}))", "cat(sprintf('%.17g', as.double(unlist(result))))"]
-    return np.array(output_of("Rscript", "-", input="\n".join(lines)).replace("NA", "nan").split(), dtype=float)
+    lines += [
+        f"invisible(capture.output(result <- {{{code}}}))",
+        "cat(sprintf('%.17g', as.double(unlist(result))))",
+    ]
+    return np.array(
+        output_of("Rscript", "-", input="\n".join(lines)).replace("NA", "nan").split(), dtype=float
+    )
 
 
 def gdalinfo(path):
@@ -40,7 +49,9 @@ def gdalinfo(path):
 
 
 def value_at(path, x, y, *flags):
-    return float(output_of("gdallocationinfo", "-valonly", *(flags or ["-geoloc"]), path, input=f"{x:.17g} {y:.17g}\n"))
+    return float(
+        output_of("gdallocationinfo", "-valonly", *(flags or ["-geoloc"]), path, input=f"{x:.17g} {y:.17g}\n")
+    )
 
 
 def direct_sum(points, matrix, places, weights=None):

@@ -41,7 +41,10 @@ def test_lscv_leaves_its_starting_value_at_any_scale(arsia):
 
 def test_scv_keeps_its_digits_far_from_the_origin():
     points = np.random.default_rng(1).normal(size=(60, 2))
-    assert frobenius(kb.select_bandwidth(points + 1e5, "scv").matrix, kb.select_bandwidth(points, "scv").matrix) < 1e-4
+    assert (
+        frobenius(kb.select_bandwidth(points + 1e5, "scv").matrix, kb.select_bandwidth(points, "scv").matrix)
+        < 1e-4
+    )
 
 
 def test_binning_begins_above_the_limit_with_a_warning(yucca, monkeypatch):
@@ -53,7 +56,10 @@ def test_binning_begins_above_the_limit_with_a_warning(yucca, monkeypatch):
 
 @pytest.mark.parametrize(
     ("points", "message"),
-    [([[0, 0], [1, 0], [0, 2], [3, 3]], "only 4 points"), ([[0, 0], [1, 0], [0, 2]] * 4, "Repeated locations: 9")],
+    [
+        ([[0, 0], [1, 0], [0, 2], [3, 3]], "only 4 points"),
+        ([[0, 0], [1, 0], [0, 2]] * 4, "Repeated locations: 9"),
+    ],
 )
 def test_doubtful_catalogues_warn(points, message):
     with pytest.warns(kb.KdbridgeWarning, match=message):
@@ -81,7 +87,12 @@ def real(data, yucca):
         return kdtools.reproject(lonlat, "mars", clon=clon) / 1000
 
     nejapa = kb.read_catalog(data / "nejapa_vents.xy", crs="EPSG:32616").points
-    return {"yucca": yucca.points, "nejapa": nejapa, "arsia": projected("arsia_vents.csv", -120), "tharsis": projected("tharsis_vents.tsv", -107)}
+    return {
+        "yucca": yucca.points,
+        "nejapa": nejapa,
+        "arsia": projected("arsia_vents.csv", -120),
+        "tharsis": projected("tharsis_vents.tsv", -107),
+    }
 
 
 @pytest.mark.parametrize("selector", ["samse", "scv"])
@@ -119,7 +130,8 @@ def test_the_spectral_route_equals_the_double_sum(count, far):
 
 
 @pytest.mark.parametrize(
-    ("matrix", "azimuth"), [([81.4, 105, 347], 19), ([34.4, -0.0396, 13.0], -90), ([5.57, -2.43, 17.3], -11), ([2, 0, 1], 90)]
+    ("matrix", "azimuth"),
+    [([81.4, 105, 347], 19), ([34.4, -0.0396, 13.0], -90), ([5.57, -2.43, 17.3], -11), ([2, 0, 1], 90)],
 )
 def test_ellipses_of_published_matrices(matrix, azimuth):
     bandwidth = kb.Bandwidth.from_matrix(matrix)

@@ -63,7 +63,9 @@ def test_a_port_that_depends_on_row_order_or_origin_is_caught(suite):
         (lambda points: native.samse(points[2:]), ["row-order"]),
         (lambda points: native.samse(points) * (1 + (points.mean() < -1e4)), ["translation"]),
     ]:
-        assert [check["name"] for check in crosscheck(port, suite=suite).invariance if not check["passed"]] == broken
+        assert [
+            check["name"] for check in crosscheck(port, suite=suite).invariance if not check["passed"]
+        ] == broken
 
 
 def test_crashes_hangs_and_bad_matrices_fail_only_their_case(suite, write):
@@ -79,7 +81,13 @@ def port(x):
 """
     report = crosscheck(f"{write(port, 'port.py')}:port", suite=suite, timeout=2)
     problems = {case.name: case.problem for case in report.cases if not case.passed}
-    expected = {"tiny": "status 7", "correlated": "no answer in 2 s", "alignments": "no good", "outliers": "positive definite", "repeats": "returned None"}
+    expected = {
+        "tiny": "status 7",
+        "correlated": "no answer in 2 s",
+        "alignments": "no good",
+        "outliers": "positive definite",
+        "repeats": "returned None",
+    }
     assert problems.keys() == expected.keys() and all(expected[name] in problems[name] for name in expected)
 
 
@@ -89,7 +97,9 @@ def test_a_function_that_hangs_is_given_up(suite):
             pass
         return native.samse(points)
 
-    assert [case.name for case in crosscheck(port, suite=suite, timeout=1).cases if not case.passed] == ["tiny"]
+    assert [case.name for case in crosscheck(port, suite=suite, timeout=1).cases if not case.passed] == [
+        "tiny"
+    ]
 
 
 def test_a_port_in_another_language_as_a_command(suite):
@@ -106,9 +116,15 @@ def test_through_files_with_no_r(cli, tmp_path):
         np.savetxt(file.with_suffix(".out"), native.samse_symmetric(np.loadtxt(file)))
     code = "from kdbridge.cli import main; main(['crosscheck', '--results', 'suite', '--out', 'report'])"
     done = python(code, env={"R_HOME": "/nonexistent"})
-    assert done.returncode == 1 and "known cause, symmetric-pilot" in done.stdout and "yucca_vents" in done.stdout
+    assert (
+        done.returncode == 1
+        and "known cause, symmetric-pilot" in done.stdout
+        and "yucca_vents" in done.stdout
+    )
     assert (tmp_path / "report" / "ellipses.png").exists()
-    assert cli("crosscheck", "--suite", "suite", "--port", "kdbridge.bandwidth.native:samse", "--json").json["passed"]
+    assert cli("crosscheck", "--suite", "suite", "--port", "kdbridge.bandwidth.native:samse", "--json").json[
+        "passed"
+    ]
     failing = f"{shlex.quote(sys.executable)} -c 'raise SystemExit(4)'"
     assert "ended with status 4" in cli("crosscheck", "--suite", "suite", "--command", failing, status=1).out
     assert "cannot be loaded" in cli("crosscheck", "--suite", "suite", "--port", "absent:port", status=2).err

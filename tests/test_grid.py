@@ -136,7 +136,10 @@ def test_bad_input_has_its_own_message(points, more, message):
         kb.density_map(points, **more)
 
 
-@pytest.mark.parametrize(("weights", "message"), [([1, -1], "negative"), ([0, 0], "All weights are zero"), ([1], "1 weights for 2")])
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [([1, -1], "negative"), ([0, 0], "All weights are zero"), ([1], "1 weights for 2")],
+)
 def test_bad_weights(weights, message):
     with pytest.raises(kb.InputError, match=message):
         kb.Catalog([[0, 0], [1, 1]], weights=weights)

@@ -15,7 +15,11 @@ import kdbridge as kb
 def checkout(tmp_path_factory):
     """A repository of the files as they are now, so that nothing is built inside the real one."""
     folder = tmp_path_factory.mktemp("checkout") / "kdbridge"
-    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "*.egg-info", "__pycache__", "results", "build", "dist"))
+    shutil.copytree(
+        ROOT,
+        folder,
+        ignore=shutil.ignore_patterns(".*", "*.egg-info", "__pycache__", "results", "build", "dist"),
+    )
     for step in ("init -q", "add -A", "-c user.name=test -c user.email=test@localhost commit -qm files"):
         output_of("git", *step.split(), cwd=folder)
     output_of(sys.executable, "-m", "build", cwd=folder)
@@ -24,7 +28,11 @@ def checkout(tmp_path_factory):
 
 @pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
 def test_a_new_environment_gets_a_working_kdbridge(checkout, tmp_path, kind):
-    source = f"git+{checkout.as_uri()}" if kind == "git" else next(checkout.glob("dist/*.whl" if kind == "wheel" else "dist/*.tar.gz"))
+    source = (
+        f"git+{checkout.as_uri()}"
+        if kind == "git"
+        else next(checkout.glob("dist/*.whl" if kind == "wheel" else "dist/*.tar.gz"))
+    )
     clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
     def run(program, *arguments):
@@ -33,16 +41,23 @@ def test_a_new_environment_gets_a_working_kdbridge(checkout, tmp_path, kind):
     output_of(sys.executable, "-m", "venv", tmp_path / "env")
     run("pip", "install", "--no-compile", source)
     run("kdbridge", "example")
-    summary = json.loads(run("kdbridge", "map", "yucca_vents.csv", "--crs", "EPSG:26911", "--out", "results", "--json"))
+    summary = json.loads(
+        run("kdbridge", "map", "yucca_vents.csv", "--crs", "EPSG:26911", "--out", "results", "--json")
+    )
     assert summary["bandwidth"]["matrix_km2"][0][0] == pytest.approx(71.2312, rel=1e-5)
-    code = "import kdtools, kdbridge, pathlib; print(pathlib.Path(kdbridge.__file__).with_name('py.typed').resolve(strict=True))"
+    code = (
+        "import kdtools, kdbridge, pathlib; "
+        "print(pathlib.Path(kdbridge.__file__).with_name('py.typed').resolve(strict=True))"
+    )
     assert run("python", "-c", code).startswith(str(tmp_path.resolve()))
     shutil.rmtree(tmp_path / "env")
 
 
 def test_missing_system_packages_give_one_message(checkout):
     stub = "import sys, types; sys.modules['setuptools'] = types.SimpleNamespace(setup=print); "
-    done = python(stub + "import runpy; runpy.run_path('setup.py')", cwd=checkout, env={"PATH": "/nonexistent"})
+    done = python(
+        stub + "import runpy; runpy.run_path('setup.py')", cwd=checkout, env={"PATH": "/nonexistent"}
+    )
     assert done.returncode == 1 and "Traceback" not in done.stderr
     assert re.search(r"apt-get install libgdal-dev r-base-core .* r-cran-ks build-essential", done.stderr)
 
@@ -52,7 +67,9 @@ def test_the_other_lists_of_requirements_keep_in_step():
     required = {text for text in re.findall(r'"(.+)"', listed) if ";" not in text}
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())
     beyond_pip = {"python>=3.11", "pip", "r-base", "r-ks", "rpy2", "gdal", "libgdal-netcdf"}
-    assert {name.replace("matplotlib-base", "matplotlib") for name in conda["dependencies"]} == required | beyond_pip
+    assert {
+        name.replace("matplotlib-base", "matplotlib") for name in conda["dependencies"]
+    } == required | beyond_pip
     assert conda["channels"] == ["conda-forge", "nodefaults"]
     pinned = set(re.findall(r"(?m)^([\w-]+)==", (ROOT / "docker" / "requirements.txt").read_text().lower()))
     assert {text.partition(">")[0] for text in required} | {"gdal", "rpy2"} <= pinned

@@ -33,7 +33,9 @@ def test_the_tools_match_the_original(reference, data, name):
     if name.startswith("yucca"):
         points, weights = np.column_stack([table["easting"], table["northing"]]), 1 / table["age_ma"]
     else:
-        points = kdtools.reproject(np.column_stack([table["longitude"], table["latitude"]]), "mars", clon=-120)
+        points = kdtools.reproject(
+            np.column_stack([table["longitude"], table["latitude"]]), "mars", clon=-120
+        )
         weights = table["volume_km3"]
     np.testing.assert_allclose(kdtools.samse_bandwidth(points), old["samse_bandwidth"], rtol=1e-4)
     np.testing.assert_allclose(kdtools.rangeBuffer(points, 30), old["rangeBuffer_30"], rtol=1e-12)
@@ -43,9 +45,13 @@ def test_the_tools_match_the_original(reference, data, name):
     np.testing.assert_allclose(density, old["KD"], rtol=1e-9)
     np.testing.assert_allclose(kdtools.KD(*arguments, weights)[2], old["KD_weighted"], rtol=1e-9)
     levels = {float(sigma): level for sigma, level in old["contourBySigma"].items()}
-    assert kdtools.contourBySigma(density, gridspacings=old["spacings"]) == pytest.approx(levels, rel=1e-9, abs=0)
+    assert kdtools.contourBySigma(density, gridspacings=old["spacings"]) == pytest.approx(
+        levels, rel=1e-9, abs=0
+    )
     azimuth, *deviations = kdtools.ellipseGen(old["samse_bandwidth"])
-    assert azimuth == round(old["ellipseGen"][0]) and deviations == pytest.approx(old["ellipseGen"][1:], rel=1e-3)
+    assert azimuth == round(old["ellipseGen"][0]) and deviations == pytest.approx(
+        old["ellipseGen"][1:], rel=1e-3
+    )
 
 
 def test_both_spellings_lists_and_empty_weights():
@@ -53,14 +59,20 @@ def test_both_spellings_lists_and_empty_weights():
     first = kdtools.KD(bd=H, coors=points, ranges=ranges, spacings=steps, weights=[])
     second = kdtools.KD(bandwidth=H, coords=points, gridRange=ranges, gridRes=steps, weights=np.array([]))
     assert np.array_equal(first, second) and first[2].shape == (10, 19)
-    assert kdtools.contourBySigma(first[2], gridRes=steps) == kdtools.contourBySigma(first[2], gridspacings=steps)
+    assert kdtools.contourBySigma(first[2], gridRes=steps) == kdtools.contourBySigma(
+        first[2], gridspacings=steps
+    )
     assert kdtools.rangeBuffer([[0, 1, 2], [2, 3, 6]], B=50).tolist() == [[-1, 3], [0, 4], [0, 8]]
     with pytest.raises(TypeError, match="both spellings"):
         kdtools.ellipseGen(bd=H, bandwidth=H)
 
 
 def test_scv_is_in_the_callers_unit(yucca):
-    np.testing.assert_allclose(kdtools.scv_bandwidth(yucca.points * 1000) / 1e6, [[96.4617, -1.23314], [-1.23314, 141.419]], atol=0.02)
+    np.testing.assert_allclose(
+        kdtools.scv_bandwidth(yucca.points * 1000) / 1e6,
+        [[96.4617, -1.23314], [-1.23314, 141.419]],
+        atol=0.02,
+    )
 
 
 @pytest.mark.parametrize(
@@ -70,7 +82,11 @@ def test_scv_is_in_the_callers_unit(yucca):
         (lambda: kdtools.reproject([[0, 0]], "mars"), 0, "clon must be"),
         (lambda: kdtools.reproject([[0, 0]], "pluto", clon=0), 0, "planet 'pluto'"),
         (lambda: kdtools.KD(H, [[0, 0]], [[0, 1], [0, 1]], [1, 1], [1, 2]), None, "2 weights for 1"),
-        (lambda: kdtools.densityToRaster([[1]], [[0, 0], [0, 0]], [1, 1], "x", driver="Nope"), None, "no driver"),
+        (
+            lambda: kdtools.densityToRaster([[1]], [[0, 0], [0, 0]], [1, 1], "x", driver="Nope"),
+            None,
+            "no driver",
+        ),
         (lambda: len(kdtools.samse_bandwidth([[0, 0], [1, 1], [2, 2]])), 0, "collinear"),
     ],
 )
@@ -101,18 +117,26 @@ def test_gdal_and_gmt_find_the_peak_where_kd_has_it(tmp_path, planet, driver, ou
     assert kdtools.densityToRaster(density, ranges, steps, path, driver=driver, outproj=outproj, **where) == 0
     assert os.listdir(tmp_path) == [path.name]
     info = gdalinfo(path)
-    assert {"earth": "WGS84", "mars": "+R=3396190", "venus": "+R=6051800"}[planet] in info["coordinateSystem"]["proj4"]
-    peak, cell = (centre, [1e-3, 1e-3]) if outproj == "tm" else ([175.2, -36.5], np.abs(info["geoTransform"])[[1, 5]])
+    assert {"earth": "WGS84", "mars": "+R=3396190", "venus": "+R=6051800"}[planet] in info[
+        "coordinateSystem"
+    ]["proj4"]
+    peak, cell = (
+        (centre, [1e-3, 1e-3]) if outproj == "tm" else ([175.2, -36.5], np.abs(info["geoTransform"])[[1, 5]])
+    )
     assert value_at(path, *peak) == pytest.approx(density.max(), rel=1e-9 if outproj == "tm" else 0.03, abs=0)
-    columns = output_of("gmt", "grdinfo", "-C", "-M", "--FORMAT_FLOAT_OUT=%.12g", path.name, cwd=tmp_path).split("\t")
+    columns = output_of(
+        "gmt", "grdinfo", "-C", "-M", "--FORMAT_FLOAT_OUT=%.12g", path.name, cwd=tmp_path
+    ).split("\t")
     assert (np.abs(np.array(columns[13:15], dtype=float) - peak) <= cell).all()
 
 
 def test_minus_infinity_does_not_spread_and_the_outside_is_no_data(tmp_path):
     grid = np.full((41, 41), -12.0)
     grid[20, 20] = -np.inf
-    path = tmp_path / "it's a \"map\"; $(x).tif"
-    kdtools.densityToRaster(grid, [[8e5, 8.4e5], [3e6, 3.04e6]], [1e3, 1e3], str(path), clon=0, planet="mars", outproj="ll")
+    path = tmp_path / 'it\'s a "map"; $(x).tif'
+    kdtools.densityToRaster(
+        grid, [[8e5, 8.4e5], [3e6, 3.04e6]], [1e3, 1e3], str(path), clon=0, planet="mars", outproj="ll"
+    )
     values = np.loadtxt(output_of("gdal_translate", "-q", "-of", "XYZ", path, "/vsistdout/").splitlines())
     hole = kdtools.reproject([[8.2e5, 3.02e6]], "mars", clon=0, inverse=True)
     near = np.abs(values[:, :2] - hole).max(axis=1) < 0.1
@@ -133,10 +157,15 @@ def test_a_python_2_script_is_converted_and_runs(tmp_path):
 
 
 def test_main_runs_as_a_module(tmp_path):
-    assert "azimuth" in output_of(sys.executable, "-m", "kdtools", cwd=tmp_path, env={**os.environ, "MPLBACKEND": "agg"})
+    assert "azimuth" in output_of(
+        sys.executable, "-m", "kdtools", cwd=tmp_path, env={**os.environ, "MPLBACKEND": "agg"}
+    )
     assert sorted(os.listdir(tmp_path)) == ["bandwidth_ellipse.eps", "synth.grd", "synth.png"]
 
 
 def test_importing_loads_no_r_gdal_or_matplotlib():
-    code = "import sys, kdtools; print([m for m in ('rpy2', 'osgeo', 'matplotlib', 'kdbridge.geostat') if m in sys.modules])"
+    code = (
+        "import sys, kdtools; print([m for m in ('rpy2', 'osgeo', 'matplotlib', "
+        "'kdbridge.geostat') if m in sys.modules])"
+    )
     assert python(code).stdout == "[]\n"

@@ -29,10 +29,14 @@ def test_arsia_end_to_end(cli, data, tmp_path, arsia):
     assert summary["grid"]["mass"] >= 0.999 and "Mars" in summary["crs"]
 
     exact = direct_sum(arsia.points, summary["bandwidth"]["matrix_km2"], arsia.points[:1])[0]
-    assert value_at(results / "density.tif", *arsia.coordinates[0], "-l_srs", MARS) == pytest.approx(exact, rel=0.03)
+    assert value_at(results / "density.tif", *arsia.coordinates[0], "-l_srs", MARS) == pytest.approx(
+        exact, rel=0.03
+    )
     info = gdalinfo(results / "density.tif")
     assert info["bands"][0]["unit"] == "per km^2" and "ks::Hpi" in info["metadata"][""]["kdbridge_bandwidth"]
-    features = json.loads(output_of("ogr2ogr", "-f", "GeoJSON", "/vsistdout/", results / "contours.gpkg"))["features"]
+    features = json.loads(output_of("ogr2ogr", "-f", "GeoJSON", "/vsistdout/", results / "contours.gpkg"))[
+        "features"
+    ]
     assert [feature["properties"]["sigma"] for feature in features] == [3, 2, 1]
     for feature in features:
         area = shapely.geometry.shape(feature["geometry"]).area / 1e6
@@ -43,7 +47,9 @@ def test_volume_density_at_a_site(cli, data, arsia):
     more = ["--weight", "volume_km3", "--site", "-120.2,-9.2", "--json"]
     summary = cli("map", data / "arsia_vents.csv", "--body", "mars", *more).json
     place = arsia.plane.project(np.array([[-120.2, -9.2]]))
-    expected = direct_sum(arsia.points, summary["bandwidth"]["matrix_km2"], place, arsia.numbers("volume_km3"))
+    expected = direct_sum(
+        arsia.points, summary["bandwidth"]["matrix_km2"], place, arsia.numbers("volume_km3")
+    )
     assert summary["sites"][0]["density_per_km2"] == pytest.approx(expected[0], rel=1e-9)
 
 
@@ -52,7 +58,9 @@ def faint():
     """One kernel on Mars, and a place in its tail where the density is about 1e-20."""
     vents = kb.read_catalog([[179.9, -40]], body="mars")
     density = kb.density_map(vents, kb.Bandwidth.from_sd(5), region=(178, 182, -41.5, -38.5), spacing=0.25)
-    node = np.array([[density.grid.x[np.searchsorted(density.grid.x, -45)], density.grid.y[len(density.grid.y) // 2]]])
+    node = np.array(
+        [[density.grid.x[np.searchsorted(density.grid.x, -45)], density.grid.y[len(density.grid.y) // 2]]]
+    )
     return density, vents.plane.to_lonlat(node)[0], direct_sum(vents.points, 25 * np.eye(2), node)[0]
 
 
@@ -72,7 +80,9 @@ def test_every_format_holds_tiny_values_in_the_right_place(tmp_path, faint, name
 def test_resampling_to_degrees_is_accurate_in_the_logarithm(tmp_path, faint):
     density = faint[0]
     kb.write_raster(density, tmp_path / "d.tif", lonlat=True, log10=True)
-    cells = np.loadtxt(output_of("gdal_translate", "-q", "-of", "XYZ", tmp_path / "d.tif", "/vsistdout/").splitlines()[::97])
+    cells = np.loadtxt(
+        output_of("gdal_translate", "-q", "-of", "XYZ", tmp_path / "d.tif", "/vsistdout/").splitlines()[::97]
+    )
     cells = cells[cells[:, 2] > -25]
     exact = np.log10(density.model.at(density.plane.from_lonlat(cells[:, :2])))
     assert len(cells) > 100 and np.abs(cells[:, 2] - exact).max() < 1e-4
@@ -80,9 +90,13 @@ def test_resampling_to_degrees_is_accurate_in_the_logarithm(tmp_path, faint):
 
 def test_a_raster_keeps_a_crs_in_feet_and_its_nodes(tmp_path):
     vents = kb.read_catalog([[600_000, 800_000]], crs="EPSG:32008")
-    density = kb.density_map(vents, np.eye(2), region=(590_000, 612_000, 790_000, 815_000), spacing="1000usft")
+    density = kb.density_map(
+        vents, np.eye(2), region=(590_000, 612_000, 790_000, 815_000), spacing="1000usft"
+    )
     kb.write_raster(density, tmp_path / "d.tif")
-    assert gdalinfo(tmp_path / "d.tif")["geoTransform"] == pytest.approx([589_500, 1000, 0, 815_500, 0, -1000])
+    assert gdalinfo(tmp_path / "d.tif")["geoTransform"] == pytest.approx(
+        [589_500, 1000, 0, 815_500, 0, -1000]
+    )
     assert value_at(tmp_path / "d.tif", 600_000, 800_000) == pytest.approx(1 / (2 * np.pi))
 
 
@@ -98,7 +112,9 @@ def test_the_figure_has_its_parts_on_the_callers_axes(yucca):
 def test_users_text_stays_text(cli, write, tmp_path):
     sites = write("name,x,y\n=1+1,548500,4078000\nPeña,548000,4078000\n", "places.csv")
     formats = ["--figure-format", "svg", "--figure-format", "pdf"]
-    cli("map", *ON_YUCCA, "--sd", "8", "--title", r"$5 \bad{ and $6", "--sites", sites, "--out", "o", *formats)
+    cli(
+        "map", *ON_YUCCA, "--sd", "8", "--title", r"$5 \bad{ and $6", "--sites", sites, "--out", "o", *formats
+    )
     assert (tmp_path / "o" / "map.pdf").read_bytes().startswith(b"%PDF")
     assert r"\bad{ and " in (tmp_path / "o" / "map.svg").read_text()
     with open(tmp_path / "o" / "sites.csv", encoding="utf-8-sig") as table:
@@ -122,7 +138,10 @@ def test_a_result_never_replaces_an_input_and_stale_files_are_named(cli, write):
     sites = write("x,y\n548500,4078000\n", "sites.csv")
     assert "is an input" in cli("map", *ON_YUCCA, "--sd", "8", "--sites", sites, "--out", ".", status=2).err
     cli("map", *ON_YUCCA, "--sd", "8", "--out", "o")
-    assert "still holds density.tif" in cli("map", *ON_YUCCA, "--sd", "8", "--out", "o", "--raster-format", "netCDF").err
+    assert (
+        "still holds density.tif"
+        in cli("map", *ON_YUCCA, "--sd", "8", "--out", "o", "--raster-format", "netCDF").err
+    )
 
 
 @pytest.mark.parametrize(
@@ -163,5 +182,8 @@ def test_slow_work_shows_progress_on_a_terminal_and_stops_cleanly(tmp_path):
 
 def test_mapping_loads_no_kriging(tmp_path):
     arguments = ["map", *map(str, ON_YUCCA), "--sd", "5", "--out", str(tmp_path)]
-    code = f"import atexit, sys; from kdbridge.cli import main; atexit.register(lambda: print('kdbridge.geostat' in sys.modules)); main({arguments})"
+    code = (
+        "import atexit, sys; from kdbridge.cli import main; atexit.register(lambda: "
+        f"print('kdbridge.geostat' in sys.modules)); main({arguments})"
+    )
     assert python(code).stdout.endswith("False\n")

@@ -24,7 +24,10 @@ RECIPES = {
 def plain(name, points, ages, places):
     """Each formula as written, up to the constant that normalises the two neighbour models."""
     offsets = places[:, None] - points
-    squared, whitened = (offsets**2).sum(axis=2), np.einsum("pni,ij,pnj->pn", offsets, np.linalg.inv(H), offsets)
+    squared, whitened = (
+        (offsets**2).sum(axis=2),
+        np.einsum("pni,ij,pnj->pn", offsets, np.linalg.inv(H), offsets),
+    )
     per_area = 1 / (2 * np.pi * np.sqrt(np.linalg.det(H)))
     if name == "adaptive":
         pilot = direct_sum(points, H, points)
@@ -53,12 +56,18 @@ def test_each_model_is_its_formula_and_integrates_to_one(yucca, name):
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-18)
     assert model.mass(REGION) == pytest.approx(found.sum() * grid.cell_area, rel=2e-3)
     assert model.mass(REGION.buffer(1e6)) == pytest.approx(1, abs=1e-4)
-    assert kb.density_map(model).mass == pytest.approx(0.975 if name == "cauchy" else 1, abs=0.005 if name == "cauchy" else 0.002)
+    assert kb.density_map(model).mass == pytest.approx(
+        0.975 if name == "cauchy" else 1, abs=0.005 if name == "cauchy" else 0.002
+    )
 
 
 @pytest.mark.parametrize("name", RECIPES)
 def test_map_takes_every_model(cli, name):
-    settings = {"epanechnikov": "--radius 20", "nearest-kernel": "--neighbors 5", "space-time": "--neighbors 5"}.get(name, "")
+    settings = {
+        "epanechnikov": "--radius 20",
+        "nearest-kernel": "--neighbors 5",
+        "space-time": "--neighbors 5",
+    }.get(name, "")
     more = ["--age", "age_ma", "--region", PAPER_REGION, "--spacing", "1", "--out", "o", "--json"]
     found = cli("map", *ON_YUCCA, "--model", name, *settings.split(), *more).json
     assert found["model"]["name"] == name and 0.7 < found["grid"]["mass"] < 1.01
@@ -68,8 +77,18 @@ def test_map_takes_every_model(cli, name):
 @pytest.mark.parametrize("west", [535, 575])
 def test_mass_in_a_polygon_equals_adaptive_quadrature(yucca, name, west):
     model = kb.Recipe(name, **RECIPES[name]).fit(yucca)
-    expected = dblquad(lambda y, x: model.unclipped(np.array([[x, y]]))[0], west, west + 12, 4060, lambda x: 4060 + x - west, epsabs=2e-6, epsrel=1e-3)[0]
-    assert model.mass(shapely.Polygon([(west, 4060), (west + 12, 4060), (west + 12, 4072)])) == pytest.approx(expected, rel=5e-3, abs=1e-12)
+    expected = dblquad(
+        lambda y, x: model.unclipped(np.array([[x, y]]))[0],
+        west,
+        west + 12,
+        4060,
+        lambda x: 4060 + x - west,
+        epsabs=2e-6,
+        epsrel=1e-3,
+    )[0]
+    assert model.mass(shapely.Polygon([(west, 4060), (west + 12, 4060), (west + 12, 4072)])) == pytest.approx(
+        expected, rel=5e-3, abs=1e-12
+    )
 
 
 @pytest.mark.parametrize("name", ["gaussian", "adaptive", "cauchy", "epanechnikov"])
@@ -91,7 +110,10 @@ def test_a_composite_mixes_each_groups_own_fit(yucca):
     amounts = {"Miocene": 1, "Pliocene": 3, "Quaternary": 6}
     model = kb.Recipe(group="epoch", group_weights=amounts).fit(yucca)
     groups = kb.split_groups(yucca, column="epoch")
-    expected = sum(amounts[name] / 10 * direct_sum(g.points, kb.select_bandwidth(g).matrix, yucca.points) for name, g in groups.items())
+    expected = sum(
+        amounts[name] / 10 * direct_sum(g.points, kb.select_bandwidth(g).matrix, yucca.points)
+        for name, g in groups.items()
+    )
     np.testing.assert_allclose(model.at(yucca.points), expected, rtol=1e-9)
     assert kb.density_map(model).mass == pytest.approx(1, abs=1e-3)
     with pytest.raises(kb.InputError, match="Give one for each group"):
@@ -100,10 +122,18 @@ def test_a_composite_mixes_each_groups_own_fit(yucca):
 
 @pytest.fixture
 def ramp(tmp_path, write):
-    """In degrees, with longitudes from 0 to 360: the weight is the latitude less 35, and the far east has no data."""
+    """In degrees, with longitudes from 0 to 360: the weight is the latitude less 35, and the far
+    east has no data."""
     rows = [" ".join([f"{lat - 35:.2f}"] * 20 + ["-9"] * 10) for lat in 38.95 - 0.1 * np.arange(40)]
     header = "ncols 30\nnrows 40\nxllcorner 242\nyllcorner 35\ncellsize 0.1\nNODATA_value -9\n"
-    output_of("gdal_translate", "-q", "-a_srs", "EPSG:4269", write(header + "\n".join(rows), "ramp.asc"), tmp_path / "ramp.tif")
+    output_of(
+        "gdal_translate",
+        "-q",
+        "-a_srs",
+        "EPSG:4269",
+        write(header + "\n".join(rows), "ramp.asc"),
+        tmp_path / "ramp.tif",
+    )
     return tmp_path / "ramp.tif"
 
 

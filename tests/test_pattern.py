@@ -23,10 +23,14 @@ WINDOWS = {
 def test_the_reference_values_and_clusters_of_yucca(cli, tmp_path):
     more = ["--region", "520000,560000,4035000,4115000", "--radii", "2,5,10,15", "--cluster-distance", "15"]
     found = cli("pattern", *YOUNG, *more, "--json", "--out", "o").json
-    assert [found["clark_evans"][key] for key in ("ratio", "ratio_donnelly")] == pytest.approx([0.521112, 0.469946], rel=1e-5)
+    assert [found["clark_evans"][key] for key in ("ratio", "ratio_donnelly")] == pytest.approx(
+        [0.521112, 0.469946], rel=1e-5
+    )
     assert found["ripley"]["k_km2"] == pytest.approx([152.381, 444.656, 878.492, 1228.658], rel=1e-5)
     assert {found[test]["verdict"] for test in ("clark_evans", "hopkins", "ripley")} == {"clustered"}
-    assert found["clusters"]["sizes"] == [11, 6, 3, 2] and round(found["clusters"]["next_merge_km"], 1) == 22.3
+    assert (
+        found["clusters"]["sizes"] == [11, 6, 3, 2] and round(found["clusters"]["next_merge_km"], 1) == 22.3
+    )
     assert (found["window"]["kind"], found["window"]["area_km2"]) == ("rectangle", pytest.approx(3200))
     assert len(list((tmp_path / "o").glob("*.png"))) == 3
 
@@ -37,10 +41,18 @@ def test_agrees_with_spatstat(name):
     parents = UniformSampler(window).draw(150, rng)
     points = np.vstack([parents, parents[:50].repeat(8, axis=0) + rng.normal(0, 0.6, (400, 2))])
     points, radii = points[shapely.contains_xy(window, *points.T)], np.linspace(0, 9, 10)
-    rings = {f"r{i}": shapely.get_coordinates(ring)[:-1] for i, ring in enumerate(shapely.get_rings(shapely.orient_polygons(window)))}
-    outline = "c(0, 30), c(0, 18)" if name == "rectangle" else f"poly=list({', '.join(f'list(x={r}[,1], y={r}[,2])' for r in rings)})"
+    rings = {
+        f"r{i}": shapely.get_coordinates(ring)[:-1]
+        for i, ring in enumerate(shapely.get_rings(shapely.orient_polygons(window)))
+    }
+    outline = (
+        "c(0, 30), c(0, 18)"
+        if name == "rectangle"
+        else f"poly=list({', '.join(f'list(x={r}[,1], y={r}[,2])' for r in rings)})"
+    )
     code = f"""suppressMessages(library(spatstat.explore)); X <- ppp(p[,1], p[,2], window=owin({outline}))
-        list(Kest(X, r=0:9, correction='isotropic')$iso, clarkevans(X, {"c('none', 'Donnelly')" if name == "rectangle" else "'none'"}))"""
+        list(Kest(X, r=0:9, correction='isotropic')$iso,
+            clarkevans(X, {"c('none', 'Donnelly')" if name == "rectangle" else "'none'"}))"""
     expected = rscript(code, p=points, **rings)
     ours = [*ripley_k(points, window, radii), *clark_evans(nearest_distances(points), window)]
     np.testing.assert_allclose(ours[: len(expected)], expected, rtol=1e-5)
@@ -49,15 +61,22 @@ def test_agrees_with_spatstat(name):
 def test_points_on_the_boundary_and_repeats_get_their_exact_weights():
     points = np.array([[0, 0], [1, 0], [5, 5], [5, 5.0]])
     # The circle about a corner is a quarter inside, and that about a point on an edge half.
-    assert ripley_k(points, shapely.box(0, 0, 10, 10), np.array([0.5, 1.5])) == pytest.approx(np.array([2, 2 + 4 + 2]) * 100 / 12)
+    assert ripley_k(points, shapely.box(0, 0, 10, 10), np.array([0.5, 1.5])) == pytest.approx(
+        np.array([2, 2 + 4 + 2]) * 100 / 12
+    )
 
 
 @pytest.mark.parametrize("region", [(0, 1, 0, 1), None])
 def test_on_random_points_each_test_rejects_as_often_as_its_level(region):
     rng, trials = np.random.default_rng(0), 250
-    found = [analyse_pattern(rng.random((25, 2)), region, simulations=19, samples=2, level=0.1, seed=seed) for seed in range(trials)]
+    found = [
+        analyse_pattern(rng.random((25, 2)), region, simulations=19, samples=2, level=0.1, seed=seed)
+        for seed in range(trials)
+    ]
     for test in ("clark_evans", "hopkins", "ripley"):
-        rejected = np.mean([getattr(pattern, test)["verdict"] != "consistent with random" for pattern in found])
+        rejected = np.mean(
+            [getattr(pattern, test)["verdict"] != "consistent with random" for pattern in found]
+        )
         assert abs(rejected - 0.1) < 3 * np.sqrt(0.1 * 0.9 / trials), test
 
 

@@ -19,7 +19,9 @@ def test_the_real_files_as_they_are(cli, data):
     iceland = cli("map", data / "gvp_holocene.csv", "--where", "Country == Iceland")
     assert "34 points" in iceland.out and "Earth was assumed" in iceland.out
     assert "too wide for one plane" in cli("map", data / "gvp_holocene.csv", status=2).err
-    aleutians = cli("map", data / "usgs_earthquakes.csv", "--bbox", "170,-165,48,58", "--sd", "30", "--json").json
+    aleutians = cli(
+        "map", data / "usgs_earthquakes.csv", "--bbox", "170,-165,48,58", "--sd", "30", "--json"
+    ).json
     assert aleutians["count"] == 840 and np.ptp(aleutians["grid"]["x_km"]) < 2000
     nejapa = cli("map", data / "nejapa_vents.xy", "--crs", "EPSG:32616", "--json").json
     assert frobenius(np.array(nejapa["bandwidth"]["matrix_km2"]), [0.384573, -0.288495, 6.88029]) < 1e-5
@@ -28,7 +30,9 @@ def test_the_real_files_as_they_are(cli, data):
 @pytest.mark.parametrize("centre", [(180, -9), (0, 0), (0, 90), (40, -90)])
 def test_arsia_turned_anywhere_keeps_its_area_in_every_output(arsia, tmp_path, centre):
     vectors, bandwidth = sphere.unit_vectors(arsia.coordinates), kb.Bandwidth.from_sd(12)
-    turn, _ = Rotation.align_vectors(sphere.unit_vectors(np.array([centre], dtype=float)), [vectors.mean(axis=0)])
+    turn, _ = Rotation.align_vectors(
+        sphere.unit_vectors(np.array([centre], dtype=float)), [vectors.mean(axis=0)]
+    )
     lonlat = np.array([sphere.direction(vector) for vector in turn.apply(vectors)])
     vents = kb.read_catalog(np.column_stack([lonlat[:, 0] % 360, lonlat[:, 1]]), body="mars")
     density = kb.density_map(vents, bandwidth)
@@ -38,7 +42,9 @@ def test_arsia_turned_anywhere_keeps_its_area_in_every_output(arsia, tmp_path, c
     kb.write_contours(density, tmp_path / "c.gpkg", density.levels(sigmas=[2]), lonlat=True)
     layer = json.loads(output_of("ogr2ogr", "-f", "GeoJSON", "/vsistdout/", tmp_path / "c.gpkg"))
     outline = shapely.geometry.shape(layer["features"][0]["geometry"])
-    cylinder = shapely.transform(outline, lambda p: np.column_stack([np.radians(p[:, 0]), np.sin(np.radians(p[:, 1]))]))
+    cylinder = shapely.transform(
+        outline, lambda p: np.column_stack([np.radians(p[:, 0]), np.sin(np.radians(p[:, 1]))])
+    )
     assert cylinder.area * 3396.19**2 == pytest.approx(area, rel=0.005)
 
     kb.write_raster(density, tmp_path / "d.tif", lonlat=True)
@@ -48,7 +54,17 @@ def test_arsia_turned_anywhere_keeps_its_area_in_every_output(arsia, tmp_path, c
     assert len(kb.plot_map(density).lines) > 4
 
 
-@pytest.mark.parametrize(("body", "radius"), [("mars", 3396.19), ("Venus", 6051.8), ("moon", 1737.4), ("mercury", 2440.53), ("Io", 1821.49), ("470km", 470)])
+@pytest.mark.parametrize(
+    ("body", "radius"),
+    [
+        ("mars", 3396.19),
+        ("Venus", 6051.8),
+        ("moon", 1737.4),
+        ("mercury", 2440.53),
+        ("Io", 1821.49),
+        ("470km", 470),
+    ],
+)
 def test_distances_are_on_the_right_body(body, radius):
     points = kb.read_catalog([[359.5, 0], [0.5, 0]], body=body).points
     assert np.ptp(points[:, 0]) == pytest.approx(np.radians(radius), rel=1e-4)
@@ -60,7 +76,10 @@ def test_west_positive_and_planetographic():
     np.testing.assert_allclose(vents.plane.to_lonlat(vents.points)[0], [-120, centric])
     by_code = kb.read_catalog([[120, 45], [121, 46]], crs="IAU_2015:49901")
     np.testing.assert_allclose(by_code.points, vents.points)
-    assert len(kb.read_catalog([[120, 45], [130, 46]], body="mars", west_positive=True, bbox=(125, 115, 0, 50))) == 1
+    assert (
+        len(kb.read_catalog([[120, 45], [130, 46]], body="mars", west_positive=True, bbox=(125, 115, 0, 50)))
+        == 1
+    )
 
 
 def test_a_westing_axis_does_not_mirror_the_map():
@@ -82,4 +101,6 @@ def test_a_lone_outlier_is_named(row):
     ([[0, 88], [170, 89]], "0,360,80,90", 2 * np.pi * (1 - np.sin(np.radians(80)))),
 ])  # fmt: skip
 def test_regions_across_the_meridian_and_around_a_pole(points, limits, steradians):
-    assert as_region(limits, kb.read_catalog(points, body="moon").plane).area == pytest.approx(steradians * 1737.4**2, rel=1e-3)
+    assert as_region(limits, kb.read_catalog(points, body="moon").plane).area == pytest.approx(
+        steradians * 1737.4**2, rel=1e-3
+    )

@@ -62,7 +62,9 @@ try: kb.select_bandwidth(np.random.default_rng(0).normal(size=(9000, 2)), binned
 except KeyboardInterrupt: print("stopped", len(select()))
 """
     restore = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    with subprocess.Popen([sys.executable, "-c", restore + START + code], stdout=subprocess.PIPE, text=True) as child:
+    with subprocess.Popen(
+        [sys.executable, "-c", restore + START + code], stdout=subprocess.PIPE, text=True
+    ) as child:
         assert child.stdout.readline() == "ready\n"
         time.sleep(1)
         child.send_signal(signal.SIGINT)
@@ -85,7 +87,11 @@ def test_without_r_the_error_says_what_to_install_and_native_still_works():
     absent = {**os.environ, "R_HOME": "/nonexistent"}
 
     def command(*arguments):
-        return python(f"from kdbridge.cli import main; main({list(arguments)})", env=absent, input="x,y\n0,0\n1,3\n4,1\n2,2\n")
+        return python(
+            f"from kdbridge.cli import main; main({list(arguments)})",
+            env=absent,
+            input="x,y\n0,0\n1,3\n4,1\n2,2\n",
+        )
 
     failed = command("map", "-", "--units", "km")
     assert failed.returncode == 3 and "r-cran-ks" in failed.stderr and "--engine native" in failed.stderr
@@ -93,7 +99,9 @@ def test_without_r_the_error_says_what_to_install_and_native_still_works():
     assert command("map", "-", "--units", "km", "--engine", "native").returncode == 0
     doctor = command("doctor", "--json")
     assert doctor.returncode == 3
-    assert [row["component"] for row in json.loads(doctor.stdout)["components"] if row["status"] == "MISSING"] == ["R", "ks"]
+    assert [
+        row["component"] for row in json.loads(doctor.stdout)["components"] if row["status"] == "MISSING"
+    ] == ["R", "ks"]
 
 
 def test_doctor_passes_here(cli):

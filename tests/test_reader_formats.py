@@ -14,7 +14,14 @@ import kdbridge as kb
 from kdbridge import files
 from kdbridge.catalog.rasters import Raster
 
-AS_POINTS = ["-oo", "X_POSSIBLE_NAMES=easting", "-oo", "Y_POSSIBLE_NAMES=northing", "-oo", "AUTODETECT_TYPE=YES"]
+AS_POINTS = [
+    "-oo",
+    "X_POSSIBLE_NAMES=easting",
+    "-oo",
+    "Y_POSSIBLE_NAMES=northing",
+    "-oo",
+    "AUTODETECT_TYPE=YES",
+]
 
 
 def point(x, y):
@@ -60,15 +67,20 @@ def test_sheets_with_a_title_and_text_numbers(tmp_path):
         for row in (["Vents"], [], [None, "Lat", "Lon"], [None, "1,5", lon], [None, "2°30'S", lon + 1]):
             sheet.append(row)
     book.save(tmp_path / "book.xlsx")
-    with pytest.raises(kb.InputError, match="several sheets: Old, New. Choose one with --sheet"):
+    with pytest.raises(kb.InputError, match=r"several sheets: Old, New. Choose one with --sheet"):
         kb.read_catalog(tmp_path / "book.xlsx")
-    assert kb.read_catalog(tmp_path / "book.xlsx", sheet="new").coordinates.round(6).tolist() == [[7, 1.5], [8, -2.5]]
+    assert kb.read_catalog(tmp_path / "book.xlsx", sheet="new").coordinates.round(6).tolist() == [
+        [7, 1.5],
+        [8, -2.5],
+    ]
 
 
 def test_frames_arrays_and_pickles(yucca):
     frame = pd.read_csv(YUCCA).convert_dtypes()
     assert len(kb.read_catalog(frame, crs=26911, where="age_set2_ma < 2")) == 7
-    np.testing.assert_array_equal(kb.read_catalog(frame[["easting", "northing"]].to_numpy(), crs=26911).points, yucca.points)
+    np.testing.assert_array_equal(
+        kb.read_catalog(frame[["easting", "northing"]].to_numpy(), crs=26911).points, yucca.points
+    )
     assert kb.read_catalog([[1, 2]]).points.tolist() == [[1, 2]]
 
     class GeoFrame(pd.DataFrame):
@@ -96,22 +108,43 @@ def test_no_file_opens_a_network_address(tmp_path, write):
         server.setblocking(False)
         url = f"http://127.0.0.1:{server.getsockname()[1]}/x"
         link = {"type": "link", "properties": {"href": url, "type": "proj4"}}
-        vrt = f'<OGRVRTDataSource><OGRVRTLayer name="a"><SrcDataSource>{url}</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>'
+        vrt = (
+            "<OGRVRTDataSource><OGRVRTLayer "
+            f'name="a"><SrcDataSource>{url}</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>'
+        )
         kml = f"<kml><Document><NetworkLink><Link><href>{url}</href></Link></NetworkLink></Document></kml>"
         named = {"type": "name", "properties": {"name": url}}
-        sources = [write_geojson(tmp_path / f"{i}.json", [point(1, 2)], crs=crs) for i, crs in enumerate([link, named])]
+        sources = [
+            write_geojson(tmp_path / f"{i}.json", [point(1, 2)], crs=crs)
+            for i, crs in enumerate([link, named])
+        ]
         for source in (url, f"/vsicurl/{url}", write(vrt, "a.vrt"), write(kml, "a.kml"), *sources):
             with pytest.raises(kb.InputError):
                 kb.read_catalog(source)
-        band = f'<VRTRasterBand dataType="Byte"><SimpleSource><SourceFilename>/vsicurl/{url}</SourceFilename></SimpleSource></VRTRasterBand>'
+        band = (
+            "<VRTRasterBand "
+            f'dataType="Byte"><SimpleSource><SourceFilename>/vsicurl/{url}</SourceFilename></SimpleSource></VRTRasterBand>'
+        )
         with pytest.raises(kb.InputError):
-            Raster.from_file(write(f'<VRTDataset rasterXSize="1" rasterYSize="1">{band}</VRTDataset>', "b.tif"))
+            Raster.from_file(
+                write(f'<VRTDataset rasterXSize="1" rasterYSize="1">{band}</VRTDataset>', "b.tif")
+            )
         with pytest.raises(BlockingIOError):
             server.accept()
 
 
-@pytest.mark.parametrize("content", [b"PK\x03\x04junk", b"SQLite format 3\0junk", b"\0\0\x27\x0ajunk", b"{junk", b"\x89PNG\0\0\0", b"\xd0\xcf\x11\xe0junk"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"PK\x03\x04junk",
+        b"SQLite format 3\0junk",
+        b"\0\0\x27\x0ajunk",
+        b"{junk",
+        b"\x89PNG\0\0\0",
+        b"\xd0\xcf\x11\xe0junk",
+    ],
+)
 def test_a_damaged_file_is_an_input_error(tmp_path, content):
     (tmp_path / "vents.shp").write_bytes(content)
-    with pytest.raises(kb.InputError, match="vents.shp"):
+    with pytest.raises(kb.InputError, match=r"vents\.shp"):
         kb.read_catalog(tmp_path / "vents.shp")

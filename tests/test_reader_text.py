@@ -38,20 +38,32 @@ def spelled(value, letters, style, decimal):
     delimiter=st.sampled_from([",", ";", "\t", " ", ", ", "|"]),
     decimal=st.sampled_from(".,"),
     style=st.sampled_from(["plain", "360", "minus", "letter", "before", "minutes", "seconds", "colons"]),
-    names=st.sampled_from([("lon", "lat"), ("LONGITUDE", "Latitude"), ("Longitude (°E)", "Latitude (°N)"), ("Long_DD", "Lat_DD"), ("x", "y")]),
+    names=st.sampled_from(
+        [
+            ("lon", "lat"),
+            ("LONGITUDE", "Latitude"),
+            ("Longitude (°E)", "Latitude (°N)"),
+            ("Long_DD", "Lat_DD"),
+            ("x", "y"),
+        ]
+    ),
     order=st.permutations(range(4)),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252", "mac_roman"]),
     newline=st.sampled_from(["\n", "\r\n", "\r"]),
     extras=st.sets(st.sampled_from(["title", "comment", "units", "blank", "index", "quotes"])),
 )
-def test_any_mix_of_forms_gives_the_same_points(delimiter, decimal, style, names, order, encoding, newline, extras):
+def test_any_mix_of_forms_gives_the_same_points(
+    delimiter, decimal, style, names, order, encoding, newline, extras
+):
     rows = [[*names, "name", "volume"], *([["deg", "deg", "-", "km3"]] if "units" in extras else [])]
     for number, (lon, lat) in enumerate(POINTS, 1):
         coordinates = [spelled(lon, "EW", style, decimal), spelled(lat, "NS", style, decimal)]
         rows.append([*coordinates, f"Peña, cone {number}", f"{number}{decimal}5"])
     rows = [[row[index] for index in order] for row in rows]
     if "index" in extras:
-        rows = [[str(number) if number > ("units" in extras) else "", *row] for number, row in enumerate(rows)]
+        rows = [
+            [str(number) if number > ("units" in extras) else "", *row] for number, row in enumerate(rows)
+        ]
 
     def quoted(cell):
         needed = "quotes" in extras or not cell or delimiter[0] in cell
@@ -59,7 +71,9 @@ def test_any_mix_of_forms_gives_the_same_points(delimiter, decimal, style, names
 
     lines = [delimiter.join(map(quoted, row)) for row in rows]
     lines[-1:-1] = ["# checked 2020, 2021"] * ("comment" in extras) + [""] * ("blank" in extras)
-    lines[:0] = ["Vents of Arsia Mons, version 2", ""] * ("title" in extras) + ["# lon and lat in degrees"] * ("comment" in extras)
+    lines[:0] = ["Vents of Arsia Mons, version 2", ""] * ("title" in extras) + [
+        "# lon and lat in degrees"
+    ] * ("comment" in extras)
     text = newline.join(lines)
     content = text.encode(encoding) if "utf" in encoding else text.replace("−", "-").encode(encoding)
     vents = kb.read_catalog(io.BytesIO(content), body="mars", weight="volume")
@@ -120,7 +134,7 @@ def test_projected_forms(text, options):
         ("name,lon,lat\nA,1,2\nB, east,1,3\n", {}, "line 3 has 4 fields"),
         ("name lon lat age\nA 1 2 5\nB 1 3\nC 2 2 7", {}, "line 3 has 3 fields"),
         ('name,lon,lat\nA,1,2\n"B,1,3\nC,2,2\nD,3,1\n', {}, "line 3: a quote opens"),
-        ('x\ty\n12,345\t45,678\n13,345\t46,678\n', {}, "--decimal"),
+        ("x\ty\n12,345\t45,678\n13,345\t46,678\n", {}, "--decimal"),
         ("lon;lat\n1,5;2\n1.5;3\n", {}, "one decimal mark"),
         ("a,b,c\n1.5,2,3\n4,5,6\n", {}, "not clear which columns"),
         ("101 -120.5 -9.5\n107 -120.2 -9.1\n", {}, "not clear which columns"),
@@ -150,7 +164,11 @@ def test_decimal_settles_an_ambiguous_file():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"weight": "w"}, r"1 row without a weight \(line 5\)"), ({"age": "w", "age_range": (0, 9)}, r"without an age \(line 5\)"), ({"where": "w < 9"}, "line 5")],
+    [
+        ({"weight": "w"}, r"1 row without a weight \(line 5\)"),
+        ({"age": "w", "age_range": (0, 9)}, r"without an age \(line 5\)"),
+        ({"where": "w < 9"}, "line 5"),
+    ],
 )
 def test_no_row_is_dropped_silently(options, message):
     with pytest.warns(kb.KdbridgeWarning) as caught:
@@ -161,7 +179,10 @@ def test_no_row_is_dropped_silently(options, message):
 
 
 def test_conditions_on_text_numbers_dates_and_ages():
-    text = "lon,lat,Rock Type,when,age_ka\n1,1,Basalt,2020-01-05,500\n2,1,dacite,2020-03-01,1500\n3,2,BASALT,2021-01-01,2500\n"
+    text = (
+        "lon,lat,Rock "
+        "Type,when,age_ka\n1,1,Basalt,2020-01-05,500\n2,1,dacite,2020-03-01,1500\n3,2,BASALT,2021-01-01,2500\n"
+    )
     for options, expected in [
         ({"where": ["rock type == basalt", "lon>=2"]}, [3]),
         ({"where": "'Rock Type' != 'basalt'"}, [2]),

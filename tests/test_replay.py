@@ -15,11 +15,21 @@ RUNS = {
     "bandwidth": (f"{VENTS} --selector all", "Duong, T. (2007)"),
     "compare": ("fields.toml --engine native", "Goud"),
     "pattern": (f"{VENTS} --simulations 39 --seed 5", "Ripley, B. D."),
-    "hazard": (f"{VENTS} --age age_ma --site 548500,4078000 --bootstrap 20 --workers 1 --spacing 2 --seed 3", "Connor, C. B."),
+    "hazard": (
+        f"{VENTS} --age age_ma --site 548500,4078000 --bootstrap 20 --workers 1 --spacing 2 --seed 3",
+        "Connor, C. B.",
+    ),
     "score": (f"{VENTS} --model adaptive --engine native", "Abramson"),
     "variogram": (STATIONS, "Hevesi, J. A."),
     "krige": (f"{STATIONS} --secondary elevation_ft --cross-validate --spacing 8", "Hevesi, J. A."),
 }
+
+
+def keys(value, prefix=""):
+    for key, item in value.items() if isinstance(value, dict) else ():
+        yield prefix + key
+        for part in item if isinstance(item, list) else [] if key == "options" else [item]:
+            yield from keys(part, f"{prefix}{key}.")
 
 
 @pytest.mark.parametrize("command", ANALYSES)
@@ -32,7 +42,10 @@ def test_every_analysis_replays_after_a_move_and_can_be_cited(cli, tmp_path, mon
     monkeypatch.chdir(study)
     file, *options = RUNS[command][0].split()
     cli(command, study / file, *options, "--out", study / "results")
-    assert str(tmp_path) not in (study / "results" / "summary.json").read_text()
+    text = (study / "results" / "summary.json").read_text()
+    assert str(tmp_path) not in text
+    released = json.loads((ROOT / "tests" / "public_interface.json").read_text())["json"][command]
+    assert set(released.split()) <= set(keys(json.loads(text)))
     monkeypatch.chdir(tmp_path)
     study.rename(tmp_path / "moved")
     report = cli("replay", "moved/results/summary.json", "--json").json
@@ -71,7 +84,9 @@ def test_a_changed_or_moved_input_and_other_versions_are_reported(cli, saved, tm
     assert "numbers agree" in cli("replay", saved, "--input", "w.csv").out
     (tmp_path / "v.csv").write_text(YUCCA.read_text().replace("523230", "525230"))
     report = cli("replay", saved, "--json", status=1).json
-    assert report["changed_inputs"] == ["v.csv"] and "cluster.area_km2" in [item["key"] for item in report["differences"]]
+    assert report["changed_inputs"] == ["v.csv"] and "cluster.area_km2" in [
+        item["key"] for item in report["differences"]
+    ]
 
 
 @pytest.mark.parametrize(
@@ -98,9 +113,14 @@ def test_a_summary_cannot_choose_where_to_write(cli, saved, tmp_path):
 
 def test_standard_input_is_kept_for_replay(cli, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(YUCCA.read_bytes())))
-    assert "39 points from standard input" in cli("map", "-", "--crs", "EPSG:26911", "--sd", "8", "--out", "o").out
+    assert (
+        "39 points from standard input"
+        in cli("map", "-", "--crs", "EPSG:26911", "--sd", "8", "--out", "o").out
+    )
     assert "numbers agree" in cli("replay", "o").out
 
 
 def test_a_summary_of_format_1_still_replays(cli):
-    assert cli("replay", ROOT / "tests" / "format_1_summary.json", "--tolerance", "1e-5", "--json").json["numbers_agree"]
+    assert cli("replay", ROOT / "tests" / "format_1_summary.json", "--tolerance", "1e-5", "--json").json[
+        "numbers_agree"
+    ]

@@ -14,7 +14,8 @@ def require_spread(points: Array) -> float:
     """Refuse points that do not fill two dimensions; otherwise return their width over their length."""
     if len(points) < FEWEST_POINTS:
         raise InputError(
-            f"Too few points: a bandwidth needs at least {FEWEST_POINTS}, not {len(points)}. Add some, or {GIVE_ONE}."
+            f"Too few points: a bandwidth needs at least {FEWEST_POINTS}, not {len(points)}. Add some, "
+            f"or {GIVE_ONE}."
         )
     covariance = np.cov(np.ascontiguousarray(points.T) - points[:1].T)
     if not covariance.any():
@@ -39,7 +40,8 @@ def check_points(points: Array) -> None:
         )
     if len(points) < SMALL_CATALOGUE:
         warn(
-            f"With only {len(points)} points the bandwidth is very uncertain; a small catalogue gives a sketch."
+            f"With only {len(points)} points the bandwidth is very uncertain; "
+            "a small catalogue gives a sketch."
         )
 
 

@@ -76,7 +76,8 @@ def _arguments(count: int, selector: str, diagonal: bool, options: dict[str, Any
         raise InputError("Sphering turns the axes, so it cannot give a diagonal matrix. Use --pre scale.")
     if chosen.get("binned") and "binned" not in options:
         warn(
-            f"With {count:,} points (over {MOST_UNBINNED:,}) ks was run binned, which can move the bandwidth by "
+            f"With {count:,} points (over {MOST_UNBINNED:,}) ks was run binned, "
+            "which can move the bandwidth by "
             "a few percent. For an exact SAMSE or SCV use --engine native (fast) or --unbinned (slow)."
         )
     return {{"stages": "nstage", "optimizer": "optim.fun"}.get(k, k): v for k, v in chosen.items()}

@@ -12,7 +12,10 @@ from kdbridge.units import Array
 
 
 def by_orientation(points: Array, **selection: Any) -> dict[str, Bandwidth]:
-    """Select with the axes swapped and turned. Each answer is turned back, so an invariant selector repeats itself."""
+    """Select with the axes swapped and turned.
+
+    Each answer is turned back, so an invariant selector repeats itself.
+    """
     frames = {"as given": np.eye(2), "x and y swapped": np.eye(2)[::-1]}
     for degrees in range(30, 180, 30):
         cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))

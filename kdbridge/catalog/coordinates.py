@@ -47,7 +47,8 @@ def from_geometries(layer: Layer, table: Table) -> Coordinates:
     for row in np.flatnonzero(shapely.get_dimensions(shapes) > 0)[:1]:
         raise table.error(
             row,
-            f"this is a {shapes[row].geom_type}, not a point. Export centroids, or name columns with --x and --y.",
+            f"this is a {shapes[row].geom_type}, not a point. Export centroids, "
+            "or name columns with --x and --y.",
         )
     values, owners = shapely.get_coordinates(shapes, return_index=True)
     empty = np.setdiff1d(np.arange(len(shapes)), owners)
@@ -134,7 +135,8 @@ def _by_position(table: Table) -> tuple[int, int]:
     if len(numeric) > 2 or table.has_header:
         x, y = (table.names[index] for index in numeric[:2])
         warn(
-            f"{table.source} does not name its coordinates; columns {x} and {y} were taken as x and y. If not, use --x and --y."
+            f"{table.source} does not name its coordinates; columns {x} and {y} were taken as x and y. "
+            "If not, use --x and --y."
         )
     return numeric[0], numeric[1]
 
@@ -185,7 +187,8 @@ def _read_axis(table: Table, index: int, angles: bool) -> Parsed:
 def _require_numbers(table: Table, names: tuple[str, str], first: Parsed, second: Parsed) -> None:
     for name, own, other in ((names[0], first, second), (names[1], second, first)):
         for row, text in own.unreadable.items():
-            # Words with nothing beside them are a note under the table, and count as a row without coordinates.
+            # Words with nothing beside them are a note under the table, and count as a row without
+            # coordinates.
             if row in other.unreadable or not np.isnan(other.values[row]) or text == "inf":
                 raise table.error(
                     row, f"{text!r} in column {name!r} is not a finite coordinate. Mend or blank it."

@@ -69,7 +69,8 @@ def by_age(table: Table, column: str | None, age_range: Any, record: dict[str, A
     chosen = (ages >= youngest * (1 - 1e-12)) & (ages <= oldest * (1 + 1e-12))
     if not chosen.any():
         raise InputError(
-            f"--age-range {youngest:g},{oldest:g} leaves no row: ages run from {ages.min():g} to {ages.max():g} Ma."
+            f"--age-range {youngest:g},{oldest:g} leaves no row: "
+            f"ages run from {ages.min():g} to {ages.max():g} Ma."
         )
     return table.take(chosen)
 

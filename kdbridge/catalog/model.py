@@ -14,7 +14,10 @@ from kdbridge.units import Array, as_points, float_array
 
 @dataclass(frozen=True, eq=False)
 class Catalog:
-    """Points in km on `plane`. Ages are in Ma, NaN where unknown. `reading` records how the source was taken."""
+    """Points in km on `plane`.
+
+    Ages are in Ma, NaN where unknown. `reading` records how the source was taken.
+    """
 
     points: Array = field(repr=False)
     plane: Plane = field(default_factory=Plane, repr=False)
@@ -106,7 +109,8 @@ class Catalog:
         if (wrong := self.ages <= 0 if above_zero else self.ages < 0).any():
             raise InputError(
                 f"{self.place(wrong)}: age {self.ages[wrong][0]:g}, but {purpose} needs ages "
-                f"{'above' if above_zero else 'of at least'} 0. Give the time since the event in Ma, or {advice}."
+                f"{'above' if above_zero else 'of at least'} 0. Give the time since the event in Ma, "
+                f"or {advice}."
             )
         return self.ages
 

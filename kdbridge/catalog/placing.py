@@ -36,7 +36,8 @@ def settle_crs(layer: Layer, crs: Any, body: Body | None) -> CRS | None:
     if layer.crs_is_default and (given or (body and body != EARTH)):
         if body and not given:
             warn(
-                f"{source} names no CRS, which in its format implies Earth. It was taken as {body.name}, as asked."
+                f"{source} names no CRS, which in its format implies Earth. "
+                f"It was taken as {body.name}, as asked."
             )
         own = None
     if (
@@ -94,7 +95,8 @@ def frame_of(
         unit = unit or ("km" if array else "m")
         if not array:
             warn(
-                f"{table.source} has no CRS, so it is mapped on a local plane, in {unit}, with no longitude or "
+                f"{table.source} has no CRS, so it is mapped on a local plane, in {unit}, "
+                "with no longitude or "
                 "latitude. Give --crs to place it, or --units if that unit is wrong."
             )
         return Frame(body, None, None, KM_PER_UNIT[unit])
@@ -117,7 +119,8 @@ def _in_degrees(coordinates: Coordinates, crs: CRS | None, body: Body | None, pl
     assumed = body is None
     if assumed:
         warn(
-            "No --body was given, so Earth was assumed. On another body every distance and area would be wrong."
+            "No --body was given, so Earth was assumed. "
+            "On another body every distance and area would be wrong."
         )
     body = body or EARTH
     degrees = Degrees.of_crs(crs, body) if crs else Degrees()
@@ -149,7 +152,8 @@ def place(coordinates: Coordinates, frame: Frame) -> tuple[Plane, Array]:
     reach = np.degrees(np.arccos(np.clip((bulk @ mean).min() / max(np.linalg.norm(mean), 1e-300), -1, 1)))
     if reach > WIDEST_DEG:
         raise InputError(
-            f"{coordinates.table.source} is too wide for one plane: points lie {reach:.0f}° from its centre, and "
+            f"{coordinates.table.source} is too wide for one plane: "
+            f"points lie {reach:.0f}° from its centre, and "
             f"the limit is {WIDEST_DEG:.0f}°. Select a region with --bbox WEST,EAST,SOUTH,NORTH or --where."
         )
     base = frame.crs if frame.body == EARTH and frame.degrees else None
@@ -192,7 +196,8 @@ def _name_outliers(coordinates: Coordinates, positions: Array) -> Array:
     if len(rows):
         x, y = coordinates.values[rows[0]]
         warn(
-            f"{coordinates.table.source}, {coordinates.table.place(rows)}: a far outlier at {x:.10g}, {y:.10g}. "
+            f"{coordinates.table.source}, {coordinates.table.place(rows)}: a far outlier at {x:.10g}, "
+            f"{y:.10g}. "
             "It inflates the bandwidth. Look for a lost sign or a placeholder, or leave it out with --bbox."
         )
     return rows

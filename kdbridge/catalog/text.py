@@ -113,7 +113,9 @@ def _split(lines: list[str], delimiter: str | None) -> Iterator[tuple[list[str],
 def _fitness(lines: list[str], delimiter: str | None) -> tuple[float, ...]:
     """How well a delimiter cuts the lines into equal rows with numbers in them."""
     lines = [line for line in lines if line.strip() and not line.lstrip().startswith(COMMENT_MARKS)] or lines
-    rows = [row for line in lines[-60:] for row, _ in _split([line], delimiter)]  # a stray quote spoils one line
+    rows = [
+        row for line in lines[-60:] for row, _ in _split([line], delimiter)
+    ]  # a stray quote spoils one line
     numeric = [(len(row), count) for row in rows if (count := count_numbers(row)) >= 2]
     if not numeric:
         return 0, 0, max(map(len, rows)) if delimiter else 0

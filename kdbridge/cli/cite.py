@@ -15,7 +15,9 @@ Summary = dict[str, Any]
 Sentences = Iterator[str]
 _SELECTORS = {
     "samse": "the SAMSE plug-in selector (Duong and Hazelton, 2003)",
-    "samse-symmetric": "the SAMSE plug-in selector with the symmetric pilot as published (Duong and Hazelton, 2003)",
+    "samse-symmetric": (
+        "the SAMSE plug-in selector with the symmetric pilot as published (Duong and Hazelton, 2003)"
+    ),
     "scv": "smoothed cross-validation (Duong and Hazelton, 2005)",
     "lscv": "least-squares cross-validation (Duong and Hazelton, 2005)",
     "normal": "the normal-scale rule",
@@ -79,20 +81,30 @@ def _points(record: Summary) -> Sentences:
 
 def _bandwidth(bandwidth: Summary | None, versions: Summary, *, numbers: bool = True) -> Sentences:
     if bandwidth and bandwidth["engine"] == "ks":
-        engine = f"{'binned' if bandwidth['binned'] else 'unbinned'}, in ks {versions['ks']} (Duong, 2007) under R {versions['R']}"
+        engine = (
+            f"{'binned' if bandwidth['binned'] else 'unbinned'}, in ks {versions['ks']} (Duong, "
+            f"2007) under R {versions['R']}"
+        )
         yield f"The bandwidth was chosen by {_SELECTORS[bandwidth['selector']]}, {engine}."
     elif bandwidth and bandwidth["engine"]:
-        yield f"The bandwidth was chosen by {_SELECTORS[bandwidth['selector']]}, in kdbridge's exact native implementation."
-    if bandwidth and numbers:
-        yield "The bandwidth has deviations of {major_sd_km:.3g} and {minor_sd_km:.3g} km, at an azimuth of {azimuth_deg:.0f}°.".format(
-            **bandwidth
+        yield (
+            f"The bandwidth was chosen by {_SELECTORS[bandwidth['selector']]}, "
+            "in kdbridge's exact native implementation."
         )
+    if bandwidth and numbers:
+        yield (
+            "The bandwidth has deviations of {major_sd_km:.3g} and {minor_sd_km:.3g} km, "
+            "at an azimuth of {azimuth_deg:.0f}°."
+        ).format(**bandwidth)
 
 
 def _density(record: Summary) -> Sentences:
     model, weight = record["model"], record["catalog"]["weight"]
     weighted = f", with points weighted by {weight}" if weight else ""
-    yield f"Spatial density was estimated with {_MODELS[model['name']].format(**model)}{weighted}, on a {record['grid']['spacing_km']:g} km grid."
+    yield (
+        f"Spatial density was estimated with {_MODELS[model['name']].format(**model)}{weighted}, "
+        f"on a {record['grid']['spacing_km']:g} km grid."
+    )
     yield from _bandwidth(record["bandwidth"], record["versions"])
     for group in model.get("groups", ()):
         yield f"Each group was fitted with {_MODELS[group['model']['name']].format(**group['model'])}."
@@ -118,7 +130,10 @@ def _bandwidths(record: Summary) -> Sentences:
 
 
 def _compare(record: Summary) -> Sentences:
-    yield f"Spatial density was estimated with a Gaussian kernel for each of {len(record['fields'])} sets of points."
+    yield (
+        "Spatial density was estimated with a Gaussian kernel for each "
+        f"of {len(record['fields'])} sets of points."
+    )
     for field in record["fields"]:
         yield from _bandwidth(field["bandwidth"], record["versions"], numbers=False)
     yield _cluster(record["sigma"])
@@ -128,8 +143,10 @@ def _compare(record: Summary) -> Sentences:
 
 def _pattern(record: Summary) -> Sentences:
     yield (
-        "Clustering was tested with the nearest-neighbour ratio (Clark and Evans, 1954), Hopkins F (Connor and Hill, 1995) "
-        f"and the K function with isotropic edge correction (Ripley, 1977), against {record['simulations']} random "
+        "Clustering was tested with the nearest-neighbour ratio (Clark and Evans, 1954), "
+        "Hopkins F (Connor and Hill, 1995) "
+        "and the K function with isotropic edge correction (Ripley, 1977), "
+        f"against {record['simulations']} random "
         f"patterns in a {record['window']['kind']} of {record['window']['area_km2']:,.0f} km²."
     )
     yield f"Clusters were found by centroid linkage, cut at {record['clusters']['distance_km']:.3g} km."
@@ -141,13 +158,15 @@ def _hazard(record: Summary) -> Sentences:
         record["rate"]["source"], ""
     )
     yield (
-        f"Probabilities over {record['years']:,.0f} years follow a nonhomogeneous Poisson process (Connor and Hill, 1995), "
+        f"Probabilities over {record['years']:,.0f} years follow a nonhomogeneous "
+        "Poisson process (Connor and Hill, 1995), "
         f"integrated over each site, at {record['regional_rate_per_myr']:.3g} events per Myr{origin}."
     )
     if spread := record.get("bootstrap"):
-        yield "Intervals ({confidence:.0%}) are from {replicates:,} replicates of a smoothed bootstrap (seed {seed}).".format(
-            **spread
-        )
+        yield (
+            "Intervals ({confidence:.0%}) are from {replicates:,} replicates "
+            "of a smoothed bootstrap (seed {seed})."
+        ).format(**spread)
 
 
 def _score(record: Summary) -> Sentences:
@@ -185,9 +204,9 @@ def _variogram(record: Summary) -> Sentences:
     fitted = ", fitted by weighted least squares" if model["fitted"] else ""
     yield f"Following Hevesi, 1990, the variogram of {variable} was modelled as {model['variogram']}{fitted}."
     if "cross_variogram" in model:
-        yield "The second variable's was {secondary_variogram}, and the cross variogram {cross_variogram}.".format(
-            **model
-        )
+        yield (
+            "The second variable's was {secondary_variogram}, and the cross variogram {cross_variogram}."
+        ).format(**model)
 
 
 def _krige(record: Summary) -> Sentences:
@@ -195,9 +214,10 @@ def _krige(record: Summary) -> Sentences:
     back = ", and back-transformed as exp(estimate + variance/2)" if record["transform"] == "log" else ""
     yield f"Values were estimated by ordinary {record['method']}{back}."
     if "cross_validation" in record:
-        yield "Leave-one-out cross-validation gave a relative mean squared error of {relative_mse:.2f} and a standardised one of {smse:.2f}.".format(
-            **record["cross_validation"]
-        )
+        yield (
+            "Leave-one-out cross-validation gave a relative mean squared error of "
+            "{relative_mse:.2f} and a standardised one of {smse:.2f}."
+        ).format(**record["cross_validation"])
 
 
 _METHODS: dict[str, Callable[[Summary], Sentences]] = {

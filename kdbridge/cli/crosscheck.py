@@ -63,7 +63,10 @@ def command(options: Options) -> Outcome:
     if options["export"]:
         suite.export(options["export"])
         if not any(ways.values()):
-            saved = f"Saved {len(suite.inputs)} inputs in {options['export']}. Answer each NAME.txt with NAME.out."
+            saved = (
+                f"Saved {len(suite.inputs)} inputs in {options['export']}. "
+                "Answer each NAME.txt with NAME.out."
+            )
             return Outcome({"selector": suite.selector, "exported": list(suite.inputs)}, [saved])
     limits = {name: options[name] for name in ("tolerance", "timeout", "selector")}
     report = crosscheck(suite=suite, **ways, **limits)
@@ -72,7 +75,10 @@ def command(options: Options) -> Outcome:
         {**check, "name": f"invariance: {check['name']}", "result": _result(check)}
         for check in report.invariance
     ]
-    against = f"{report.selector} against ks {report.reference_versions['ks']}, unbinned, with nlm. Errors are relative."
+    against = (
+        f"{report.selector} against ks {report.reference_versions['ks']}, unbinned, with nlm. "
+        "Errors are relative."
+    )
     return Outcome(
         report.to_dict(),
         [against, as_text(rows, _HEADINGS, digits=2), report.verdict],

@@ -20,7 +20,8 @@ _PACKAGES = (
     "shapely",
     "python-calamine",
     "charset-normalizer",
-    "threadpoolctl", "pykdtree",
+    "threadpoolctl",
+    "pykdtree",
     "tqdm",
 )
 _OPTIONAL = "Dask"
@@ -44,7 +45,8 @@ def _proj() -> str:
         Body.from_name("titan")
     except Exception as error:
         raise NotInstalledError(
-            f"Its database lacks the IAU 2015 bodies ({error}). Unset PROJ_DATA and PROJ_LIB, and run: pip install -U pyproj"
+            f"Its database lacks the IAU 2015 bodies ({error}). Unset PROJ_DATA and PROJ_LIB, and run: "
+            "pip install -U pyproj"
         ) from None
     return f"{python_side_versions()['PROJ']}, with the IAU 2015 bodies"
 

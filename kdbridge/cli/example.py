@@ -28,5 +28,6 @@ def command(name: str, out: str) -> None:
     with staged(out) as stage:
         (stage / file).write_bytes(content)
     click.echo(
-        f"Wrote {target}, from {credit}. Try:\n  kdbridge {use.format(shlex.quote(str(target)))} --out results"
+        f"Wrote {target}, from {credit}. Try:\n  kdbridge "
+        f"{use.format(shlex.quote(str(target)))} --out results"
     )

@@ -175,7 +175,10 @@ def _rate(options: Options, model: Model) -> Rate:
 def _rate_text(rate: Rate, confidence: float) -> str:
     origin = {"given": "as given", "model": "the model's integral over the region"}.get(rate.source)
     if rate.interval_per_myr:
-        origin = f"{rate.events} events in {rate.span_myr:.3g} Myr; {confidence:.0%} interval {_span(rate.interval_per_myr)}"
+        origin = (
+            f"{rate.events} events in {rate.span_myr:.3g} Myr; "
+            f"{confidence:.0%} interval {_span(rate.interval_per_myr)}"
+        )
     return f"{rate.per_myr:.3g} per Myr ({origin})"
 
 
@@ -203,7 +206,10 @@ def _add_bootstrap(
     text = f"{result.replicates:,} replicates, seed {result.seed}"
     if result.cluster_area_interval_km2:
         mapped = shown(outcome.summary["cluster"]["area_km2"])
-        text += f"; 2σ area {_span(result.cluster_area_interval_km2)} km² unsmoothed ({result.confidence:.0%}), {mapped} as mapped"
+        text += (
+            f"; 2σ area {_span(result.cluster_area_interval_km2)} km² unsmoothed "
+            f"({result.confidence:.0%}), {mapped} as mapped"
+        )
     outcome.lines.append(line("Bootstrap", text))
 
 

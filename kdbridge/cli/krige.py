@@ -68,7 +68,8 @@ def command(options: Options) -> Outcome:
     outcome.lines.append(line("Method", f"ordinary {method}"))
     if study.validity and not study.validity["passed"]:
         warn(
-            "The model fails the Cauchy-Schwarz test, so it is not valid. Leave it out to have a valid one fitted."
+            "The model fails the Cauchy-Schwarz test, so it is not valid. "
+            "Leave it out to have a valid one fitted."
         )
         outcome.failed = True
     if not options["variogram"]:

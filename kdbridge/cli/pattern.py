@@ -58,7 +58,8 @@ def command(options: Options) -> Outcome:
         line("Hopkins F", f"{hopkins['f']:.3g} ± {hopkins['f_sd']:.2g}: {_verdict(hopkins)}"),
         line("Ripley's L", f"out to {ripley['radius_km'][-1]:.3g} km: {_verdict(ripley)}"),
         line("Clusters", f"of {listing(clusters.sizes)} at {clusters.distance_km:.3g} km{later}"),
-        f"p-values are ranks among {pattern.simulations} random patterns (seed {pattern.seed}), which limits how small they get.",
+        f"p-values are ranks among {pattern.simulations} random patterns (seed {pattern.seed}), "
+        "which limits how small they get.",
     ]
     curves = {key: values for key, values in ripley.items() if isinstance(values, list)}
     assert inside.table is not None

@@ -35,7 +35,8 @@ def command(
 ) -> None:
     """Run again what SUMMARY records, and say whether the numbers agree.
 
-    Also reports what differs in the inputs and the versions. Exit status is 1 if a number or an input differs.
+    Also reports what differs in the inputs and the versions. Exit status is 1 if a number or an input
+    differs.
 
     \b
       kdbridge replay results/summary.json

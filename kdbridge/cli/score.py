@@ -32,7 +32,8 @@ _HEADINGS = {
         option(
             "--model",
             "NAME[:SETTING]",
-            "Such as gaussian:scv, gaussian:5km, epanechnikov:20 or nearest-kernel:5. Repeatable.  [default: one of each]",
+            "Such as gaussian:scv, gaussian:5km, epanechnikov:20 or nearest-kernel:5. Repeatable. "
+            " [default: one of each]",
             multiple=True,
         ),
         shared.ENGINE,

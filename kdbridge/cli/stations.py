@@ -65,8 +65,10 @@ class Study:
             )
         if secondary is not None and isinstance(given, Variogram):
             warn(
-                "Only one variogram was given, so this is kriging and the second variable serves only the regressions. "
-                "To cokrige, add --secondary-variogram and --cross-variogram, or give none and have all three fitted."
+                "Only one variogram was given, so this is kriging and the second "
+                "variable serves only the regressions. "
+                "To cokrige, add --secondary-variogram and --cross-variogram, "
+                "or give none and have all three fitted."
             )
         fitting = {name: options[name] for name in ("anisotropic", "lag", "cutoff")}
         model = given or fit_variogram(samples, secondary, structures=options["fit"], **fitting)
@@ -93,7 +95,10 @@ class Study:
         if second is not None and np.isfinite(second.at(first.points)).sum() < 3:
             pairs.pop()
         limits = {"lag": self.options["lag"], "cutoff": self.options["cutoff"] or default_cutoff(first)}
-        return [[sample_variogram(one, other, azimuth=way, **limits, **more) for way in azimuths] for one, other in pairs]
+        return [
+            [sample_variogram(one, other, azimuth=way, **limits, **more) for way in azimuths]
+            for one, other in pairs
+        ]
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -155,7 +160,8 @@ def _given_model(options: Options) -> Variogram | Coregionalisation | None:
         return Variogram.from_text(texts[0])
     if None in texts:
         raise InputError(
-            "Give all of --variogram, --secondary-variogram and --cross-variogram, or none to have them fitted."
+            "Give all of --variogram, --secondary-variogram and --cross-variogram, "
+            "or none to have them fitted."
         )
     return Coregionalisation.from_text(*texts)
 

@@ -89,7 +89,8 @@ class Reweighted(Model):
         self._missing = float(gaps.sum() / share.sum())
         if gaps.any() and nodata == "error":
             raise InputError(
-                f"{raster.name} has no data in {100 * self._missing:.2g}% of the region. Say what holds there: "
+                f"{raster.name} has no data in {100 * self._missing:.2g}% of the region. "
+                "Say what holds there: "
                 "--nodata zero (no vents) or --nodata mean (the average weight), or give a smaller --region."
             )
         self._fill = 0.0 if nodata == "zero" else float(known.mean())

@@ -73,7 +73,10 @@ class DensityMap(Field):
         return float(inside.sum()) * self.grid.cell_area / self.total
 
     def levels(self, *, sigmas: Iterable[float] = (), percentiles: Iterable[float] = ()) -> list[Level]:
-        """Contours from the innermost out; 1, 2 and 3σ by default. Those that the grid cannot hold are left out."""
+        """Contours from the innermost out; 1, 2 and 3σ by default.
+
+        Those that the grid cannot hold are left out.
+        """
         wanted: dict[float, float | None] = {}
         for percentile in percentiles:
             if positive(percentile, "A percentile") >= 100:
@@ -221,8 +224,10 @@ def check_grid(density: DensityMap, default_extent: bool = True) -> None:
     enough = _ENOUGH_MASS if density.model.support is None else 0.98
     if spacing > resolution * 0.75:
         warn(
-            f"The grid is too coarse: {spacing:g} km, where the finest features are {resolution:.3g} km. Its sum "
-            f"is {mass:.1%} of the density, and areas are rough. Use --spacing {round_down(resolution / 2):g} or less."
+            f"The grid is too coarse: {spacing:g} km, "
+            f"where the finest features are {resolution:.3g} km. Its sum "
+            f"is {mass:.1%} of the density, and areas are rough. "
+            f"Use --spacing {round_down(resolution / 2):g} or less."
         )
     elif mass < enough:
         cause = (

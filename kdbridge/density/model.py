@@ -16,7 +16,10 @@ from kdbridge.units import Array, as_points
 
 
 class Model(ABC):
-    """A density fitted to a catalogue. It integrates to 1, over `support` if it has one and is 0 outside it."""
+    """A density fitted to a catalogue.
+
+    It integrates to 1, over `support` if it has one and is 0 outside it.
+    """
 
     name: ClassVar[str]
     is_smooth: ClassVar[bool] = False
@@ -75,7 +78,8 @@ class Model(ABC):
         return float(self.unclipped(points) @ areas)
 
     def without(self, row: int) -> "Model | None":
-        """A quick copy less one point, with the bandwidths and the normalisation kept; None if there is none."""
+        """A quick copy less one point, with the bandwidths and the normalisation kept; None if
+        there is none."""
         return None
 
     def detail_km(self, points: Array) -> Array | float:

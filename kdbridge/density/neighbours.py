@@ -23,7 +23,8 @@ class NeighbourModel(Model):
         super().__init__(catalog)
         if not isinstance(neighbors, int | np.integer) or not fewest <= neighbors <= len(catalog):
             raise InputError(
-                f"--neighbors is {neighbors}, but the {self.name} model needs a whole number from {fewest} to "
+                f"--neighbors is {neighbors}, but the {self.name} model "
+                f"needs a whole number from {fewest} to "
                 f"the number of vents, {len(catalog)}."
             )
         self.neighbors, self.support = int(neighbors), region

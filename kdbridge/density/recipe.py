@@ -147,7 +147,8 @@ class Recipe:
         if self.group_weights and set(self.group_weights) != set(groups):
             raise InputError(
                 f"The groups are {listing(list(groups))}, but values were given for "
-                f"{listing(list(self.group_weights))}. Give one for each group, or select groups with --where."
+                f"{listing(list(self.group_weights))}. Give one for each group, "
+                "or select groups with --where."
             )
         for name, members in groups.items():
             try:

@@ -33,7 +33,10 @@ def version() -> str | None:
 
 @contextmanager
 def session(failure: str, **config: str) -> Iterator[Any]:
-    """Yield the `osgeo` package. Any GDAL error in the block becomes an InputError that starts with `failure`."""
+    """Yield the `osgeo` package.
+
+    Any GDAL error in the block becomes an InputError that starts with `failure`.
+    """
     osgeo = load()
     gdal = osgeo.gdal
     errors: list[str] = []

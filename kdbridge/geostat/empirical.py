@@ -17,7 +17,10 @@ _LAGS = 15
 
 @dataclass(frozen=True, eq=False)
 class SampleVariogram:
-    """For each lag that has pairs: their mean distance, γ and count. `azimuth_deg` is None for all directions."""
+    """For each lag that has pairs: their mean distance, γ and count.
+
+    `azimuth_deg` is None for all directions.
+    """
 
     name: str
     distance_km: Array
@@ -72,7 +75,8 @@ def sample_variogram(
         raise InputError(f"A variogram needs at least 3 stations{lacking}.")
     if len(used) > MOST_SAMPLES:
         warn(
-            f"The variogram of {samples.name} is from {MOST_SAMPLES:,} of its {len(used):,} samples, evenly taken."
+            f"The variogram of {samples.name} is from {MOST_SAMPLES:,} of its {len(used):,} samples, "
+            "evenly taken."
         )
         used = used[
             (np.arange(MOST_SAMPLES) * (math.sqrt(5) - 1) / 2 % 1 * len(used)).astype(int)

@@ -72,7 +72,8 @@ class _Problem:
             angle = np.radians(np.concatenate([np.full(len(c.pairs), c.azimuth_deg or 0.0) for c in group]))
             if len(distance) < len(kinds) + sum(self.ranged) + 2 * anisotropic:
                 raise InputError(
-                    f"{group[0].name} has pairs in only {len(distance)} lags, too few to fit {'+'.join(kinds)}. "
+                    f"{group[0].name} has pairs in only {len(distance)} lags, "
+                    f"too few to fit {'+'.join(kinds)}. "
                     "Use a longer --cutoff, or give the model with --variogram."
                 )
             weight = np.sqrt(pairs) / distance
@@ -88,7 +89,8 @@ class _Problem:
         levels = [float(lags[3].mean()) for lags in self.lags[:2]]
         if not min(levels) > 0:
             raise InputError(
-                f"{curves[int(np.argmin(levels))][0].name} does not vary between stations, so it has no variogram."
+                f"{curves[int(np.argmin(levels))][0].name} does not vary between stations, "
+                "so it has no variogram."
             )
         self.scales = [*levels, math.sqrt(math.prod(levels))]
         self.shortest, self.longest = float(self.lags[0][2].min()), float(self.lags[0][2].max())

@@ -130,7 +130,8 @@ class Kriging:
         mean = float(np.average(values[known], weights=areas[known])) if known.any() else None
         if not known.all():
             warn(
-                f"Only {areas[known].sum() / areas.sum():.0%} of a polygon has a station in range; its mean is of that part."
+                f"Only {areas[known].sum() / areas.sum():.0%} of a polygon has a station in range; "
+                "its mean is of that part."
             )
         return {
             "area_km2": polygon.area,
@@ -148,7 +149,10 @@ class Kriging:
         finders += [] if self.secondary is None else [Finder(self.secondary.points, self.secondary_search)]
         last: dict[bytes, Systems] = {}  # without a search, every tile has the same one
         # Threads only slow the many small systems of a local search.
-        with progress("Kriging", len(places)) as advance, threadpool_limits(None if self.search == Search() else 1):
+        with (
+            progress("Kriging", len(places)) as advance,
+            threadpool_limits(None if self.search == Search() else 1),
+        ):
             for rows, candidates in _tiles(places, finders):
                 used, mask = finders[0].neighbours(places[rows], candidates[0], rows if leave_out else None)
                 served = mask.any(axis=1)
@@ -159,12 +163,26 @@ class Kriging:
                 if served.any():
                     order, counts = _grouped(mask[served])
                     chosen = np.flatnonzero(served)[order]
-                    self._solve_groups(places, rows[chosen], counts, used, mask[chosen[np.cumsum(counts) - 1]], found, last)
+                    self._solve_groups(
+                        places, rows[chosen], counts, used, mask[chosen[np.cumsum(counts) - 1]], found, last
+                    )
                 advance(len(rows))
         return found
 
-    def _solve_groups(self, places: Array, rows: Array, counts: Array, used: Array, masks: Array, found: Estimates, last: dict[bytes, Systems]) -> None:
-        """`rows` are places, so many for each mask in turn. `used` numbers the secondary samples after the primary."""
+    def _solve_groups(
+        self,
+        places: Array,
+        rows: Array,
+        counts: Array,
+        used: Array,
+        masks: Array,
+        found: Estimates,
+        last: dict[bytes, Systems],
+    ) -> None:
+        """`rows` are places, so many for each mask in turn.
+
+        `used` numbers the secondary samples after the primary.
+        """
         used, masks = used[masks.any(axis=0)], masks[:, masks.any(axis=0)]
         if (largest := int(masks.sum(axis=1).max())) > MOST_IN_A_SYSTEM:
             raise InputError(
@@ -197,7 +215,9 @@ class Kriging:
     @functools.cached_property
     def _all_samples(self) -> Array:
         """Rows of x, y and value, the primary first."""
-        return np.vstack([np.column_stack([own.points, own.values]) for own in (self.samples, self.secondary) if own])
+        return np.vstack(
+            [np.column_stack([own.points, own.values]) for own in (self.samples, self.secondary) if own]
+        )
 
     def _gamma(self, points: Array, primaries: int) -> Array:
         first, second = points[:primaries], points[primaries:]
@@ -219,11 +239,13 @@ class Kriging:
         counts = found.counts()
         if counts["no_data"]:
             warn(
-                f"No station is in range of {counted(counts['no_data'], noun)}, left without an estimate. See --radius."
+                f"No station is in range of {counted(counts['no_data'], noun)}, "
+                "left without an estimate. See --radius."
             )
         if counts["fell_back"]:
             warn(
-                f"No secondary sample is in range of {counted(counts['fell_back'], noun)}, kriged without one."
+                f"No secondary sample is in range of {counted(counts['fell_back'], noun)}, "
+                "kriged without one."
             )
         return found
 

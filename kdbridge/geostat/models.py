@@ -126,7 +126,10 @@ class Coregionalisation:
         )
 
     def cauchy_schwarz(self, reach_km: float) -> dict[str, Any]:
-        """Whether |γ₁₂| ≤ √(γ₁γ₂) out to this distance in every direction. That is necessary, not sufficient."""
+        """Whether |γ₁₂| ≤ √(γ₁γ₂) out to this distance in every direction.
+
+        That is necessary, not sufficient.
+        """
         distances, angles = np.meshgrid(
             reach_km * np.geomspace(1e-4, 1, 1000), np.radians(np.arange(0, 180, 5))
         )

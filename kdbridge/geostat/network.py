@@ -18,7 +18,8 @@ def design_network(
 ) -> list[dict[str, Any]]:
     """Add stations one at a time, each at the node of greatest variance. Row 0 is the network as it is.
 
-    The variance depends on no measured value. Nodes with no station in range are served first, the remotest first.
+    The variance depends on no measured value. Nodes with no station in range are served first, the
+    remotest first.
     """
     from scipy.spatial import KDTree
 

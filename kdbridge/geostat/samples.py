@@ -28,7 +28,10 @@ class Samples:
 
     @classmethod
     def from_catalog(cls, catalog: Any, values: Any, *, transform: str = "none") -> "Samples":
-        """`values` is a column's name or an array. `log` is the natural logarithm. Repeated stations are averaged."""
+        """`values` is a column's name or an array.
+
+        `log` is the natural logarithm. Repeated stations are averaged.
+        """
         require_choice("--transform", transform, TRANSFORMS)
         catalog, name = as_catalog(catalog), values if isinstance(values, str) else "value"
         if isinstance(values, str):
@@ -40,7 +43,8 @@ class Samples:
         if transform == "log":
             if (wrong := values <= 0).any():
                 raise InputError(
-                    f"{catalog.place(wrong)}: {name} is {values[wrong][0]:g}, which has no logarithm. Leave out "
+                    f"{catalog.place(wrong)}: {name} is {values[wrong][0]:g}, which has no logarithm. "
+                    "Leave out "
                     f'--transform log, or select the others with --where "{name} > 0".'
                 )
             values = np.log(values)
@@ -95,6 +99,7 @@ def _averaged(catalog: Catalog, values: Array) -> tuple[Array, Array]:
     sizes, order = np.bincount(station), np.argsort(first)
     repeated = counted(int((sizes > 1).sum()), "station")
     warn(
-        f"{catalog.place(sizes[station] > 1)}: {repeated} listed more than once. The values there were averaged."
+        f"{catalog.place(sizes[station] > 1)}: {repeated} listed more than once. "
+        "The values there were averaged."
     )
     return catalog.points[first[order]], (np.bincount(station, values) / sizes)[order]

@@ -52,7 +52,10 @@ class Finder:
     def neighbours(
         self, places: Array, candidates: Array, skipped: Array | None = None
     ) -> tuple[Array, Array]:
-        """The samples that some place uses, and a mask of places by those. Place i never uses sample skipped[i]."""
+        """The samples that some place uses, and a mask of places by those.
+
+        Place i never uses sample skipped[i].
+        """
         x, y = self._points[candidates].T
         squared = (places[:, :1] - x) ** 2 + (places[:, 1:] - y) ** 2
         if skipped is not None:

@@ -14,7 +14,10 @@ from scipy.linalg import lapack
 from kdbridge.units import Array
 
 _WORST_CONDITION = 1e13  # above it the weights have no three correct digits
-NEGATIVE = ("a negative variance", "It is not valid for the samples there. Use a shorter radius, or a fitted model")
+NEGATIVE = (
+    "a negative variance",
+    "It is not valid for the samples there. Use a shorter radius, or a fitted model",
+)
 _SINGULAR = ("a singular system", "Add a small nugget")
 
 
@@ -28,7 +31,11 @@ class Systems:
     def __init__(self, gamma: Array, values: Array, primaries: int, masks: Array) -> None:
         # Each row of samples is the two anchors, then the rest, padded with the primary anchor.
         first = masks.argmax(axis=1)
-        second = np.where(masks[:, primaries:].any(axis=1), (masks & (np.arange(len(values)) >= primaries)).argmax(axis=1), first)
+        second = np.where(
+            masks[:, primaries:].any(axis=1),
+            (masks & (np.arange(len(values)) >= primaries)).argmax(axis=1),
+            first,
+        )
         rest = masks.copy()
         rest[np.arange(len(masks)), [first, second]] = False
         sizes = rest.sum(axis=1)
@@ -38,7 +45,9 @@ class Systems:
         self._samples = np.column_stack([first, second, others])
         self._is_secondary = others >= primaries
 
-        half = _differences(gamma[self._samples[:, :, None], self._samples[:, None]], self._is_secondary[:, None])
+        half = _differences(
+            gamma[self._samples[:, :, None], self._samples[:, None]], self._is_secondary[:, None]
+        )
         matrices = _differences(half.transpose(0, 2, 1), self._is_secondary[:, None])
         # Scaled to a unit diagonal, since the two variables may differ in size by many powers of ten.
         diagonals = np.einsum("gii->gi", matrices)
@@ -52,7 +61,8 @@ class Systems:
         self._increments = (increments[:, None] @ self._whitening)[:, 0]
 
     def solve(self, to_samples: Array, counts: Array) -> tuple[Array, Array]:
-        """Estimates and variances from γ between places (rows, so many for each system in turn) and samples."""
+        """Estimates and variances from γ between places (rows, so many for each system in turn) and
+        samples."""
         owner = np.repeat(np.arange(len(counts)), counts)
         own = to_samples.take(self._samples[owner] + to_samples.shape[1] * np.arange(len(owner))[:, None])
         right = self._from_anchor[owner] - _differences(own, self._is_secondary[owner])
@@ -65,7 +75,9 @@ class Systems:
 
 def _differences(values: Array, is_secondary: Array) -> Array:
     """Along the last axis, each sample less its variable's anchor."""
-    anchors = np.where(is_secondary, values[..., 1:2], values[..., :1]) if is_secondary.any() else values[..., :1]
+    anchors = (
+        np.where(is_secondary, values[..., 1:2], values[..., :1]) if is_secondary.any() else values[..., :1]
+    )
     return values[..., 2:] - anchors
 
 
@@ -80,6 +92,8 @@ def _inverse_factors(matrices: Array) -> Array:
             raise Unsolvable(number, *(NEGATIVE if indefinite else _SINGULAR))
         inverses[number] = lapack.dtrtri(factor, overwrite_c=True)[0]
     # The trace of C⁻¹ times that of C bounds the condition number.
-    for worst in np.flatnonzero(~(np.einsum("gij,gij->g", inverses, inverses) * len(matrix) < _WORST_CONDITION)):
+    for worst in np.flatnonzero(
+        ~(np.einsum("gij,gij->g", inverses, inverses) * len(matrix) < _WORST_CONDITION)
+    ):
         raise Unsolvable(worst, *_SINGULAR)
     return inverses

@@ -26,7 +26,8 @@ class CrossValidation:
 def cross_validate(
     kriging: Kriging, *, powers: Iterable[float] = (1, 2, 3), covariate: Samples | None = None
 ) -> CrossValidation:
-    """PAEE = 100 × mean error / mean value; relative MSE is over the sample variance; SMSE = mean(error² / variance).
+    """PAEE = 100 × mean error / mean value; relative MSE is over the sample variance; SMSE =
+    mean(error² / variance).
 
     The baselines use the same search. The regressions are on `covariate`, by default the secondary variable.
     """

@@ -59,7 +59,8 @@ def assess(model: Model, sites: Iterable[Site], *, years: float, rate: float | R
     is estimated from the ages.
 
     >>> model = Recipe("uniform", region=(0, 10, 0, 10)).fit([[5, 5]])
-    >>> round(assess(model, [Site.from_point(model.catalog, (2, 2))], years=1e6, rate=1).sites[0]["probability"], 5)
+    >>> hazard = assess(model, [Site.from_point(model.catalog, (2, 2))], years=1e6, rate=1)
+    >>> round(hazard.sites[0]["probability"], 5)
     0.00995
     """
     sites, years, found = list(sites), positive(years, "--years"), rate_for(model, rate)
@@ -94,7 +95,8 @@ def assess(model: Model, sites: Iterable[Site], *, years: float, rate: float | R
                 warn(f"{site.name!r} reaches outside the region, and only the part inside it is counted.")
             elif mass < 1e-12:
                 warn(
-                    f"The model puts next to no density in {site.name!r}. That is its kernel's limit, not proof of safety."
+                    f"The model puts next to no density in {site.name!r}. That is its kernel's limit, "
+                    "not proof of safety."
                 )
             rows.append(row)
             advance(1)
@@ -110,7 +112,8 @@ def sweep(
     years: float,
     rate: float | Rate | None = None,
 ) -> list[dict[str, Any]]:
-    """The rate and each site's probability as the smoothing changes: m, the radius h, or a circular deviation."""
+    """The rate and each site's probability as the smoothing changes: m, the radius h, or a circular
+    deviation."""
     rows, values, recipe = [], list(values), recipe.resolved(catalog)
     with progress("Sweeping", len(values)) as advance, named_warnings(None):
         for value in values:
@@ -126,7 +129,8 @@ def sweep(
 
 
 def smoothing(model: str, value: Any) -> tuple[str, float, dict[str, Any]]:
-    """The one setting that smooths a model: its name in results, its value, and the Recipe keywords for it."""
+    """The one setting that smooths a model: its name in results, its value, and the Recipe keywords
+    for it."""
     if model in ("uniform", "normal"):
         raise InputError(f"The {model} model has no smoothing to set.")
     if model in WITH_NEIGHBOURS:

@@ -114,7 +114,8 @@ def _split_age(catalog: Catalog, given: float | None) -> float:
     older = int((ages > positive(given, "--split-age")).sum())
     if older < 3 or len(ages) - older < 2:
         raise InputError(
-            f"At {given:g} Ma, {older} vents are older and {len(ages) - older} younger; a forecast needs 3 and 2. "
+            f"At {given:g} Ma, {older} vents are older and {len(ages) - older} younger; "
+            "a forecast needs 3 and 2. "
             "Choose another --split-age, or leave out --age."
         )
     return given

@@ -84,7 +84,8 @@ class _Job:
         if self.rate and self.rate.source == "model":
             rate = model.rate_per_myr or np.nan
         elif self.rate and self.rate.events and self.rate.span_myr and ages is not None:
-            # Jeffreys' posterior for a Poisson rate. A record that starts at the oldest vent moves with its age.
+            # Jeffreys' posterior for a Poisson rate. A record that starts at the oldest vent moves with its
+            # age.
             span = ages.max() if self.rate.events < len(ages) else self.rate.span_myr
             rate = rng.gamma(self.rate.events + 0.5) / span
         masses = [model.mass(site.polygon) for site in self.sites]
@@ -122,11 +123,13 @@ def bootstrap(
     percents = [round(tail, 9), 50.0, round(100 - tail, 9)]
     if replicates * tail < 100:
         warn(
-            f"{replicates} replicates are too few to find the {tail:g}% tails. Use at least {np.ceil(100 / tail):.0f}."
+            f"{replicates} replicates are too few to find the {tail:g}% tails. "
+            f"Use at least {np.ceil(100 / tail):.0f}."
         )
     if recipe.bandwidth is not None:
         warn(
-            "The bandwidth was given, so it is the same in every replicate and its own uncertainty is left out."
+            "The bandwidth was given, so it is the same in every replicate "
+            "and its own uncertainty is left out."
         )
     years = positive(years, "--years") if sites else 0.0
     model = recipe.fit(catalog)
@@ -167,7 +170,10 @@ def bootstrap(
         len(problems),
         seed,
         confidence,
-        np.percentile(poisson(masses, rates[:, None], years), ends, axis=0).T.tolist(),
+        [
+            _probability_interval(model.mass(site.polygon), own, rates, years, ends)
+            for site, own in zip(sites, masses.T)
+        ],
         np.percentile(rates, ends).tolist() if found else None,
         _area_interval(_cluster_area(model, density), areas, ends),
         {
@@ -181,14 +187,31 @@ def bootstrap(
 
 def _report_problems(problems: dict[int, str], replicates: int) -> None:
     if problems:
-        text = f"{counted(len(problems), 'replicate')} of {replicates:,} could not be fitted. The first: {problems[min(problems)]}"
+        text = (
+            f"{counted(len(problems), 'replicate')} of {replicates:,} could not be fitted. The first: "
+            f"{problems[min(problems)]}"
+        )
         if len(problems) > _MOST_LOST * replicates:
             raise InputError(text)
         warn(text)
 
 
+def _probability_interval(
+    estimate: float, masses: Array, rates: Array, years: float, ends: list[float]
+) -> list[float]:
+    """Spans the replicates' percentiles and those of their reflection about the estimate.
+
+    Replicates are smoothed twice, so alone they fall far below the truth at a peak. The reflection undoes
+    that. It is taken on the fourth root, which acts like a logarithm but stays finite in the tails.
+    """
+    reflected = np.maximum(2 * estimate**0.25 - masses**0.25, 0) ** 4
+    low, high = np.percentile(poisson(np.array([masses, reflected]), rates, years), ends, axis=1)
+    return [float(low.min()), float(high.max())]
+
+
 def _cluster_area(model: Model, density: DensityMap | None) -> float:
-    """At 2σ, on a coarse grid of the model's own where the map's might cut the contour; infinite if not found."""
+    """At 2σ, on a coarse grid of the model's own where the map's might cut the contour; infinite if
+    not found."""
     if density is None or model.support is None:
         west, south, east, north = model.bounds
         step = max(model.resolution_km / 2, np.sqrt((east - west) * (north - south) / 1e6))
@@ -203,7 +226,8 @@ def _area_interval(estimate: float, areas: Array, ends: list[float]) -> list[flo
     low, high = np.percentile(areas, ends, method="nearest")
     if not np.isfinite(estimate + high):
         warn(
-            "The grid does not hold the 2σ contour of enough replicates for an interval of its area. Use a smaller --spacing."
+            "The grid does not hold the 2σ contour of enough replicates for an interval of its area. "
+            "Use a smaller --spacing."
         )
         return None
     return [estimate**2 / float(high), estimate**2 / float(low)]

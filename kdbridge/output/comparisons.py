@@ -11,6 +11,8 @@ from kdbridge.output.style import COLOURS, axes_or_new, halo, label_points, lite
 from kdbridge.pattern import Comparison, published
 from kdbridge.pattern.comparison import Member
 
+__all__ = ["plot_area_count", "plot_locator", "plot_migration", "plot_panels", "plot_weighted"]
+
 _MARKERS = {"Earth": "o", "Venus": "s", "Mars": "^"}
 
 

@@ -13,6 +13,8 @@ from kdbridge.geostat.validation import CrossValidation
 from kdbridge.output.maps import draw_contours, draw_field, draw_points, map_panels
 from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, series_style
 
+__all__ = ["plot_cauchy_schwarz", "plot_cross_validation", "plot_kriged", "plot_network", "plot_variogram"]
+
 
 def plot_variogram(
     curves: Sequence[SampleVariogram], model: Variogram | None = None, *, ax: Any = None

@@ -18,6 +18,8 @@ from kdbridge.output.maps import (
 )
 from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, panels, series_style
 
+__all__ = ["plot_percentiles", "plot_probability", "plot_scores", "plot_sweep"]
+
 _MOST_LABELS = 12
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SWEPT = {"neighbors": "Neighbours, m", "radius_km": "Radius, h (km)", "sd_km": "Kernel deviation (km)"}

@@ -33,7 +33,8 @@ def plot_map(
 ) -> Any:
     """Draw the density with its contours, vents, kernel, scale bar and graticule, and return the Axes.
 
-    The Axes are in km on the catalogue's plane. `limits` are the ends of the colour scale, for maps that share one.
+    The Axes are in km on the catalogue's plane. `limits` are the ends of the colour scale, for maps
+    that share one.
     """
     ax = axes_or_new(ax)
     ends = limits or (None if scale == "log" else 0, float(density.values.max()))

@@ -11,6 +11,8 @@ from kdbridge.output.maps import draw_outline
 from kdbridge.output.style import COLOURS, axes_or_new
 from kdbridge.pattern import Clusters, Pattern
 
+__all__ = ["plot_clusters", "plot_dendrogram", "plot_ripley"]
+
 _MARKERS = "os^Dv"
 _MOST_LEAVES = 60
 _MOST_IN_LEGEND = 12

@@ -75,7 +75,10 @@ def write_field(field: Field, path: PathLike, chosen: Format, lonlat: bool, log1
         warn("ISIS3 cubes are resampled to the equirectangular projection; their cells differ in area.")
         lonlat = True
     if lonlat:
-        crs, grid = plane.lonlat_crs, lonlat_grid(field.grid, plane, square=chosen.driver in ("AAIGrid", "ISIS3"))
+        crs, grid = (
+            plane.lonlat_crs,
+            lonlat_grid(field.grid, plane, square=chosen.driver in ("AAIGrid", "ISIS3")),
+        )
         values = resample(field, grid)
         if chosen.driver in ("ISIS3", "PDS4"):
             crs, grid = _equirectangular(crs, grid)

@@ -49,7 +49,8 @@ def series_style(index: int) -> dict[str, str]:
 
 
 def literal(text: object) -> str:
-    """Users' text, which matplotlib would take for mathematics between dollars, or hide after an underscore."""
+    """Users' text, which matplotlib would take for mathematics between dollars, or hide after an
+    underscore."""
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 

@@ -24,7 +24,10 @@ _FEW_FOR_A_TEST = 25
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One field or group. `density` counts vents and `weighted` uses the weights; `problem` says why there is none."""
+    """One field or group.
+
+    `density` counts vents and `weighted` uses the weights; `problem` says why there is none.
+    """
 
     name: str
     catalog: Catalog
@@ -75,7 +78,10 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`rows` is the table. `migration` is the step of the centre from each group of one catalogue to the next."""
+    """`rows` is the table.
+
+    `migration` is the step of the centre from each group of one catalogue to the next.
+    """
 
     members: list[Member] = field(repr=False)
     sigma: float
@@ -97,7 +103,8 @@ def compare_fields(
 ) -> Comparison:
     """Give each named catalogue its own Gaussian bandwidth, by `recipe`, and its map and cluster.
 
-    Groups of one catalogue share a grid. One that is too small for a bandwidth is reported, and the rest go on.
+    Groups of one catalogue share a grid. One that is too small for a bandwidth is reported, and the
+    rest go on.
     """
     recipe, catalogs = recipe or Recipe(), {name: as_catalog(points) for name, points in fields.items()}
     if recipe.model != "gaussian" or not catalogs:
@@ -145,7 +152,8 @@ def densities_differ(first: Any, second: Any, *, level: float = 0.05) -> dict[st
         require_spread(as_catalog(points).points)
     if min(len(first), len(second)) < _FEW_FOR_A_TEST:
         warn(
-            f"kde.test's p-value holds for large samples, and is rough for {len(first)} and {len(second)} points."
+            "kde.test's p-value holds for large samples, "
+            f"and is rough for {len(first)} and {len(second)} points."
         )
     binned, centre = max(len(first), len(second)) > MOST_UNBINNED, first.points.mean(axis=0)
     with progress("Running ks::kde.test"):

@@ -55,7 +55,8 @@ def analyse_pattern(
     level, simulations = fraction(level, "--level"), whole(simulations, "--simulations", 1)
     if 2 / (simulations + 1) > level:
         raise InputError(
-            f"{simulations} simulations cannot reach a level of {level:g}. Use {np.ceil(2 / level) - 1:.0f} or more."
+            f"{simulations} simulations cannot reach a level of {level:g}. "
+            f"Use {np.ceil(2 / level) - 1:.0f} or more."
         )
     polygon, count, radii = window.polygon, len(catalog), _radii(radii, window)
     sampler, rng = UniformSampler(polygon), np.random.default_rng(whole(seed, "The seed", 0))

@@ -64,10 +64,14 @@ def _tiles(points: Array) -> list[Array]:
 
 
 class _Rings:
-    """Counts distances between ascending radii: by division, which is far quicker, if those are evenly spaced."""
+    """Counts distances between ascending radii: by division, which is far quicker, if those are
+    evenly spaced."""
 
     def __init__(self, radii: Array) -> None:
-        self._radii, self._even = radii, np.allclose(radii, radii[0] * np.arange(1, len(radii) + 1), 1e-14, 0) and radii[0] > 0
+        self._radii, self._even = (
+            radii,
+            np.allclose(radii, radii[0] * np.arange(1, len(radii) + 1), 1e-14, 0) and radii[0] > 0,
+        )
 
     def tally(self, distances: Array, weights: Array | None = None) -> Array:
         if self._even:
@@ -82,7 +86,9 @@ class _EdgeView:
     """How the window's edges look from each of some centres."""
 
     def __init__(self, centres: Array, start: Array, end: Array) -> None:
-        offset, self._low, self._high = (np.ascontiguousarray(part.T) for part in edge_angles(centres, start, end))
+        offset, self._low, self._high = (
+            np.ascontiguousarray(part.T) for part in edge_angles(centres, start, end)
+        )
         self._side, self._gap = np.sign(offset), np.abs(offset)
         to_ends = np.minimum(*(np.linalg.norm(centres - corner[:, None], axis=2) for corner in (start, end)))
         self._to_edge = np.where((self._low <= 0) & (self._high >= 0), self._gap, to_ends)
@@ -96,7 +102,9 @@ class _EdgeView:
         inside = self._whole.take(centre)
         for edge in np.flatnonzero(self._to_edge.min(axis=1) <= reach):
             cut = np.flatnonzero(radius > self._to_edge[edge].take(centre))
-            gap, low, high, side = (part[edge].take(centre[cut]) for part in (self._gap, self._low, self._high, self._side))
+            gap, low, high, side = (
+                part[edge].take(centre[cut]) for part in (self._gap, self._low, self._high, self._side)
+            )
             angle = np.arccos(np.minimum(gap / radius[cut], 1))
             inside[cut] -= side * np.maximum(np.minimum(angle, high) + np.minimum(angle, -low), 0)
         return radius, 2 * math.pi / np.maximum(inside, 2 * math.pi / _LARGEST_WEIGHT) - 1

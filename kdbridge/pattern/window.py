@@ -42,7 +42,8 @@ class Window:
             )
         if not inside.all():
             warn(
-                f"{catalog.place(~inside)}: outside the window; {counted(int((~inside).sum()), 'point')} left out."
+                f"{catalog.place(~inside)}: outside the window; "
+                f"{counted(int((~inside).sum()), 'point')} left out."
             )
         kind = "rectangle" if polygon.equals(polygon.envelope) else "polygon"
         return cls(polygon, kind, np.empty((0, 2))), catalog.subset(inside)

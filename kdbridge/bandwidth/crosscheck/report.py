@@ -30,7 +30,8 @@ _MATCH = 2e-3
 class CaseResult:
     """Errors are relative to ks, and `time_ratio` is the port's time over ks's.
 
-    `objective_gap` is the criterion at the port's matrix over that at ks's, less 1: below 0, the port's is better.
+    `objective_gap` is the criterion at the port's matrix over that at ks's, less 1: below 0, the port's
+    is better.
     """
 
     name: str
@@ -70,7 +71,10 @@ class Report:
     @property
     def verdict(self) -> str:
         if self.passed:
-            return f"PASS: all {len(self.cases)} cases agree with ks within {self.tolerance:g}, and the port is invariant."
+            return (
+                f"PASS: all {len(self.cases)} cases agree with ks within {self.tolerance:g}, "
+                "and the port is invariant."
+            )
         failed = [case for case in self.cases if not case.passed]
         text = f"FAIL: {len(failed)} of {len(self.cases)} cases fail at a tolerance of {self.tolerance:g}."
         if self.diagnosis:

@@ -1,4 +1,7 @@
-"""Exact selectors in NumPy, written from the published formulas. Each maps (n, 2) points to a 2 × 2 matrix."""
+"""Exact selectors in NumPy, written from the published formulas.
+
+Each maps (n, 2) points to a 2 × 2 matrix.
+"""
 
 from collections.abc import Callable
 

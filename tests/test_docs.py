@@ -1,0 +1,69 @@
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, output_of
+
+import kdbridge
+from kdbridge.cli import COMMANDS, load_command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    """Blocks marked `shell` set up a machine; test_install.py and scripts/check-image cover those."""
+    return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page.read_text())
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_every_example_runs(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    env = {
+        **os.environ,
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "MPLBACKEND": "agg",
+    }
+    for language, code in examples(page):
+        (tmp_path / "example.txt").write_text(code)
+        output_of(
+            *(["bash", "-e"] if language == "sh" else [sys.executable]), "example.txt", cwd=tmp_path, env=env
+        )
+    for image in re.findall(r'src="images/(.+?)"', page.read_text()):
+        assert list(tmp_path.glob(f"*/{image}")), image
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r'(?:\]\(|src=")([\w./]*)(?:#([\w-]+))?[)"]', page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            assert anchor in [
+                re.sub(r"\W+", "-", title.lower()) for title in re.findall(r"(?m)^#+ (.+)", path.read_text())
+            ]
+
+
+def test_the_readme_lists_every_page():
+    assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in PAGES[1:])
+
+
+def test_the_examples_in_docstrings_hold():
+    modules = [
+        importlib.import_module(found.name) for found in pkgutil.walk_packages(kdbridge.__path__, "kdbridge.")
+    ]
+    results = [doctest.testmod(module) for module in modules]
+    assert sum(result.attempted for result in results) > 10 and not any(result.failed for result in results)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_describes_every_option(cli, command):
+    text = cli(command, "--help").out
+    for parameter in load_command(command).params:
+        assert parameter.param_type_name == "argument" or (parameter.help and parameter.opts[0] in text)
+    assert command in cli("--help").out
