@@ -16,7 +16,14 @@ else:
     import tomli as tomllib
 
 # rpy2 links against the libraries that R was built with.
-R_LIBRARIES = "libtirpc-dev libpcre2-dev liblzma-dev libbz2-dev libicu-dev libdeflate-dev"
+R_LIBRARIES = {
+    "tirpc": "libtirpc-dev",
+    "pcre2-8": "libpcre2-dev",
+    "lzma": "liblzma-dev",
+    "bz2": "libbz2-dev",
+    "icuuc": "libicu-dev",
+    "deflate": "libdeflate-dev",
+}
 
 
 def output_of(*command: str) -> str | None:
@@ -24,6 +31,18 @@ def output_of(*command: str) -> str | None:
         return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
     except (OSError, subprocess.CalledProcessError):
         return None
+
+
+def unlinkable_libraries() -> list[str]:
+    """gcc answers with the bare name of a library that it cannot find."""
+    if sys.platform != "linux" or "CONDA_PREFIX" in os.environ:
+        return []
+    flags = (output_of("R", "CMD", "config", "--ldflags") or "").split()
+    return [
+        package
+        for name, package in R_LIBRARIES.items()
+        if f"-l{name}" in flags and output_of("gcc", f"-print-file-name=lib{name}.so") == f"lib{name}.so"
+    ]
 
 
 def machine_requirements() -> list[str]:
@@ -38,7 +57,9 @@ def machine_requirements() -> list[str]:
         probe = "cat(getRversion() >= '4.5', nzchar(system.file(package = 'ks')))"
         answer = (output_of(rscript, "--no-init-file", "-e", probe) or "").split()[-2:]
         if not answer:
-            missing["R"] = f"r-base-core {R_LIBRARIES}"
+            missing["R"] = f"r-base-core {' '.join(R_LIBRARIES.values())}"
+        elif unlinkable := unlinkable_libraries():
+            missing["libraries that R links to"] = " ".join(unlinkable)
         if answer[1:] != ["TRUE"]:
             missing["R's ks package"] = "r-cran-ks"
         # rpy2 3.6 installs on an older R and then cannot be imported.

@@ -25,6 +25,7 @@ from kdbridge.geo.plane import Plane
 from kdbridge.output import plot_ellipses
 from kdbridge.output.rasters import Format, raster_format, write_field
 from kdbridge.output.style import new_axes, save_figure
+from kdbridge.output.tables import shown
 from kdbridge.units import Array, as_points, float_array, numbers, positive
 
 _UNSET = -999
@@ -116,8 +117,8 @@ def ellipseGen(bd: Any, eps: bool = False, epsfilename: PathLike = "bandwidth_el
     major, minor, azimuth = bandwidth.major_sd_km, bandwidth.minor_sd_km, round(bandwidth.azimuth_deg)
     azimuth = 90 if azimuth == -90 or major == minor else azimuth
     if eps:
-        ax = new_axes(5.5, 4)
-        plot_ellipses({f"{major:.4g} × {minor:.4g}\nat {azimuth}°": bandwidth}, ax=ax, unit="map units")
+        ax = new_axes(7.5, 5)
+        plot_ellipses({f"{shown(major)} × {shown(minor)}\nat {azimuth}°": bandwidth}, ax=ax, unit="map units")
         save_figure(ax.figure, epsfilename, "eps")
     return [float(azimuth), major, minor]
 

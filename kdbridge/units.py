@@ -23,15 +23,18 @@ def length_km(length: Length, name: str = "length", *, allow_zero: bool = False)
     >>> length_km("500m")
     0.5
     """
-    if not isinstance(length, str):
-        return positive(length, name, allow_zero=allow_zero)
-    match = _LENGTH.fullmatch(length)
-    if not match:
-        raise InputError(
-            f"{name} {length!r} is not a length. Give km, or a number with one of "
-            f"{', '.join(KM_PER_UNIT)}, as in 500m."
-        )
-    return positive(float(match[1]), name, allow_zero=allow_zero) * KM_PER_UNIT[(match[2] or "km").lower()]
+    number, unit = length, "km"
+    if isinstance(length, str):
+        if not (match := _LENGTH.fullmatch(length)):
+            raise InputError(
+                f"{name} {length!r} is not a length. Give km, or a number with one of "
+                f"{', '.join(KM_PER_UNIT)}, as in 500m."
+            )
+        number, unit = match[1], (match[2] or "km").lower()
+    km = positive(number, name, allow_zero=allow_zero) * KM_PER_UNIT[unit]
+    if km and not 1e-12 <= km <= 1e12:  # beyond these, powers of a length overflow
+        raise InputError(f"{name} is {km:g} km; it must lie between 1e-12 and 1e12 km. Check its unit.")
+    return km
 
 
 def positive(value: Any, name: str, *, allow_zero: bool = False) -> float:

@@ -82,6 +82,8 @@ def test_two_groups_are_tested_as_ks_tests_them(cli, yucca):
     ] == "the densities differ"
     same = np.random.default_rng(0).normal(size=(2, 80, 2))
     assert densities_differ(*same)["verdict"] == "no difference is shown"
+    with pytest.raises(kb.InputError, match="share 40 points"):
+        densities_differ(same[0], same[0, :40])
 
 
 @pytest.fixture

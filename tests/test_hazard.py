@@ -81,19 +81,18 @@ def test_method_one(cli):
 
 
 def test_method_two():
-    sites = []
-    for condition in (f"age_set{number}_ma < {limit}" for number in (1, 2) for limit in (99, 5, 2)):
-        vents = kb.read_catalog(YUCCA, crs="EPSG:26911", where=condition)
-        site = Site.from_point(vents, (548500, 4078000), 8)
-        sites += [
-            row["sites"][0]
-            for row in sweep(
-                kb.Recipe("epanechnikov", radius=15), vents, [site], range(15, 26), years=1e4, rate=10
+    def sites(limits, rate):
+        for condition in (f"age_set{number}_ma < {limit}" for number in (1, 2) for limit in limits):
+            vents = kb.read_catalog(YUCCA, crs="EPSG:26911", where=condition)
+            site, recipe = Site.from_point(vents, (548500, 4078000), 8), kb.Recipe("epanechnikov", radius=15)
+            yield from (
+                row["sites"][0] for row in sweep(recipe, vents, [site], range(15, 26), years=1e4, rate=rate)
             )
-        ]
-    densities, chances = ([site[key] for site in sites] for key in ("density_per_km2", "probability"))
+
+    densities = [site["density_per_km2"] for site in sites((99, 5, 2), 10)]
+    chances = [site["probability"] for rate in (5, 10) for site in sites((5, 2), rate)]
     assert (min(densities), max(densities)) == pytest.approx((2.25e-4, 6.11e-4), rel=0.03)
-    assert max(chances) == pytest.approx(4.88e-4, rel=0.03)
+    assert (min(chances), max(chances)) == pytest.approx((1.63e-4, 4.88e-4), rel=0.03)
 
 
 def test_probability_is_integrated_over_the_site():

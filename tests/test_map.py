@@ -149,6 +149,7 @@ def test_a_result_never_replaces_an_input_and_stale_files_are_named(cli, write):
     [
         ("--spacing 1m", "limit is 100 million. Use --spacing"),
         ("--sd 5 --selector scv", "Give only one"),
+        ("--sd 1e300", "Check its unit"),
         ("--matrix 1,2,1", "not positive definite"),
         ("--ellipse 1,2", "MAJOR,MINOR,AZIMUTH"),
         ("--raster-format png", "Choose from: geotiff"),

@@ -24,11 +24,12 @@ class KernelModel(Model):
 
     margin: ClassVar[float]  # of the default grid, in bandwidths
 
-    def __init__(self, catalog: Catalog, matrix: Array) -> None:
+    def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
         super().__init__(catalog)
+        self.bandwidth = bandwidth
         weights = catalog.weights_or_ones / catalog.weights_or_ones.max()
         self._points, self._shares = catalog.points[weights > 0], weights[weights > 0] / weights.sum()
-        self._matrix, self._whitening = matrix, whitening(matrix)
+        self._matrix, self._whitening = bandwidth.matrix, whitening(bandwidth.matrix)
         self._scales = np.ones(len(self._points))
 
     @staticmethod
@@ -90,10 +91,6 @@ class Gaussian(KernelModel):
     margin = 4.0
     is_smooth = True
 
-    def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
-        super().__init__(catalog, bandwidth.matrix)
-        self.bandwidth = bandwidth
-
     @staticmethod
     def mass_within(squared: Array) -> Array:
         return -np.expm1(-0.5 * np.minimum(squared, 100))
@@ -136,10 +133,6 @@ class Cauchy(KernelModel):
     margin = 30.0
     is_smooth = True
 
-    def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
-        super().__init__(catalog, bandwidth.matrix)
-        self.bandwidth = bandwidth
-
     @staticmethod
     def mass_within(squared: Array) -> Array:
         return 1 - 1 / np.sqrt(1 + squared)
@@ -160,8 +153,8 @@ class Epanechnikov(KernelModel):
     margin = 1.05
 
     def __init__(self, catalog: Catalog, radius_km: float) -> None:
-        super().__init__(catalog, np.eye(2) * radius_km**2)
-        self.radius_km = radius_km
+        super().__init__(catalog, Bandwidth.from_sd(radius_km))
+        self.radius_km, self.bandwidth = radius_km, None  # a radius is no deviation, and is reported apart
 
     @staticmethod
     def mass_within(squared: Array) -> Array:

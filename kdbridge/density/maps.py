@@ -94,7 +94,7 @@ class DensityMap(Field):
         """The area inside the contour, the points at or above its level, and their count over that area."""
         for level in self.levels(sigmas=[sigma]):
             count = int((self._at_points(level.level) >= level.level * (1 - 1e-12)).sum())
-            return Cluster(sigma, level.area_km2, count, count / level.area_km2)
+            return Cluster(sigma, level.area_km2, count, count / level.area_km2 if count else 0.0)
         return Cluster(sigma)
 
     def summary(self, *, sigma: float = 2.0) -> dict[str, Any]:
@@ -170,7 +170,7 @@ def grid_for(bounds: Bounds, resolution_km: float, spacing: Length | None, *, sn
         fine = min(resolution_km / 4, max(width, height) / 300)
         spacing = round_down(max(fine, min(math.sqrt(width * height / 1e6), resolution_km / 2)))
     step = length_km(spacing, "--spacing")
-    return Grid.covering(snapped(bounds, step) if snap and step > 1e-200 else bounds, step)
+    return Grid.covering(snapped(bounds, step) if snap else bounds, step)
 
 
 def refuse_huge_grid(catalog: Catalog, region: Any, spacing: Length | None) -> None:

@@ -84,7 +84,7 @@ def sample_variogram(
     points, first, second = points[used], first[used], second[used]
     reach = default_cutoff(samples) if cutoff is None else length_km(cutoff, "--cutoff")
     width = reach / _LAGS if lag is None else length_km(lag, "--lag")
-    if (count := math.ceil(reach / width - 1e-9)) > 10_000:
+    if (count := math.ceil(reach / width * (1 - 1e-9))) > 10_000:
         raise InputError(
             f"A lag of {width:g} km makes {count:,} lags out to {reach:g} km. Use a longer --lag."
         )

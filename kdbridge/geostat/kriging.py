@@ -101,7 +101,7 @@ class Kriging:
         )
         longest = max(bounds[2] - bounds[0], bounds[3] - bounds[1])
         step = round_down(longest / 200) if spacing is None else length_km(spacing, "--spacing")
-        return Grid.covering(snapped(bounds, step) if region is None and step > 1e-200 else bounds, step)
+        return Grid.covering(snapped(bounds, step) if region is None else bounds, step)
 
     def map(self, *, region: Any = None, spacing: Length | None = None) -> KrigingMap:
         """On a grid over the stations, or over a region, outside which it is no-data."""

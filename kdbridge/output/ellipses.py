@@ -17,6 +17,7 @@ def plot_ellipses(
     reach = 1.08 * max(abs(bandwidth.outline()).max() for bandwidth in bandwidths.values())
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
+    ax.locator_params(nbins=6)
     ax.grid(color="0.9", linewidth=0.6)
     if legend:
         ax.legend(

@@ -119,7 +119,9 @@ def _limits(ax: Any) -> Array:
 def _lines_wanted(limits: Array, axis: int) -> float:
     sides = np.ptp(limits, axis=1)
     shape = sides[axis] / sides[1 - axis]
-    return 3 * (shape if shape < 0.5 else math.sqrt(shape))
+    if shape < 0.5:  # labels side by side need more room than labels above each other
+        return 3 * shape if axis == 0 else 3
+    return 3 * math.sqrt(shape)
 
 
 def _step(wanted: float) -> float:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from kdbridge import rbridge
 from kdbridge.bandwidth.checks import require_spread
 from kdbridge.bandwidth.ks import MOST_UNBINNED
@@ -150,6 +152,9 @@ def densities_differ(first: Any, second: Any, *, level: float = 0.05) -> dict[st
         theirs = plane.from_crs(theirs / second.plane.km_per_unit, second.plane.crs, "The second catalogue")
     for points in (first.points, theirs):
         require_spread(as_catalog(points).points)
+    shared = np.isin(first.points.round(6) @ (1, 1j), theirs.round(6) @ (1, 1j)).sum()
+    if shared > 0.1 * min(len(first), len(second)):
+        raise InputError(f"They share {shared:,} points, and the test needs independent samples.")
     if min(len(first), len(second)) < _FEW_FOR_A_TEST:
         warn(
             "kde.test's p-value holds for large samples, "
