@@ -21,7 +21,7 @@ RUNS = {
     ),
     "score": (f"{VENTS} --model adaptive --engine native", "Abramson"),
     "variogram": (STATIONS, "Hevesi, J. A."),
-    "krige": (f"{STATIONS} --secondary elevation_ft --cross-validate --spacing 8", "Hevesi, J. A."),
+    "krige": (f"{STATIONS} --secondary elevation_ft --cross-validate", "Hevesi, J. A."),
 }
 
 

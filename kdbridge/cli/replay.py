@@ -1,4 +1,5 @@
 import math
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ _NEVER_REPLAYED = {"out", "json", "scheduler", "workers"}
     show_default=True,
     help="Relative, for each number.",
 )
-@click.option("--out", metavar="FOLDER", help="Write the new results here. By default nothing is written.")
+@click.option("--out", metavar="FOLDER", help="Write the new results here. By default they are discarded.")
 @click.option("--json", is_flag=True, help="Print the report as JSON.")
 def command(
     summary: str, replacements: tuple[str, ...], tolerance: float, out: str | None, json: bool
@@ -52,7 +53,9 @@ def command(
     found = _locate(run["inputs"], path.parent, replacements)
     changed = [e["name"] for e in run["inputs"] if provenance.checksum(found[e["path"]]) != e["sha256"]]
     try:
-        after = _run_again(run, found, out)
+        # A run that writes may work out more than one that does not, so it is repeated into a scratch folder.
+        with tempfile.TemporaryDirectory() as scratch:
+            after = _run_again(run, found, out or (scratch if before.get("files") else None))
     except InputError as error:
         if not changed:
             raise

@@ -120,7 +120,7 @@ def _lines_wanted(limits: Array, axis: int) -> float:
     sides = np.ptp(limits, axis=1)
     shape = sides[axis] / sides[1 - axis]
     if shape < 0.5:  # labels side by side need more room than labels above each other
-        return 3 * shape if axis == 0 else 3
+        return max(3 * shape, 1.6) if axis == 0 else 3
     return 3 * math.sqrt(shape)
 
 

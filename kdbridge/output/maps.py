@@ -139,7 +139,10 @@ def draw_contours(ax: Any, field: Field, labels: dict[float, str], avoid: Array)
         # The corners hold the scale bar and the legends.
         from_frame = np.abs(spots[:, None] - corners).min(axis=1).prod(axis=1) / np.ptp(corners, axis=0).max()
         room = np.minimum(np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1), from_frame)
-        if len(spots):
+        # A label would hide a very small ring, unless that is all there is to label.
+        if len(spots) and (
+            level == inside[0] or np.ptp(spots, axis=0).max() > 0.03 * np.ptp(corners, axis=0).max()
+        ):
             taken = np.vstack([taken, spots[room.argmax()]])
             ax.text(
                 *taken[-1],
