@@ -133,6 +133,8 @@ def test_the_rate_from_ages_has_the_exact_poisson_interval(yucca):
     assert rate.per_myr == pytest.approx(38 / 9.8)
     assert rate.interval_per_myr == pytest.approx(rscript("poisson.test(38, 9.8, conf.level=0.9)$conf.int"))
     assert estimate_rate(yucca, span=13).per_myr == 3
+    with pytest.warns(kb.KdbridgeWarning, match="too long a lull"):
+        estimate_rate(yucca.subset(yucca.ages > 5))
 
 
 def test_group_rates_add_up_and_weight_the_map(cli):

@@ -82,6 +82,13 @@ def test_west_positive_and_planetographic():
     )
 
 
+def test_an_ellipsoid_that_does_not_name_its_latitudes_warns_and_can_be_overridden():
+    with pytest.warns(kb.KdbridgeWarning, match="--planetocentric"):
+        kb.read_catalog([[120, 45]], crs="ESRI:104905")
+    vents = kb.read_catalog([[120, 45]], crs="ESRI:104905", planetographic=False)
+    np.testing.assert_allclose(vents.plane.to_lonlat(vents.points), [[120, 45]])
+
+
 def test_a_westing_axis_does_not_mirror_the_map():
     vents = kb.read_catalog([[5e5, 0], [6e5, 1e4]], crs="IAU_2015:49911")
     assert vents.plane.to_lonlat(vents.points)[0, 0] == pytest.approx(-np.degrees(500 / 3396.19))

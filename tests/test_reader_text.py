@@ -194,6 +194,10 @@ def test_conditions_on_text_numbers_dates_and_ages():
         assert read(text, **options).coordinates[:, 0].round().tolist() == expected
 
 
+def test_an_accent_matches_however_it_is_composed():
+    assert len(read("lon,lat,name\n1,1,Pen\u0303a\n2,1,Pe\u00f1a\n3,1,Pena", where="name == Peña")) == 2
+
+
 def test_a_legacy_code_page_keeps_its_names():
     content = "name,lon,lat\nКлючевская сопка,160.6,56.1\nБезымянный вулкан,160.5,55.9\n".encode("cp1251")
     assert kb.read_catalog(io.BytesIO(content), encoding="cp1251").labels("name")[0] == "Ключевская сопка"

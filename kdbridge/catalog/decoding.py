@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from kdbridge.errors import InputError, warn
 
@@ -31,7 +32,7 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
         text = content.decode(chosen, errors="replace")
         if "\0" not in text:
             warn(f"{source} is not UTF-8, and was read as {chosen}. If names look wrong, give --encoding.")
-    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    text = unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(
             f"{source} is not text, nor a format that kdbridge reads. Save it as CSV, xlsx, ods, "

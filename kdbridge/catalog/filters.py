@@ -2,6 +2,7 @@
 
 import operator
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _CONDITION = re.compile(
 
 
 def where(table: Table, condition: str, record: dict[str, Any]) -> Table:
-    match = _CONDITION.fullmatch(condition)
+    match = _CONDITION.fullmatch(unicodedata.normalize("NFC", condition))
     if not match:
         raise InputError(
             f'--where {condition!r} is not "COLUMN OP VALUE", with OP one of == != < <= > >=. '

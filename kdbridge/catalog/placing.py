@@ -61,7 +61,7 @@ def frame_of(
     coordinates: Coordinates,
     crs: CRS | None,
     body: Body | None,
-    planetographic: bool,
+    planetographic: bool | None,
     units: str | None,
     *,
     array: bool,
@@ -85,7 +85,8 @@ def frame_of(
     else:
         in_degrees = kind == "degrees" or (kind == "either" and small and (not array or body is not None))
     if in_degrees:
-        return _in_degrees(coordinates, crs, body, planetographic or coordinates.planetographic)
+        headed = coordinates.planetographic or None
+        return _in_degrees(coordinates, crs, body, headed if planetographic is None else planetographic)
     if coordinates.west_positive or planetographic:
         raise InputError(
             "--west-positive and --planetographic are for degrees, and these coordinates are lengths."
@@ -107,7 +108,9 @@ def frame_of(
     )
 
 
-def _in_degrees(coordinates: Coordinates, crs: CRS | None, body: Body | None, planetographic: bool) -> Frame:
+def _in_degrees(
+    coordinates: Coordinates, crs: CRS | None, body: Body | None, planetographic: bool | None
+) -> Frame:
     for axis, name, limit in ((1, "latitude", 90), (0, "longitude", 360)):
         column = coordinates.values[:, axis]
         for row in np.flatnonzero(np.abs(column) > limit)[:1]:
@@ -130,6 +133,13 @@ def _in_degrees(coordinates: Coordinates, crs: CRS | None, body: Body | None, pl
         if body.source == "given":
             raise InputError("--planetographic needs the body's flattening. Name the body, or give a --crs.")
         degrees = replace(degrees, axis_ratio=body.axis_ratio)
+    elif planetographic is False:
+        degrees = replace(degrees, axis_ratio=1.0)
+    elif crs and degrees.axis_ratio != 1 and "ographic" not in crs.name.lower():
+        warn(
+            f"{crs.name} is an ellipsoid, so latitudes were taken as planetographic. Many such layers hold "
+            "planetocentric ones: say which, with --planetocentric or --planetographic."
+        )
     return Frame(body, crs, degrees, body_assumed=assumed)
 
 

@@ -29,7 +29,7 @@ def read_catalog(
     bbox: Any = None,
     age_range: Any = None,
     west_positive: bool | None = None,
-    planetographic: bool = False,
+    planetographic: bool | None = None,
     units: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,

@@ -53,7 +53,7 @@ READING: Parameters = [
     option("--bbox", "W,E,S,N", "Keep points within these limits, in the catalogue's coordinates."),
     option("--age-range", "YOUNGEST,OLDEST", "Keep points of these ages, in Ma, ends included."),
     option("--west-positive/--east-positive", None, "Which way longitudes count.", default=None),
-    option("--planetographic", None, "Latitudes are planetographic."),
+    option("--planetographic/--planetocentric", None, "Which kind of latitude.", default=None),
     option("--units", KM_PER_UNIT, "The unit of projected or local coordinates."),
     option("--sheet", "NAME", "The sheet of a workbook, or the layer of a GIS file."),
     option("--encoding", "NAME", "The text's encoding, such as cp1250. Usually found."),

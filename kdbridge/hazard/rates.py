@@ -1,11 +1,12 @@
 """The regional recurrence rate: given, implied by the model, or estimated from the ages."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from kdbridge.catalog import Catalog
 from kdbridge.density import Model
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, warn
 from kdbridge.units import fraction, positive
 
 
@@ -38,6 +39,12 @@ def estimate_rate(catalog: Catalog, *, span: float | None = None, confidence: fl
         )
     if events < 1:
         raise InputError("One age gives no rate. Give --rate, or the length of the record with --time-span.")
+    if math.exp(-events / span * ages.min()) < 0.01:
+        warn(
+            f"The youngest vent is {ages.min():g} Ma, too long a lull for a steady rate. "
+            "The rate averages over "
+            "that lull; if younger vents were left out, or activity has changed, give --rate."
+        )
     tail = (1 - fraction(confidence, "--confidence")) / 2
     interval = float(gammaincinv(events, tail)) / span, float(gammaincinv(events + 1, 1 - tail)) / span
     return Rate(events / span, "ages", interval, events, span)
