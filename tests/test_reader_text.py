@@ -147,6 +147,7 @@ def test_projected_forms(text, options):
         ("lon,lat\n1,2\n", {"crs": "EPSG:4326"}, "is on Earth, but --body says Mars"),
         ("lon,lat\n1,2\n", {"body": "marz"}, "Did you mean mars"),
         ("lon,lat\n", {}, "no rows"),
+        ("Saved 10 Jun 2020 at noon,\nlon,lat\n", {}, "no rows"),
         ("", {}, "empty"),
         ("lon,lat,k\n1,2,3\n", {"where": "k > 5"}, "leaves none of 1 rows: column 'k' runs from 3 to 3"),
         ("lon,lat,k\n1,2,3\n", {"where": "k > 1 and k < 5"}, "Repeat --where"),

@@ -90,7 +90,7 @@ class Heading:
         extra = sum(word not in {*_LENGTHS, *_DEGREES, *_DIRECTIONS, *_NEUTRAL, *_AXES} for word in rest)
         if _NOT_A_PLACE.intersection(rest) or (extra and key in ("e", "n")):
             axis = None
-        extra += key in ("e", "n")  # beside x and y, n is a count
+        extra += key in ("e", "n") and kind == "either"  # beside x and y, n is a count
         direction = directions.pop() if len(directions) == 1 else None
         return cls(kind, axis, unit, direction, any(word.endswith("ographic") for word in rest), extra)
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from kdbridge.catalog import cells
+from kdbridge.catalog.headers import names_coordinates
 from kdbridge.catalog.layout import COMMENT_MARKS, TOP_ROWS, Layout, count_numbers, find_layout, is_comment
 from kdbridge.catalog.table import Table, require_row_limit
 from kdbridge.errors import InputError
@@ -118,7 +119,12 @@ def _fitness(lines: list[str], delimiter: str | None) -> tuple[float, ...]:
     ]  # a stray quote spoils one line
     numeric = [(len(row), count) for row in rows if (count := count_numbers(row)) >= 2]
     if not numeric:
-        return 0, 0, max(map(len, rows)) if delimiter else 0
+        # Names with nothing under them still show the delimiter, and a title above them is no data.
+        return (
+            (2,)
+            if delimiter and names_coordinates(rows[-1])
+            else (-1, max(map(len, rows)) if delimiter else 0)
+        )
     width, regular = Counter(width for width, _ in numeric).most_common(1)[0]
     share = np.mean([count / length for length, count in numeric])
     # Commas and spaces also occur inside fields, so between those two the cleaner cut wins.
