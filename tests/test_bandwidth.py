@@ -96,7 +96,9 @@ def real(data, yucca):
 
 
 @pytest.mark.parametrize("selector", ["samse", "scv"])
-@pytest.mark.parametrize("name", ["yucca", "nejapa", "arsia", "tharsis"])
+@pytest.mark.parametrize(
+    "name", ["yucca", "nejapa", "arsia", pytest.param("tharsis", marks=pytest.mark.slow)]
+)
 def test_native_equals_ks_on_real_catalogues(real, name, selector):
     ours, theirs = (kb.select_bandwidth(real[name], selector, engine=engine) for engine in ("native", "ks"))
     assert frobenius(ours.matrix, theirs.matrix) < 1e-4

@@ -17,6 +17,7 @@ def suite():
 
 
 @pytest.mark.parametrize("selector", ["samse", "scv"])
+@pytest.mark.slow
 def test_native_passes_the_suite_and_200_random_catalogues(selector):
     report = crosscheck(f"kdbridge.bandwidth.native:{selector}", suite=Suite.from_ks(selector, random=200))
     assert report.passed and len(report.cases) == 209

@@ -27,6 +27,7 @@ def checkout(tmp_path_factory):
 
 
 @pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
+@pytest.mark.slow
 def test_a_new_environment_gets_a_working_kdbridge(checkout, tmp_path, kind):
     source = (
         f"git+{checkout.as_uri()}"
@@ -53,6 +54,7 @@ def test_a_new_environment_gets_a_working_kdbridge(checkout, tmp_path, kind):
     shutil.rmtree(tmp_path / "env")
 
 
+@pytest.mark.slow
 def test_missing_system_packages_give_one_message(checkout):
     stub = "import sys, types; sys.modules['setuptools'] = types.SimpleNamespace(setup=print); "
     done = python(
