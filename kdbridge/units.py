@@ -107,6 +107,11 @@ def as_points(given: Any, name: str = "points") -> Array:
     return points
 
 
+def log10_or_nan(values: Array) -> Array:
+    """NaN, which is no-data, where there is no logarithm."""
+    return np.log10(values, out=np.full(values.shape, np.nan), where=values > 0)
+
+
 def round_down(value: float) -> float:
     """The largest of 1, 2, 2.5 and 5 times a power of ten that does not exceed the value."""
     exponent = math.floor(math.log10(value))

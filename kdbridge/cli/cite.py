@@ -6,6 +6,7 @@ import click
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from kdbridge.bandwidth.ks import MOST_UNBINNED
 from kdbridge.cli.provenance import read_summary
 from kdbridge.cli.references import REFERENCES
 from kdbridge.errors import InputError
@@ -191,7 +192,7 @@ def _score(record: Summary) -> Sentences:
         used = {
             "selector": selector,
             "engine": record["run"]["options"]["engine"],
-            "binned": record["count"] > 2000,
+            "binned": record["count"] > MOST_UNBINNED,
         }
         yield from _bandwidth(used, record["versions"], numbers=False)
 

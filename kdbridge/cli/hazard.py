@@ -18,7 +18,7 @@ from kdbridge.hazard.sites import require_inside, square
 from kdbridge.output import hazards
 from kdbridge.output.maps import map_axes
 from kdbridge.output.tables import as_text, shown
-from kdbridge.units import KM_PER_UNIT, length_km, numbers
+from kdbridge.units import KM_PER_UNIT, length_km, log10_or_nan, numbers
 
 _MOST_SWEPT = 1000
 
@@ -88,7 +88,7 @@ def command(options: Options) -> Outcome:
     hazard = assess(model, sites, years=options["years"], rate=rate)
     density = density_map(model, spacing=options["spacing"], region=recipe.region)
     chance = hazard.probability_map(density, options["site_area"])
-    logs = np.log10(chance.values, out=np.full(chance.grid.shape, np.nan), where=chance.values > 0)
+    logs = log10_or_nan(chance.values)
 
     def draw(scale: str) -> Any:
         return hazards.plot_probability(

@@ -5,7 +5,7 @@ from typing import Any
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import Model
-from kdbridge.density.composites import Mixture
+from kdbridge.density.composites import Mixture, before_weighting
 from kdbridge.errors import counted
 from kdbridge.geo.grid import Grid
 from kdbridge.geo.plane import Plane
@@ -72,7 +72,7 @@ def model_lines(model: Model) -> list[str]:
     lines = [line("Model", text)] + (
         [line("Bandwidth", bandwidth_text(model.bandwidth))] if model.bandwidth else []
     )
-    if isinstance(mixture := getattr(model, "base", model), Mixture):
+    if isinstance(mixture := before_weighting(model), Mixture):
         for group, part in mixture.parts.items():
             fit = bandwidth_text(part.bandwidth) if part.bandwidth else part.name
             lines.append(

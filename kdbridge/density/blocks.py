@@ -10,7 +10,7 @@ from kdbridge.progress import progress
 from kdbridge.units import Array
 
 _PAIRS = 60_000  # per block, which then stays in the processor's cache
-_FEWEST_PLACES = 8
+_FEWEST_TO_PRUNE, _FEWEST_TO_SPLIT = 32, 256  # places; with fewer the step costs more than it saves
 
 # From the sources still in play, and their least and greatest squared distance to a block: which to keep.
 Pruner = Callable[[Array, Array, Array], Array]
@@ -24,7 +24,7 @@ def blocks(sources: Array, places: Array, keep: Pruner | None) -> Iterator[tuple
         while pending:
             rows, kept = pending.pop()
             x, y = places[rows].T
-            if keep and len(rows) * len(kept) > _PAIRS and len(rows) > 4 * _FEWEST_PLACES:
+            if keep and len(rows) * len(kept) > _PAIRS and len(rows) > _FEWEST_TO_PRUNE:
                 half_x, half_y = np.ptp(x) / 2, np.ptp(y) / 2
                 east, north = (
                     np.abs(source_x[kept] - x.min() - half_x),
@@ -32,7 +32,7 @@ def blocks(sources: Array, places: Array, keep: Pruner | None) -> Iterator[tuple
                 )
                 nearest = np.maximum(east - half_x, 0) ** 2 + np.maximum(north - half_y, 0) ** 2
                 kept = kept[keep(kept, nearest, (east + half_x) ** 2 + (north + half_y) ** 2)]
-                if len(rows) * len(kept) > _PAIRS and len(rows) > 32 * _FEWEST_PLACES:
+                if len(rows) * len(kept) > _PAIRS and len(rows) > _FEWEST_TO_SPLIT:
                     order = rows[np.argpartition(x if half_x > half_y else y, len(rows) // 2)]
                     pending += [(order[: len(rows) // 2], kept), (order[len(rows) // 2 :], kept)]
                     continue

@@ -123,3 +123,8 @@ class Reweighted(Model):
     def to_dict(self) -> dict[str, Any]:
         weighting = {"raster": self._raster.name, "nodata": self._nodata, "nodata_share": self._missing}
         return {**self.base.to_dict(), "weighting": weighting}
+
+
+def before_weighting(model: Model) -> Model:
+    """The model as it was fitted, without any raster."""
+    return model.base if isinstance(model, Reweighted) else model

@@ -48,7 +48,7 @@ class KernelModel(Model):
         return bounds_of(self._points, self.margin * np.outer(self._scales, np.sqrt(np.diag(self._matrix))))
 
     def edge_corrected(self, polygon: Polygon) -> "KernelModel":
-        """Each kernel divided by its own mass inside the polygon (Jones, 1993), and 0 outside."""
+        """Each kernel divided by its own mass inside the polygon, and 0 outside."""
         assert covers(polygon, self._points).all()
         corrected = copy.copy(self)
         corrected._shares = self._shares / self._masses(polygon)

@@ -22,7 +22,7 @@ class Rate:
 
 
 def estimate_rate(catalog: Catalog, *, span: float | None = None, confidence: float = 0.9) -> Rate:
-    """Events over time, with the exact Poisson interval (Garwood, 1936).
+    """Events over time, with the exact Poisson interval.
 
     The record is the last `span` Myr. Without one it starts at the oldest event, which therefore is
     not counted, and runs to the present.

@@ -8,7 +8,7 @@ import numpy as np
 from kdbridge.bandwidth import select_bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import Model, Recipe
-from kdbridge.density.composites import Mixture
+from kdbridge.density.composites import Mixture, before_weighting
 from kdbridge.density.kernels import Epanechnikov
 from kdbridge.density.neighbours import NeighbourModel
 from kdbridge.errors import InputError
@@ -28,7 +28,7 @@ class Resampler:
 
     @classmethod
     def of(cls, model: Model, recipe: Recipe, location_sd: Any, age_sd: Any) -> "Resampler":
-        catalog, fitted = model.catalog, getattr(model, "base", model)
+        catalog, fitted = model.catalog, before_weighting(model)
         if isinstance(fitted, Mixture) and recipe.group is not None:
             labels = catalog.labels(recipe.group)
             parts = [(np.flatnonzero(labels == group), part) for group, part in fitted.parts.items()]
@@ -37,12 +37,10 @@ class Resampler:
             catalog = replace(catalog, table=None)  # the other columns need not travel to the workers
         if age_sd is not None:
             catalog.required_ages("--age-sd")
-        errors = (
-            _errors(given, name, model.catalog)
-            for given, name in ((location_sd, "--location-sd"), (age_sd, "--age-sd"))
-        )
         strata = [(rows, _smoothing(part, recipe)) for rows, part in parts]
-        return cls(catalog, strata, next(errors), next(errors), recipe.edge_correction)
+        location_errors = _errors(location_sd, "--location-sd", model.catalog)
+        age_errors = _errors(age_sd, "--age-sd", model.catalog)
+        return cls(catalog, strata, location_errors, age_errors, recipe.edge_correction)
 
     def draw(self, rng: np.random.Generator) -> tuple[Catalog, Array | None]:
         """A new catalogue, and the original's ages as this draw has perturbed them."""

@@ -17,7 +17,7 @@ from kdbridge.geo import gdal
 from kdbridge.geo.bodies import Body
 from kdbridge.geo.grid import Field, Grid
 from kdbridge.geo.lonlat import lonlat_grid, resample
-from kdbridge.units import Array
+from kdbridge.units import Array, log10_or_nan
 from kdbridge.versions import VERSION
 
 
@@ -86,7 +86,7 @@ def write_field(field: Field, path: PathLike, chosen: Format, lonlat: bool, log1
         grid = field.grid.scaled(1 / plane.km_per_unit)
     name, unit = field.name, field.unit
     if log10:
-        values = np.log10(values, out=np.full(values.shape, np.nan), where=values > 0)
+        values = log10_or_nan(values)
         name, unit = f"log10 of {name}", f"log10({unit})" if unit else "log10"
     notes = {"software": f"kdbridge {VERSION}", "body": plane.body and plane.body.name, **field.provenance}
     _write_grid(values, grid, crs, path, chosen, name=name, unit=unit, notes=notes)

@@ -125,13 +125,14 @@ def compare_fields(
                 models[name] = recipe.fit(replace(catalog, weights=None))
     first = next(iter(catalogs.values()))
     together = all(catalog.plane == first.plane for catalog in catalogs.values())
+    shared = list(models.values()) if together and models and _fit_one_grid(list(models.values())) else []
     members = []
     for name, catalog in catalogs.items():
         if name in problems:
             members.append(Member(name, catalog, problem=problems[name]))
             continue
         model = models[name]
-        peers = list(models.values()) if together and _fit_one_grid(list(models.values())) else [model]
+        peers = shared or [model]
         grid = grid_for(joint_bounds(peers), min(peer.resolution_km for peer in peers), spacing, snap=True)
         assert model.bandwidth is not None
         weighted = None if catalog.weights is None else map_on(Gaussian(catalog, model.bandwidth), grid)

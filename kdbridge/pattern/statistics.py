@@ -68,10 +68,8 @@ class _Rings:
     evenly spaced."""
 
     def __init__(self, radii: Array) -> None:
-        self._radii, self._even = (
-            radii,
-            np.allclose(radii, radii[0] * np.arange(1, len(radii) + 1), 1e-14, 0) and radii[0] > 0,
-        )
+        self._radii = radii
+        self._even = radii[0] > 0 and np.allclose(radii, radii[0] * np.arange(1, len(radii) + 1), 1e-14, 0)
 
     def tally(self, distances: Array, weights: Array | None = None) -> Array:
         if self._even:
