@@ -202,6 +202,13 @@ def test_sample_variograms_and_the_fit_equal_gstats(meuse):
     assert [nugget.sill, partial.sill, partial.range_km] == pytest.approx(expected, rel=5e-3)
 
 
+def test_a_thinned_variogram_takes_no_sample_twice(monkeypatch):
+    monkeypatch.setattr("kdbridge.geostat.empirical.MOST_SAMPLES", 100)
+    rng = np.random.default_rng(0)
+    curve = sample_variogram(Samples(rng.random((103, 2)), rng.random(103)), cutoff=2)
+    assert curve.pairs.sum() == 100 * 99 / 2
+
+
 def test_anisotropy_is_recovered():
     rng, truth = np.random.default_rng(2), Variogram.from_text("spherical(1, 24, azimuth=60, ratio=0.3)")
     points = rng.uniform(0, 100, (1200, 2))

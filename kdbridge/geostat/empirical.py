@@ -78,9 +78,8 @@ def sample_variogram(
             f"The variogram of {samples.name} is from {MOST_SAMPLES:,} of its {len(used):,} samples, "
             "evenly taken."
         )
-        used = used[
-            (np.arange(MOST_SAMPLES) * (math.sqrt(5) - 1) / 2 % 1 * len(used)).astype(int)
-        ]  # no stripes in a raster
+        # Golden-ratio steps spread the choice evenly, with no stripes in a raster.
+        used = used[np.argsort(np.arange(len(used)) * (math.sqrt(5) - 1) / 2 % 1)[:MOST_SAMPLES]]
     points, first, second = points[used], first[used], second[used]
     reach = default_cutoff(samples) if cutoff is None else length_km(cutoff, "--cutoff")
     width = reach / _LAGS if lag is None else length_km(lag, "--lag")
