@@ -100,7 +100,7 @@ def _publish(stage: Path, target: Path) -> None:
             raise InputError(f"Cannot write {target / name}: a folder has that name. Move it away.")
         if (target / name).resolve() in inputs:
             raise InputError(
-                f"{target / name} is an input, and a result would replace it. Use another --out."
+                f"{target / name} is an input, and a result would replace it. Use another <<out>>."
             )
     with _signals_deferred():
         for name in names:

@@ -58,7 +58,7 @@ def _legacy(on_failure: Callable[[], Any] | None = None) -> Callable[[Function],
             except KdbridgeError as error:
                 if on_failure is None:
                     raise
-                warn(f"{function.__name__} failed: {error}")
+                warn(f"{function.__name__} failed: {error.template}")
                 return on_failure()
 
         return cast(Function, adapter)
@@ -182,7 +182,7 @@ def densityToRaster(
     except InputError as error:
         plane = Plane(km_per_source_unit=0.001)
         if outproj == "ll" or (utmzone, clon) != (_UNSET, _UNSET):
-            warn(f"{error} {outrastername} is written in the grid's own coordinates, with no CRS.")
+            warn(f"{error.template} {outrastername} is written in the grid's own coordinates, with no CRS.")
     field = Field(grid=grid.scaled(0.001), values=values, plane=plane, name="", unit="")
     write_field(field, outrastername, chosen, lonlat=outproj == "ll" and plane.crs is not None)
     return 0

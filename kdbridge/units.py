@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,20 @@ from numpy.typing import NDArray
 from kdbridge.errors import InputError
 
 Array = NDArray[Any]
-Length = float | str
+Length = float | str  # km, or text with a unit, such as "500m"
+Area = float | str  # km², or text with a unit, such as "800ha"
 
 KM_PER_UNIT = {"km": 1.0, "m": 0.001, "ft": 0.0003048, "usft": 1.2 / 3937, "mi": 1.609344}
+LENGTH_WORDS = {
+    **dict.fromkeys(["m", "meter", "meters", "metre", "metres"], "m"),
+    **dict.fromkeys(["km", "kilometer", "kilometers", "kilometre", "kilometres"], "km"),
+    **dict.fromkeys(["ft", "feet", "foot"], "ft"),
+    **dict.fromkeys(["usft", "ftus"], "usft"),
+    **dict.fromkeys(["mi", "mile", "miles"], "mi"),
+}
+KM2_PER_UNIT = {f"{unit}2": km**2 for unit, km in KM_PER_UNIT.items()} | {"ha": 0.01, "acre": 0.0040468564224}
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_AREA_WORDS = {"ha": "ha", "hectare": "ha", "hectares": "ha", "ac": "acre", "acre": "acre", "acres": "acre"}
 _LENGTH = re.compile(rf"\s*({NUMBER})\s*({'|'.join(KM_PER_UNIT)})?\s*", re.IGNORECASE)
 
 
@@ -35,6 +46,32 @@ def length_km(length: Length, name: str = "length", *, allow_zero: bool = False)
     if km and not 1e-12 <= km <= 1e12:  # beyond these, powers of a length overflow
         raise InputError(f"{name} is {km:g} km; it must lie between 1e-12 and 1e12 km. Check its unit.")
     return km
+
+
+def area_unit(text: str) -> str | None:
+    """The key of KM2_PER_UNIT that a heading or a suffix names.
+
+    >>> [area_unit(text) for text in ("Area (m²)", "sq km", "hectares", "1000 m2")]
+    ['m2', 'km2', 'ha', None]
+    """
+    plain = unicodedata.normalize("NFKD", re.sub(r"([a-z])([A-Z])", r"\1 \2", text)).lower()
+    if re.search(r"\d0|\d[e^]|thousand|million|hundred", plain):
+        return None
+    named = set()
+    for word in re.findall(r"[a-z]+", plain):
+        length = LENGTH_WORDS.get(word.removeprefix("square").removeprefix("sq").removesuffix("sq"))
+        named.add(f"{length}2" if length else _AREA_WORDS.get(word))
+    named.discard(None)
+    return named.pop() if len(named) == 1 else None
+
+
+def area_km2(area: Area, name: str) -> float:
+    """An area in km², from a number (km²) or from text with a unit."""
+    if not (isinstance(area, str) and (match := re.fullmatch(rf"\s*({NUMBER})\s*([A-Za-z].*)", area))):
+        return positive(area, name)
+    if (unit := area_unit(match[2])) is None:
+        raise InputError(f"{name} {area!r} is not an area. Give km², or a number with ha, m2 or acres.")
+    return positive(match[1], name) * KM2_PER_UNIT[unit]
 
 
 def positive(value: Any, name: str, *, allow_zero: bool = False) -> float:

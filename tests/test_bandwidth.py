@@ -49,7 +49,7 @@ def test_scv_keeps_its_digits_far_from_the_origin():
 
 def test_binning_begins_above_the_limit_with_a_warning(yucca, monkeypatch):
     monkeypatch.setattr(ks, "MOST_UNBINNED", 38)
-    with pytest.warns(kb.KdbridgeWarning, match="binned.*--engine native"):
+    with pytest.warns(kb.KdbridgeWarning, match="binned.*engine=.native"):
         assert kb.select_bandwidth(yucca).binned
     assert not kb.select_bandwidth(yucca, binned=False).binned
 
@@ -69,8 +69,8 @@ def test_doubtful_catalogues_warn(points, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"selector": "samse-symmetric"}, "Use --engine native"),
-        ({"selector": "lscv", "engine": "native"}, "Use --engine ks"),
+        ({"selector": "samse-symmetric"}, "Use engine=.native"),
+        ({"selector": "lscv", "engine": "native"}, "Use engine=.ks"),
         ({"engine": "native", "stages": 1}, "option of ks alone"),
         ({"pilot": 'x"); system("ls'}, "is unknown"),
     ],

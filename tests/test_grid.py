@@ -126,7 +126,7 @@ def test_a_poor_grid_warns_and_reports_no_cluster_that_it_cannot_hold():
         ([[0, 0], [1, np.nan], [3, 1]], {}, "must be finite, but row 2"),
         ([[0, 0]], {"bandwidth": [[1, 2], [2, 1]]}, "not positive definite"),
         ([[0, 0]], {"bandwidth": [[1, 0.5], [0, 1]]}, "not symmetric"),
-        ([[0, 0]], {"bandwidth": np.eye(2), "spacing": 1e-4}, "100 million. Use --spacing 0.001 "),
+        ([[0, 0]], {"bandwidth": np.eye(2), "spacing": 1e-4}, "100 million. Use spacing=0.001 "),
         ([[0, 0]], {"bandwidth": np.eye(2), "spacing": "3 furlongs"}, "not a length"),
         ([[0, 0]], {"bandwidth": np.eye(2), "region": (1, 0, 0, 1)}, "encloses nothing"),
     ],

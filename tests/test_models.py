@@ -102,7 +102,7 @@ def test_edge_correction_keeps_all_the_mass_inside(yucca, name):
 def test_a_kernel_on_an_edge_is_doubled():
     model = kb.Recipe(bandwidth=np.eye(2), edge_correction=(0, 50, -50, 50)).fit([[0, 0]])
     assert model.at([[0, 0]])[0] == pytest.approx(1 / np.pi, rel=1e-6)
-    with pytest.raises(kb.InputError, match="Point 2: outside the --edge-correction polygon"):
+    with pytest.raises(kb.InputError, match="Point 2: outside the edge_correction= polygon"):
         kb.Recipe(bandwidth=np.eye(2), edge_correction=(0, 50, -50, 50)).fit([[0, 0], [-1, 0]])
 
 
@@ -138,7 +138,7 @@ def ramp(tmp_path, write):
 
 
 def test_a_raster_in_another_crs_weights_the_density(yucca, ramp):
-    with pytest.raises(kb.InputError, match=r"no data in \d+% of the region.*--nodata zero"):
+    with pytest.raises(kb.InputError, match=r"no data in \d+% of the region.*nodata=.zero"):
         kb.Recipe(bandwidth=H, weight_raster=ramp).fit(yucca)
     model = kb.Recipe(bandwidth=H, weight_raster=ramp, nodata="zero").fit(yucca)
     lon, lat = yucca.plane.to_lonlat(yucca.points).T

@@ -83,7 +83,7 @@ def test_west_positive_and_planetographic():
 
 
 def test_an_ellipsoid_that_does_not_name_its_latitudes_warns_and_can_be_overridden():
-    with pytest.warns(kb.KdbridgeWarning, match="--planetocentric"):
+    with pytest.warns(kb.KdbridgeWarning, match="planetographic=False"):
         kb.read_catalog([[120, 45]], crs="ESRI:104905")
     vents = kb.read_catalog([[120, 45]], crs="ESRI:104905", planetographic=False)
     np.testing.assert_allclose(vents.plane.to_lonlat(vents.points), [[120, 45]])

@@ -43,7 +43,7 @@ def test_a_layers_own_body_wins(tmp_path, write):
     csv = write("easting,northing\n10,20\n11,21\n")
     output_of("ogr2ogr", path, csv, *AS_POINTS, "-a_srs", "IAU_2015:49900")
     assert kb.read_catalog(path).plane.body.name == "Mars"
-    with pytest.raises(kb.InputError, match="is on Mars, but --body says Venus"):
+    with pytest.raises(kb.InputError, match="is on Mars, but body= says Venus"):
         kb.read_catalog(path, body="venus")
     with pytest.raises(kb.InputError, match="has its own CRS"):
         kb.read_catalog(path, crs="EPSG:4326")
@@ -67,7 +67,7 @@ def test_sheets_with_a_title_and_text_numbers(tmp_path):
         for row in (["Vents"], [], [None, "Lat", "Lon"], [None, "1,5", lon], [None, "2°30'S", lon + 1]):
             sheet.append(row)
     book.save(tmp_path / "book.xlsx")
-    with pytest.raises(kb.InputError, match=r"several sheets: Old, New. Choose one with --sheet"):
+    with pytest.raises(kb.InputError, match=r"several sheets: Old, New. Choose one with sheet="):
         kb.read_catalog(tmp_path / "book.xlsx")
     assert kb.read_catalog(tmp_path / "book.xlsx", sheet="new").coordinates.round(6).tolist() == [
         [7, 1.5],

@@ -7,7 +7,7 @@ from kdbridge.units import Array
 
 FEWEST_POINTS = 3
 SMALL_CATALOGUE = 10
-GIVE_ONE = "give a bandwidth with --sd, --ellipse or --matrix"
+GIVE_ONE = "give a bandwidth with <<sd>>, <<ellipse>> or <<matrix>>"
 
 
 def require_spread(points: Array) -> float:
@@ -19,10 +19,12 @@ def require_spread(points: Array) -> float:
         )
     covariance = np.cov(np.ascontiguousarray(points.T) - points[:1].T)
     if not covariance.any():
-        raise InputError(f"All {len(points):,} points are identical. Check --x and --y, or {GIVE_ONE}.")
+        raise InputError(f"All {len(points):,} points are identical. Check <<x>> and <<y>>, or {GIVE_ONE}.")
     narrow, wide = np.linalg.eigvalsh(covariance)
     if narrow <= 1e-13 * wide:
-        raise InputError(f"The points are collinear: all lie on one line. Check --x and --y, or {GIVE_ONE}.")
+        raise InputError(
+            f"The points are collinear: all lie on one line. Check <<x>> and <<y>>, or {GIVE_ONE}."
+        )
     return float(np.sqrt(narrow / wide))
 
 
@@ -36,7 +38,7 @@ def check_points(points: Array) -> None:
     if repeats := _repeats(points):
         warn(
             f"Repeated locations: {counted(repeats, 'point')} on top of another. Repeats shrink the "
-            "bandwidth; --merge-within 0 makes each place one event."
+            "bandwidth; <<merge_within=0>> makes each place one event."
         )
     if len(points) < SMALL_CATALOGUE:
         warn(

@@ -31,12 +31,16 @@ def select(points: Array, selector: str, *, diagonal: bool = False, **options: A
         except RError as error:
             if "R stopped" not in str(error):
                 raise
-            raise RError(f"{error}. The call was {call}. Try another selector, or {GIVE_ONE}.") from None
+            raise RError(
+                f"{error.template}. The call was {call}. Try another selector, or {GIVE_ONE}."
+            ) from None
     matrix = reply["matrix"].reshape(2, 2) * unit**2
     try:
         return Bandwidth(matrix, selector, "ks", arguments.get("binned", False), call, rbridge.r_versions())
     except InputError as error:
-        raise RError(f"{call} gave no usable result. {error} Try another selector, or {GIVE_ONE}.") from None
+        raise RError(
+            f"{call} gave no usable result. {error.template} Try another selector, or {GIVE_ONE}."
+        ) from None
 
 
 def _conditioned(points: Array, selector: str) -> tuple[Array, float, str]:
@@ -61,7 +65,9 @@ def _arguments(count: int, selector: str, diagonal: bool, options: dict[str, Any
     if selector != "normal":
         defaults.update(binned=count > MOST_UNBINNED, optimizer="nlm")
     if unused := sorted(options.keys() - defaults.keys()):
-        raise InputError(f"The {selector} selector has no --{unused[0]}. Leave it out, or use samse or scv.")
+        raise InputError(
+            f"The {selector} selector has no <<{unused[0]}>>. Leave it out, or use samse or scv."
+        )
     choices = {
         "stages": (1, 2),
         "pilot": PILOTS,
@@ -70,15 +76,15 @@ def _arguments(count: int, selector: str, diagonal: bool, options: dict[str, Any
         "optimizer": OPTIMIZERS,
     }
     for name, value in options.items():
-        require_choice(f"--{name}", value, choices[name])
+        require_choice(f"<<{name}>>", value, choices[name])
     chosen = {name: type(default)(options.get(name, default)) for name, default in defaults.items()}
     if diagonal and chosen.get("pre") == "sphere":
-        raise InputError("Sphering turns the axes, so it cannot give a diagonal matrix. Use --pre scale.")
+        raise InputError("Sphering turns the axes, so it cannot give a diagonal matrix. Use <<pre=scale>>.")
     if chosen.get("binned") and "binned" not in options:
         warn(
-            f"With {count:,} points (over {MOST_UNBINNED:,}) ks was run binned, "
-            "which can move the bandwidth by "
-            "a few percent. For an exact SAMSE or SCV use --engine native (fast) or --unbinned (slow)."
+            f"With {count:,} points (over {MOST_UNBINNED:,}) ks was run binned, which can move the "
+            "bandwidth by a few percent. For an exact SAMSE or SCV use <<engine=native>> (fast) or "
+            "<<binned=False>> (slow)."
         )
     return {{"stages": "nstage", "optimizer": "optim.fun"}.get(k, k): v for k, v in chosen.items()}
 

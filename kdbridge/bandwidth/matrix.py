@@ -1,12 +1,14 @@
 """The bandwidth: a 2 × 2 covariance matrix, with a record of where it came from."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from kdbridge.errors import InputError
+from kdbridge.catalog import Catalog, plausible
+from kdbridge.errors import InputError, warn
+from kdbridge.geo.plane import turning
 from kdbridge.units import Array, Length, float_array, length_km
 
 
@@ -24,6 +26,8 @@ class Bandwidth:
     binned: bool = False
     call: str | None = None
     versions: dict[str, str] = field(default_factory=dict)
+    azimuth_true_deg: float | None = field(default=None, kw_only=True)
+    _deviations_given: tuple[Length, ...] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "matrix", checked_matrix(self.matrix))
@@ -46,11 +50,41 @@ class Bandwidth:
             raise InputError(f"The azimuth is {azimuth_deg}. Give degrees clockwise from north.")
         east, north = math.sin(math.radians(azimuth_deg)), math.cos(math.radians(azimuth_deg))
         axes = np.array([[major * east, minor * north], [major * north, -minor * east]])
-        return cls(axes @ axes.T)
+        return cls(axes @ axes.T, _deviations_given=(major_sd, minor_sd))
 
     @classmethod
     def from_sd(cls, sd: Length) -> "Bandwidth":
-        return cls(np.eye(2) * length_km(sd, "The deviation") ** 2)
+        return cls(np.eye(2) * length_km(sd, "The deviation") ** 2, _deviations_given=(sd,))
+
+    def on(self, catalog: Catalog) -> "Bandwidth":
+        """The same kernel on a catalogue's plane, with `azimuth_true_deg` filled in.
+
+        An ellipse that was given by its azimuth is turned so that this counts from true north.
+        """
+        if not len(catalog):
+            return self
+        plane, centre, matrix = catalog.plane, catalog.points.mean(axis=0), self.matrix
+        if len(self._deviations_given) == 2:
+            turn = turning(plane.working_north_deg(centre))
+            matrix = turn @ matrix @ turn.T
+        placed = replace(self, matrix=matrix, _deviations_given=())
+        azimuth = plane.true_azimuth(centre, placed.azimuth_deg)
+        if azimuth is not None:
+            is_circle = placed.major_sd_km - placed.minor_sd_km < 1e-9 * placed.major_sd_km
+            azimuth = 0.0 if is_circle else 90 - (90 - azimuth) % 180
+        return replace(placed, azimuth_true_deg=azimuth)
+
+    def _doubt_size(self, catalog: Catalog) -> None:
+        """Warn if it seems to have been given in metres."""
+        for deviation in self._deviations_given:
+            plausible.length(deviation, "The kernel's deviation", catalog)
+        is_matrix = self.selector == "given" and not self._deviations_given
+        if is_matrix and len(catalog) > 2 and self.major_sd_km > max(catalog.width_km, 50):
+            warn(
+                f"The matrix was taken as km², which gives a deviation of {self.major_sd_km:,.0f} km in a "
+                f"field {catalog.width_km:,.3g} km across. If {self.major_sd_km:.0f}m was meant, divide it "
+                "by 1e6."
+            )
 
     @property
     def major_sd_km(self) -> float:
@@ -77,11 +111,12 @@ class Bandwidth:
         (xx, xy), (_, yy) = self.matrix.tolist()
         return {"h11_km2": xx, "h12_km2": xy, "h22_km2": yy, **self._ellipse()}
 
-    def _ellipse(self) -> dict[str, float]:
+    def _ellipse(self) -> dict[str, float | None]:
         return {
             "major_sd_km": self.major_sd_km,
             "minor_sd_km": self.minor_sd_km,
             "azimuth_deg": self.azimuth_deg,
+            "azimuth_true_deg": self.azimuth_true_deg,
         }
 
     def to_dict(self) -> dict[str, Any]:

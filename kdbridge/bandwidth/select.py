@@ -1,5 +1,6 @@
 """One entry to every selector and engine."""
 
+from dataclasses import replace
 from typing import Any
 
 from kdbridge.bandwidth import ks, native
@@ -7,6 +8,8 @@ from kdbridge.bandwidth.checks import check_points
 from kdbridge.bandwidth.matrix import Bandwidth
 from kdbridge.catalog import as_catalog
 from kdbridge.errors import InputError, require_choice
+from kdbridge.geo.plane import turning
+from kdbridge.units import Array
 
 ENGINES = {"ks": tuple(ks.FUNCTIONS), "native": tuple(native.SELECTORS)}
 SELECTORS = ("samse", "scv", "samse-symmetric", "normal", "lscv")
@@ -33,15 +36,25 @@ def select_bandwidth(
     require_choice("Engine", engine, ENGINES)
     if selector not in ENGINES[engine]:
         other = next(name for name, selectors in ENGINES.items() if selector in selectors)
-        raise InputError(f"The {engine} engine has no {selector} selector. Use --engine {other}.")
+        raise InputError(f"The {engine} engine has no {selector} selector. Use <<engine={other}>>.")
     given = {"binned": binned, "pilot": pilot, "stages": stages, "pre": pre, "optimizer": optimizer}
     options = {name: value for name, value in given.items() if value is not None}
-    xy = as_catalog(points).points
+    catalog = as_catalog(points)
+    # SAMSE and SCV depend on the axes, so where those are far from north they are turned to it and back.
+    found = _select(catalog.plane.upright(catalog.points), selector, engine, diagonal, options)
+    if catalog.plane.turn_deg:
+        turn = turning(catalog.plane.turn_deg)
+        call = found.call and f"{found.call}, with x turned {catalog.plane.turn_deg:.1f}° to put north up"
+        found = replace(found, matrix=turn @ found.matrix @ turn.T, call=call)
+    return found.on(catalog)
+
+
+def _select(xy: Array, selector: str, engine: str, diagonal: bool, options: dict[str, Any]) -> Bandwidth:
     check_points(xy)
     if engine == "ks":
         return ks.select(xy, selector, diagonal=diagonal, **options)
     built_in = {"binned": False, "pilot": "samse", "stages": 2, "pre": "sphere", "diagonal": False}
     for name, value in {**options, "diagonal": diagonal}.items():
         if built_in.get(name) != value:
-            raise InputError(f"--{name} is an option of ks alone. Leave it out, or use --engine ks.")
+            raise InputError(f"<<{name}>> is an option of ks alone. Leave it out, or use <<engine=ks>>.")
     return Bandwidth(native.SELECTORS[selector](xy), selector, "native")

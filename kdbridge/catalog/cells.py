@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from kdbridge.units import NUMBER
 
 MISSING = frozenset(
-    {"", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n.d.", "-", "--", "?", ".", "<na>"}
+    {"", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n.d.", "-", "--", "?", ".", "<na>", "nat"}
 )
 _SAME_AS_ASCII = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""}

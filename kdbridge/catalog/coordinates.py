@@ -5,20 +5,25 @@ from typing import Any
 
 import numpy as np
 import shapely
+from pyproj import CRS
 
 from kdbridge.catalog import cells
-from kdbridge.catalog.headers import Heading, words
+from kdbridge.catalog.headers import Heading, names_a_direction, words
 from kdbridge.catalog.layers import Layer
 from kdbridge.catalog.table import Parsed, Table
 from kdbridge.errors import InputError, listing, warn
+from kdbridge.geo.crs import directions, has_usual_axes
 from kdbridge.units import Array
 
-NAME_THEM = "Name them with --x and --y."
+NAME_THEM = "Name them with <<x>> and <<y>>."
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Positions as written, NaN where absent. `kind` is degrees, plane or either."""
+    """Positions as written, NaN where absent. `kind` is degrees, plane or either.
+
+    `were_found` says that nobody named the columns.
+    """
 
     table: Table
     values: Array
@@ -26,7 +31,8 @@ class Coordinates:
     kind: str = "either"
     unit: str | None = None
     west_positive: bool | None = None
-    planetographic: bool = False
+    planetographic: bool | None = None
+    were_found: bool = False
 
     def take(self, chosen: Array) -> "Coordinates":
         return replace(self, table=self.table.take(chosen), values=self.values[chosen])
@@ -48,7 +54,7 @@ def from_geometries(layer: Layer, table: Table) -> Coordinates:
         raise table.error(
             row,
             f"this is a {shapes[row].geom_type}, not a point. Export centroids, "
-            "or name columns with --x and --y.",
+            "or name columns with <<x>> and <<y>>.",
         )
     values, owners = shapely.get_coordinates(shapes, return_index=True)
     empty = np.setdiff1d(np.arange(len(shapes)), owners)
@@ -56,16 +62,28 @@ def from_geometries(layer: Layer, table: Table) -> Coordinates:
     return Coordinates(table.take(owners), values)
 
 
-def from_columns(table: Table, x: Any, y: Any, projected: bool, west_positive: bool | None) -> Coordinates:
+def from_columns(
+    table: Table,
+    x: Any,
+    y: Any,
+    crs: CRS | None,
+    *,
+    projected: bool,
+    west_positive: bool | None = None,
+    usually_west: bool = False,
+) -> Coordinates:
+    """`usually_west` is how longitudes count if neither `west_positive` nor the table says."""
     if (x is None) != (y is None):
-        raise InputError("Give both --x and --y, or neither.")
+        raise InputError("Give both <<x>> and <<y>>, or neither.")
     indexes = choose_columns(table, projected) if x is None else (table.index_of(x), table.index_of(y))
     names = table.names[indexes[0]], table.names[indexes[1]]
     across, up = (Heading.of(table.heading(index)) for index in indexes)
     if indexes[0] == indexes[1]:
-        raise InputError(f"--x and --y are both column {names[0]!r}. Name two columns.")
+        raise InputError(f"<<x>> and <<y>> are both column {names[0]!r}. Name two columns.")
     if (across.axis, up.axis) == (1, 0) and across.kind != "either":
-        warn(f"--x is {names[0]!r} and --y is {names[1]!r}, which looks swapped: x runs east and y north.")
+        warn(
+            f"<<x>> is {names[0]!r} and <<y>> is {names[1]!r}, which looks swapped: x runs east and y north."
+        )
     kinds = {across.kind, up.kind} - {"either"}
     if len(kinds) > 1 or (across.unit and up.unit and across.unit != up.unit):
         raise InputError(f"{table.source}: {names[0]!r} and {names[1]!r} are in different units. {NAME_THEM}")
@@ -89,10 +107,28 @@ def from_columns(table: Table, x: Any, y: Any, projected: bool, west_positive: b
     east, north = first.values, second.values
     if kind == "degrees":
         west_positive = _counts_west(table, names[0], across, first, west_positive)
+    if west_positive is None and usually_west and kind != "plane":
+        west_positive = True
+    if kind == "degrees":
         east = _signed(first, marked_flip=bool(west_positive), unmarked_flip=False)
         north = _signed(second, marked_flip=False, unmarked_flip=up.direction == "s" and (north > 0).any())
     values = np.column_stack([east, north])
-    return Coordinates(table, values, names, kind, across.unit or up.unit, west_positive, up.planetographic)
+    if crs and projected and not has_usual_axes(crs) and x is None and all(map(names_a_direction, names)):
+        values, names = _along_unusual_axes(table, values, names, crs)
+    unit = across.unit or up.unit
+    return Coordinates(table, values, names, kind, unit, west_positive, up.planetographic, x is None)
+
+
+def _along_unusual_axes(
+    table: Table, values: Array, names: tuple[str, str], crs: CRS
+) -> tuple[Array, tuple[str, str]]:
+    """Columns such as westing and southing, in the order of the CRS's own axes."""
+    for name, opposite in ((names[0], "west"), (names[1], "south")):
+        if (opposite in directions(crs)) != (opposite in name.lower()):
+            warn(f"{table.source}: {name!r} was taken as it stands, along an axis of {crs.name}.")
+    if directions(crs)[0] in ("north", "south"):
+        return values[:, ::-1], (names[1], names[0])
+    return values, names
 
 
 def choose_columns(table: Table, projected: bool) -> tuple[int, int]:
@@ -136,7 +172,7 @@ def _by_position(table: Table) -> tuple[int, int]:
         x, y = (table.names[index] for index in numeric[:2])
         warn(
             f"{table.source} does not name its coordinates; columns {x} and {y} were taken as x and y. "
-            "If not, use --x and --y."
+            "If not, use <<x>> and <<y>>."
         )
     return numeric[0], numeric[1]
 
@@ -200,14 +236,16 @@ def _counts_west(
 ) -> bool | None:
     if given and heading.direction == "e":
         raise InputError(
-            f"{table.source}: column {name!r} counts east. Leave out --west-positive, or rename it."
+            f"{table.source}: column {name!r} counts east. Leave out <<west_positive=True>>, or rename it."
         )
+    if given is None and heading.direction == "e":
+        return False
     if given is not None or heading.direction != "w":
         return given
     if parsed.letters is None and not (parsed.values > 0).any():
         raise InputError(
             f"{table.source}: column {name!r} says west, yet its values are negative. If the sign already "
-            "means west, use --east-positive; otherwise --west-positive."
+            "means west, use <<west_positive=False>>; otherwise <<west_positive=True>>."
         )
     return True
 

@@ -26,12 +26,12 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
     except UnicodeError as error:
         if chosen:
             raise InputError(
-                f"{source} is not valid {chosen} ({error}). Name the right --encoding."
+                f"{source} is not valid {chosen} ({error}). Name the right <<encoding>>."
             ) from None
         chosen = _code_page(content)
         text = content.decode(chosen, errors="replace")
         if "\0" not in text:
-            warn(f"{source} is not UTF-8, and was read as {chosen}. If names look wrong, give --encoding.")
+            warn(f"{source} is not UTF-8, and was read as {chosen}. If names look wrong, give <<encoding>>.")
     text = unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from kdbridge.catalog import plausible
+from kdbridge.catalog.age_headings import MA_PER_UNIT
+from kdbridge.catalog.ages import Age, AgeUnit, listed_ages, number_and_unit
 from kdbridge.catalog.model import Catalog, as_catalog
 from kdbridge.errors import InputError
-from kdbridge.units import Array, Length, length_km, number_list, positive
+from kdbridge.units import Array, Length, positive
 
 
 def merge_events(
     catalog: Any,
     *,
     within: Length | None = None,
-    age_within: float | None = None,
+    age_within: Age | None = None,
     by: str | None = None,
     apart_by: str | None = None,
 ) -> Catalog:
@@ -35,16 +38,17 @@ def merge_events(
     catalog = as_catalog(catalog)
     if within is None and (by is None or age_within is not None):
         raise InputError(
-            "Merging by age needs a distance too. Give --merge-within, or only --merge-by COLUMN."
+            "Merging by age needs a distance too. Give <<merge_within>>, or only <<merge_by=COLUMN>>."
         )
     count, links = len(catalog), []
     apart = np.full(count, "") if apart_by is None else catalog.labels(apart_by)
     if within is not None:
-        within = length_km(within, "--merge-within", allow_zero=True)
+        within = plausible.length(within, "<<merge_within>>", catalog, allow_zero=True)
         pairs = KDTree(catalog.points).query_pairs(within * (1 + 1e-9), output_type="ndarray")
         if age_within is not None:
-            ages = catalog.required_ages("--merge-age", above_zero=False)
-            gap = positive(age_within, "--merge-age", allow_zero=True)
+            ages = catalog.required_ages("<<merge_age>>", above_zero=False)
+            (gap,) = AgeUnit.of_reading(catalog.reading).to_ma([age_within], "merge_age")
+            age_within = positive(gap, "<<merge_age>>", allow_zero=True)
             pairs = pairs[np.abs(ages[pairs[:, 0]] - ages[pairs[:, 1]]) <= gap + 1e-12 * ages.max()]
         links.append(pairs[apart[pairs[:, 0]] == apart[pairs[:, 1]]])
     if by is not None:
@@ -88,18 +92,35 @@ def split_groups(
     Groups with ages come oldest first, and others in the order in which they appear.
     """
     if (column is None) == (age_breaks is None):
-        raise InputError("Give either --group COLUMN or --age-breaks, to say how to split the catalogue.")
+        raise InputError("Give either <<group=COLUMN>> or <<age_breaks>>, to say how to split the catalogue.")
     if column is not None:
         catalog = catalog.without(catalog.labels(column) == "", f"a value of {column!r}")
         labels = catalog.labels(column)
         groups = {label: catalog.subset(labels == label) for label in dict.fromkeys(labels)}
         return dict(sorted(groups.items(), key=lambda item: -(item[1].mean_age or 0)))
     if catalog.ages is None:
-        raise InputError("--age-breaks needs ages. Name their column with --age.")
-    breaks = sorted(set(number_list(age_breaks, "--age-breaks")))
+        raise InputError("<<age_breaks>> needs ages. Name their column with <<age>>.")
     if np.isnan(catalog.ages).any():
         catalog = catalog.without(np.isnan(catalog.ages), "an age")
-    names = [f"{young:g} to {old:g} Ma" for young, old in itertools.pairwise(breaks)]
-    names = [f"under {breaks[0]:g} Ma", *names, f"{breaks[-1]:g} Ma and older"]
-    position = np.digitize(catalog.required_ages("--age-breaks", above_zero=False), breaks)
-    return {names[index]: catalog.subset(position == index) for index in reversed(range(len(names)))}
+    ages, given = catalog.required_ages("<<age_breaks>>", above_zero=False), listed_ages(age_breaks)
+    if not given:
+        raise InputError("<<age_breaks>> is empty. Give at least one age.")
+    own = AgeUnit.of_reading(catalog.reading)
+    converted = own.to_ma(given, "age_breaks", lambda largest: largest > ages.min())
+    breaks = sorted(set(converted))
+    # The groups are named in the unit that the breaks were written in.
+    written = number_and_unit(given[int(np.argmax(converted))], "age_breaks")[0]
+    unit = next((unit for unit in map(AgeUnit, MA_PER_UNIT) if written * unit.ma == breaks[-1] != 0), own)
+    names = [f"{young / unit.ma:.10g} to {unit.shown(old)}" for young, old in itertools.pairwise(breaks)]
+    names = [f"under {unit.shown(breaks[0])}", *names, f"{unit.shown(breaks[-1])} and older"]
+    position = np.digitize(ages * (1 + 1e-12), breaks)  # a change of unit must not move a vent off its break
+    youngest, oldest = catalog.reading.get("ages_selected_ma") or (0.0, None)
+    starts = [youngest, *(max(age, youngest) for age in breaks)]
+    ends = [*(min(age, oldest or age) for age in breaks), oldest]
+    return {
+        names[index]: replace(
+            catalog.subset(position == index),
+            reading={**catalog.reading, "ages_selected_ma": [starts[index], ends[index]]},
+        )
+        for index in reversed(range(len(names)))
+    }

@@ -1,18 +1,21 @@
 """Selecting rows by their values and by place. Conditions are parsed, never evaluated."""
 
+import math
 import operator
 import re
 import unicodedata
+from collections.abc import Callable, Iterable
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog import cells
+from kdbridge.catalog import cells, dates
+from kdbridge.catalog.ages import AgeUnit, ages_ma, listed_ages
 from kdbridge.catalog.coordinates import Coordinates
-from kdbridge.catalog.headers import MA_PER_UNIT, words
 from kdbridge.catalog.table import Table
 from kdbridge.errors import InputError, listing
-from kdbridge.units import Array, numbers
+from kdbridge.units import numbers
 
 _OPERATORS = {"==": operator.eq, "!=": operator.ne, "<=": operator.le, ">=": operator.ge}
 _OPERATORS |= {"=": operator.eq, "<": operator.lt, ">": operator.gt}
@@ -22,58 +25,101 @@ _CONDITION = re.compile(
 
 
 def where(table: Table, condition: str, record: dict[str, Any]) -> Table:
-    match = _CONDITION.fullmatch(unicodedata.normalize("NFC", condition))
-    if not match:
-        raise InputError(
-            f'--where {condition!r} is not "COLUMN OP VALUE", with OP one of == != < <= > >=. '
-            "Repeat --where for each condition."
-        )
-    index, compare, value = table.index_of(_unquoted(match[1])), _OPERATORS[match[2]], _unquoted(match[3])
+    column, compare, value, quoted = _parsed(condition)
+    index = table.index_of(column)
     name, equality = table.names[index], compare in (operator.eq, operator.ne)
-    if value == match[3] and re.search(r"(?i)(\s(and|or)\s|[&|]).*[=<>]", value):
-        raise InputError(f"--where {condition!r} has several conditions. Repeat --where; all must hold.")
-    number = cells.number(cells.cleaned(value), ".") if value == match[3] and "," not in value else None
+    number, date = _number(value, quoted), dates.instant(value)
     if number is not None and not (equality and table.parse(index).unreadable):
         table = table.leave_out(np.isnan(table.numbers(index)), f"a value of {name!r}", record)
         values = table.numbers(index)
         chosen, present = compare(values, number), f"runs from {values.min():g} to {values.max():g}"
-    elif equality or re.match(r"\d{4}-\d\d", value):  # ISO dates sort as text
-        if not equality:
-            table = table.leave_out(table.text(index) == "", f"a value of {name!r}", record)
+    elif equality:
         texts = table.text(index)
-        chosen = np.array([compare(text.casefold(), value.casefold()) for text in texts], dtype=bool)
-        present = f"has {listing(sorted(set(texts) - {''}))}"
+        same = [
+            text.casefold() == value.casefold() or (date and dates.instant(text) == date) for text in texts
+        ]
+        chosen, present = (
+            compare(np.array(same, dtype=bool), True),
+            f"has {listing(sorted(set(texts) - {''}))}",
+        )
+    elif date is not None:
+        blank = np.array([cells.is_missing(text) for text in table.text(index)], dtype=bool)
+        table = table.leave_out(blank, f"a value of {name!r}", record)
+        instants = _instants(table, index)
+        chosen = np.array([compare(instant, date) for instant in instants], dtype=bool)
+        present = f"runs from {min(instants)} to {max(instants)}"
     else:
         raise InputError(
-            f"--where {condition!r}: {match[2]} needs a number such as 2.5, or a date such as 2020-02-01."
+            f"<<where>> {condition!r}: that comparison needs a number such as 2.5, or a date such as "
+            "2020-02-01."
         )
     if not chosen.any():
         raise InputError(
-            f"--where {condition!r} leaves none of {len(table):,} rows: column {name!r} {present}."
+            f"<<where>> {condition!r} leaves none of {len(table):,} rows: column {name!r} {present}."
         )
     return table.take(chosen)
 
 
-def ages_ma(table: Table, column: str, like: str | None = None) -> Array:
-    """In Ma, unless the name of the column, or else of the column `like`, gives another unit."""
-    named = [words(table.heading(table.index_of(name))) for name in (column, like or column)]
-    units = [max(MA_PER_UNIT.get(word, 0.0) for word in ("", *parts)) for parts in named]
-    return table.numbers(table.index_of(column)) * (units[0] or units[1] or 1.0)
+def _parsed(condition: str) -> tuple[str, Callable[[Any, Any], Any], str, bool]:
+    """The column, the comparison, the value, and whether that was in quotes."""
+    match = _CONDITION.fullmatch(unicodedata.normalize("NFC", condition))
+    if not match:
+        raise InputError(
+            f'<<where>> {condition!r} is not "COLUMN OP VALUE", with OP one of == != < <= > >=. '
+            "Repeat <<where>> for each condition."
+        )
+    value = _unquoted(match[3])
+    if value == match[3] and re.search(r"(?i)(\s(and|or)\s|[&|]).*[=<>]", value):
+        raise InputError(f"<<where>> {condition!r} has several conditions. Repeat <<where>>; all must hold.")
+    return _unquoted(match[1]), _OPERATORS[match[2]], value, value != match[3]
 
 
-def by_age(table: Table, column: str | None, age_range: Any, record: dict[str, Any]) -> Table:
-    youngest, oldest = sorted(numbers(age_range, "--age-range", "YOUNGEST,OLDEST"))
-    if column is None:
-        raise InputError("--age-range needs the column of ages. Name it with --age.")
-    table = table.leave_out(np.isnan(ages_ma(table, column)), "an age", record)
-    ages = ages_ma(table, column)
+def _number(value: str, quoted: bool) -> float | None:
+    return None if quoted or "," in value else cells.number(cells.cleaned(value), ".")
+
+
+def _instants(table: Table, index: int) -> list[datetime]:
+    instants = []
+    for row, text in enumerate(table.text(index)):
+        if (instant := dates.instant(text)) is None:
+            raise table.error(
+                row,
+                f"{text!r} in column {table.names[index]!r} is not a date with the year first, so it cannot "
+                "be compared. Write it as in 2020-02-01.",
+            )
+        instants.append(instant)
+    return instants
+
+
+def by_age(
+    table: Table, column: str, unit: AgeUnit, age_range: Any, record: dict[str, Any]
+) -> tuple[Table, list[float]]:
+    """The rows within the range, and its ends in Ma."""
+    if len(ends := listed_ages(age_range)) != 2:
+        raise InputError(f"<<age_range>> {age_range!r} is not of the form YOUNGEST,OLDEST.")
+    table = table.leave_out(np.isnan(ages_ma(table, column, unit)), "an age", record)
+    ages = ages_ma(table, column, unit)
+    youngest, oldest = sorted(unit.to_ma(ends, "age_range", lambda largest: largest >= ages.min()))
     chosen = (ages >= youngest * (1 - 1e-12)) & (ages <= oldest * (1 + 1e-12))
     if not chosen.any():
         raise InputError(
-            f"--age-range {youngest:g},{oldest:g} leaves no row: "
-            f"ages run from {ages.min():g} to {ages.max():g} Ma."
+            f"<<age_range>> from {unit.shown(youngest)} to {unit.shown(oldest)} leaves no row: "
+            f"ages run from {ages.min() / unit.ma:g} to {unit.shown(ages.max())}."
         )
-    return table.take(chosen)
+    return table.take(chosen), [youngest, oldest]
+
+
+def limits_on(table: Table, column: str, conditions: Iterable[str]) -> tuple[float, float]:
+    """The least and the greatest value of a column that the conditions let through."""
+    least, greatest = -math.inf, math.inf
+    for name, compare, value, quoted in map(_parsed, conditions):
+        number = _number(value, quoted)
+        if number is not None and table.index_of(name) == table.index_of(column):
+            if compare in (operator.gt, operator.ge):
+                least = max(least, number)
+            elif compare in (operator.lt, operator.le):
+                greatest = min(greatest, number)
+    return least, greatest
 
 
 def box(given: Any, name: str, degrees: bool, west_positive: bool) -> tuple[float, float, float, float]:
@@ -98,13 +144,13 @@ def box(given: Any, name: str, degrees: bool, west_positive: bool) -> tuple[floa
 
 
 def in_box(coordinates: Coordinates, given: Any, degrees: bool, west_positive: bool) -> Coordinates:
-    west, east, south, north = box(given, "--bbox", degrees, west_positive)
+    west, east, south, north = box(given, "<<bbox>>", degrees, west_positive)
     x, y = coordinates.values.T
     along = (x - west + 1e-9) % 360 - 1e-9 if degrees else x - west
     chosen = (along >= -1e-9) & (along <= east - west + 1e-9) & (y >= south) & (y <= north)
     if not chosen.any():
         raise InputError(
-            f"--bbox leaves none of {len(x):,} rows: x runs from {x.min():.8g} to {x.max():.8g} and y from "
+            f"<<bbox>> leaves none of {len(x):,} rows: x runs from {x.min():.8g} to {x.max():.8g} and y from "
             f"{y.min():.8g} to {y.max():.8g}. The order is west, east, south, north."
         )
     return coordinates.take(chosen)

@@ -12,10 +12,10 @@ from pyproj import CRS
 
 from kdbridge.catalog.sheets import choose_part
 from kdbridge.catalog.table import Table, held_table, require_row_limit
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, warn
 from kdbridge.files import record_input, require_size
 from kdbridge.geo import gdal
-from kdbridge.geo.plane import as_crs
+from kdbridge.geo.crs import as_crs, west_positive_original
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
@@ -29,12 +29,34 @@ class Layer:
     """A table, with a geometry for each row if the source has them.
 
     `crs_is_default` marks the WGS 84 that GeoJSON and KML imply, even when they hold another planet.
+    `north_first` marks a layer whose first coordinate is said to run north.
     """
 
     table: Table
     geometries: Array | None = None
     crs: CRS | None = None
     crs_is_default: bool = False
+    north_first: bool = False
+
+    def with_axes_settled(self, west_positive: bool | None = None) -> "Layer":
+        """With longitude or westing first, and with the direction that its format could not store.
+
+        If the user says which way longitudes count, a layer that lost that is taken as it stands.
+        """
+        if self.crs is None or self.geometries is None:
+            return self
+        crs, latitude_first = self.crs, self.north_first and not self.crs.is_projected
+        if west_positive is not False and (original := west_positive_original(crs)):
+            crs, latitude_first = original, not original.is_projected
+            warn(
+                f"{self.table.source} is in {original.name}, which counts west, though its format cannot "
+                "say so. It was read that way, as GDAL writes it. If it counts east, give "
+                "<<west_positive=False>>."
+            )
+        # A CRS that was assigned to longitudes and latitudes afterwards claims the wrong order.
+        if latitude_first and np.abs(shapely.get_coordinates(self.geometries)[:, 0]).max(initial=0) <= 90:
+            return Layer(self.table, shapely.transform(self.geometries, np.fliplr), crs, self.crs_is_default)
+        return Layer(self.table, self.geometries, crs, self.crs_is_default)
 
 
 def read_layer(path: Path, kind: str, source: str, wanted: str | None, dimension: int) -> Layer:
@@ -66,9 +88,13 @@ def read_layer(path: Path, kind: str, source: str, wanted: str | None, dimension
             for index, column in enumerate(columns):
                 column.append(feature.GetField(index))
         crs = gdal.crs_of(layer.GetSpatialRef())
+        north_first = crs is not None and gdal.first_direction(layer.GetSpatialRef()) == "north"
+        dated = [field.GetType() in (osgeo.ogr.OFTDate, osgeo.ogr.OFTDateTime) for field in layer.schema]
+    for index in np.flatnonzero(dated).tolist():  # GDAL writes 2020/01/15
+        columns[index] = [text and text.replace("/", "-") for text in columns[index]]
     table = held_table(source, names, columns, len(shapes), "feature")
     geometries = shapely.from_wkb(np.array(shapes, dtype=object), on_invalid="ignore")
-    return Layer(table, geometries, as_crs(crs) if crs else None, default)
+    return Layer(table, geometries, as_crs(crs) if crs else None, default, north_first)
 
 
 def _holds(layer: Any, dimension: int) -> bool:
@@ -95,6 +121,6 @@ def _geojson_has_crs(path: Path, source: str) -> bool:
         text = re.sub(r"https?://www\.opengis\.net/def/crs/", "", json.dumps(crs).lower())
         if any(sign in text for sign in ("://", "/vsi", '"link', '"url', '"href')):
             raise InputError(
-                f"{source} gives its CRS as a link, which is never opened. Remove it, and use --crs."
+                f"{source} gives its CRS as a link, which is never opened. Remove it, and use <<crs>>."
             )
     return any("CRS84" not in json.dumps(crs) for crs in found)

@@ -1,13 +1,15 @@
 """The catalogue: points on a plane, with their weights, ages and other columns."""
 
+import functools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog.filters import ages_ma
+from kdbridge.catalog.ages import AgeUnit, errors_myr
 from kdbridge.catalog.table import Table
 from kdbridge.errors import InputError, listing
+from kdbridge.geo import sphere
 from kdbridge.geo.plane import Plane
 from kdbridge.units import Array, as_points, float_array
 
@@ -43,7 +45,7 @@ class Catalog:
                     f"{self.place(row)}: weight {self.weights[row]:g} is {fault}. Weights must be 0 or more."
                 )
             if len(self) and not self.weights.any():
-                raise InputError("All weights are zero, so there is nothing to map. Check --weight.")
+                raise InputError("All weights are zero, so there is nothing to map. Check <<weight>>.")
 
     def __len__(self) -> int:
         return len(self.points)
@@ -61,9 +63,34 @@ class Catalog:
     def mean_age(self) -> float | None:
         return None if self.ages is None or np.isnan(self.ages).all() else float(np.nanmean(self.ages))
 
+    @property
+    def age_units(self) -> str | None:
+        """The unit in which the source gave the ages, and in which settings give them: a, ka, Ma or Ga."""
+        return None if self.ages is None else AgeUnit.of_reading(self.reading).name
+
+    @property
+    def centre_lonlat(self) -> tuple[float, float] | None:
+        """The points' mean place: longitude east from -180 to 180, and latitude. None without a CRS."""
+        if self.plane.crs is None or not len(self):
+            return None
+        lon, lat = self.plane.to_lonlat(self.points.mean(axis=0)[None])[0]
+        return float(sphere.wrap(lon)), float(lat)
+
+    @functools.cached_property
+    def width_km(self) -> float:
+        """The distance between the two points that are farthest apart, to about 0.1%."""
+        if not len(self):
+            return 0.0
+        angles = np.linspace(0, np.pi, 32, endpoint=False)
+        spans = (self.points @ (np.cos(angle), np.sin(angle)) for angle in angles)
+        ends = self.points[[row for along in spans for row in (along.argmin(), along.argmax())]]
+        return float(np.linalg.norm(ends[:, None] - ends, axis=2).max())
+
     def summary(self) -> dict[str, Any]:
         """What every command's JSON says about its points."""
-        return {"count": len(self), "crs": self.plane.wkt, "catalog": self.reading}
+        centre = self.centre_lonlat
+        field = {"centre_lonlat": centre and list(centre), "width_km": self.width_km}
+        return {"count": len(self), "crs": self.plane.wkt, "catalog": self.reading | field}
 
     def numbers(self, column: str) -> Array:
         """Another column of the source, with NaN where it is blank."""
@@ -74,7 +101,7 @@ class Catalog:
 
     def age_errors(self, column: str) -> Array:
         """In Myr. A column that names no unit has that of the ages."""
-        return ages_ma(self._table, column, like=self.reading.get("age"))
+        return errors_myr(self._table, column, AgeUnit.of_reading(self.reading), self.ages)
 
     def subset(self, chosen: Any) -> "Catalog":
         """The points picked by a mask or by positions."""
@@ -88,6 +115,8 @@ class Catalog:
 
     def without(self, missing: Array, lacking: str) -> "Catalog":
         """Leave out rows that lack something needed, with a warning that names them."""
+        if not missing.any():
+            return self
         reading = {**self.reading, "left_out": list(self.reading.get("left_out", []))}
         self._table.leave_out(missing, lacking, reading)
         return replace(self.subset(~missing), reading=reading)
@@ -100,17 +129,17 @@ class Catalog:
 
     def required_ages(self, purpose: str, *, above_zero: bool = True) -> Array:
         if self.ages is None:
-            raise InputError(f"{purpose} needs ages. Name their column with --age.")
-        advice = f'select the others with --where "{self.reading.get("age") or "age"} > 0"'
+            raise InputError(f"{purpose} needs ages. Name their column with <<age>>.")
+        advice = f'select the others with <<where="{self.reading.get("age") or "age"} > 0">>'
         if np.isnan(self.ages).any():
             raise InputError(
                 f"{self.place(np.isnan(self.ages))}: no age, which {purpose} needs. Fill it in, or {advice}."
             )
         if (wrong := self.ages <= 0 if above_zero else self.ages < 0).any():
             raise InputError(
-                f"{self.place(wrong)}: age {self.ages[wrong][0]:g}, but {purpose} needs ages "
-                f"{'above' if above_zero else 'of at least'} 0. Give the time since the event in Ma, "
-                f"or {advice}."
+                f"{self.place(wrong)}: age {self.ages[wrong][0] / AgeUnit.of_reading(self.reading).ma:g}, "
+                f"but {purpose} needs ages {'above' if above_zero else 'of at least'} 0. Give the time "
+                f"since the event, or {advice}."
             )
         return self.ages
 

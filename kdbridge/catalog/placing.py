@@ -1,159 +1,79 @@
-"""Deciding what a catalogue's coordinates mean, and on which plane to analyse them."""
+"""Choosing the plane on which a catalogue is analysed, so that its lengths and areas are true."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from pyproj import CRS
 
 from kdbridge.catalog.coordinates import NAME_THEM, Coordinates
-from kdbridge.catalog.layers import Layer
-from kdbridge.errors import InputError, require_choice, warn
+from kdbridge.catalog.frames import Frame
+from kdbridge.errors import InputError, warn, warn_no_effect
 from kdbridge.geo import sphere
-from kdbridge.geo.bodies import EARTH, Body
-from kdbridge.geo.plane import Degrees, Plane, as_crs, km_per_crs_unit
-from kdbridge.units import KM_PER_UNIT, Array
+from kdbridge.geo.crs import directions, has_usual_axes, unbound
+from kdbridge.geo.plane import Distortion, Plane
+from kdbridge.units import Array
 
 WIDEST_DEG = 60.0  # from the centre; there an equal-area plane is 15% out of scale
-MOST_DISTORTION = 0.05
+MOST_DISTORTION = 0.005  # of a length or an area, in a projection that is kept
+MOST_TURN_DEG = 5.0  # more than anywhere in a UTM zone
+_NOTABLE_DISTORTION = 0.05
+_FAR_FROM_USE_DEG = 5.0
 _OUTLIER_GAP = 4.0
 
 
 @dataclass(frozen=True)
-class Frame:
-    """The system in which coordinates are written: degrees on a body, or lengths on a plane."""
+class Placed:
+    """Points in km on a plane. `own_distortion` is that of the catalogue's projection, if it has one."""
 
-    body: Body | None
-    crs: CRS | None
-    degrees: Degrees | None
-    km_per_unit: float = 1.0
-    body_assumed: bool = False
-
-
-def settle_crs(layer: Layer, crs: Any, body: Body | None) -> CRS | None:
-    """The CRS that holds, of the layer's own and the one given."""
-    given, own, source = None if crs is None else as_crs(crs), layer.crs, layer.table.source
-    if layer.crs_is_default and (given or (body and body != EARTH)):
-        if body and not given:
-            warn(
-                f"{source} names no CRS, which in its format implies Earth. "
-                f"It was taken as {body.name}, as asked."
-            )
-        own = None
-    if (
-        own
-        and given
-        and not own.equals(given, ignore_axis_order=True)
-        and own.to_authority() != given.to_authority()
-    ):
-        raise InputError(
-            f"{source} has its own CRS, {own.name}, and --crs says {given.name}. Leave out --crs."
-        )
-    chosen = own or given
-    if chosen and body and not body.is_same_as(found := Body.from_crs(chosen)):
-        raise InputError(
-            f"{source if own else '--crs'} is on {found.name}, but --body says {body.name}. Leave out --body."
-        )
-    return chosen
+    plane: Plane
+    points: Array
+    distortion: Distortion | None = None
+    own_distortion: Distortion | None = None
 
 
-def frame_of(
-    coordinates: Coordinates,
-    crs: CRS | None,
-    body: Body | None,
-    planetographic: bool | None,
-    units: str | None,
-    *,
-    array: bool,
-) -> Frame:
-    if units is not None:
-        require_choice("--units", units, KM_PER_UNIT)
-    table, kind = coordinates.table, "plane" if units else coordinates.kind
-    small = np.mean(np.abs(coordinates.values[:: max(1, len(table) // 5000)]).max(axis=1) <= 360) >= 0.8
-    if crs:
-        body = Body.from_crs(crs)
-        if crs.is_projected and (kind == "degrees" or (kind == "either" and small and not array)):
-            raise InputError(
-                f"{table.source}: the coordinates look like degrees, but {crs.name} is projected. Leave out "
-                "--crs, or if they are lengths, give their --units."
-            )
-        if not crs.is_projected and kind == "plane":
-            raise InputError(
-                f"{table.source}: the coordinates are lengths, but {crs.name} is in degrees. Check --crs."
-            )
-        in_degrees = not crs.is_projected
-    else:
-        in_degrees = kind == "degrees" or (kind == "either" and small and (not array or body is not None))
-    if in_degrees:
-        headed = coordinates.planetographic or None
-        return _in_degrees(coordinates, crs, body, headed if planetographic is None else planetographic)
-    if coordinates.west_positive or planetographic:
-        raise InputError(
-            "--west-positive and --planetographic are for degrees, and these coordinates are lengths."
-        )
-    unit = units or coordinates.unit
-    if crs is None:
-        unit = unit or ("km" if array else "m")
-        if not array:
-            warn(
-                f"{table.source} has no CRS, so it is mapped on a local plane, in {unit}, "
-                "with no longitude or "
-                "latitude. Give --crs to place it, or --units if that unit is wrong."
-            )
-        return Frame(body, None, None, KM_PER_UNIT[unit])
-    own = km_per_crs_unit(crs)
-    # A column called feet is in whichever foot the CRS uses.
-    return Frame(
-        body, crs, None, own if not unit or abs(KM_PER_UNIT[unit] / own - 1) < 1e-4 else KM_PER_UNIT[unit]
-    )
-
-
-def _in_degrees(
-    coordinates: Coordinates, crs: CRS | None, body: Body | None, planetographic: bool | None
-) -> Frame:
-    for axis, name, limit in ((1, "latitude", 90), (0, "longitude", 360)):
-        column = coordinates.values[:, axis]
-        for row in np.flatnonzero(np.abs(column) > limit)[:1]:
-            raise coordinates.table.error(
-                row,
-                f"{name} {column[row]} is outside -{limit} to {limit}. Are the columns swapped? {NAME_THEM} "
-                "If they are lengths, give --crs or --units.",
-            )
-    assumed = body is None
-    if assumed:
-        warn(
-            "No --body was given, so Earth was assumed. "
-            "On another body every distance and area would be wrong."
-        )
-    body = body or EARTH
-    degrees = Degrees.of_crs(crs, body) if crs else Degrees()
-    if coordinates.west_positive is not None:
-        degrees = replace(degrees, west_positive=coordinates.west_positive)
-    if planetographic and body != EARTH:
-        if body.source == "given":
-            raise InputError("--planetographic needs the body's flattening. Name the body, or give a --crs.")
-        degrees = replace(degrees, axis_ratio=body.axis_ratio)
-    elif planetographic is False:
-        degrees = replace(degrees, axis_ratio=1.0)
-    elif crs and degrees.axis_ratio != 1 and "ographic" not in crs.name.lower():
-        warn(
-            f"{crs.name} is an ellipsoid, so latitudes were taken as planetographic. Many such layers hold "
-            "planetocentric ones: say which, with --planetocentric or --planetographic."
-        )
-    return Frame(body, crs, degrees, body_assumed=assumed)
-
-
-def place(coordinates: Coordinates, frame: Frame) -> tuple[Plane, Array]:
-    """The plane, and the points on it in km."""
-    own = Plane(frame.crs, frame.body, None, frame.km_per_unit)
+def place(coordinates: Coordinates, frame: Frame, keep_crs: bool) -> Placed:
+    if keep_crs and (frame.degrees or frame.crs is None):
+        warn_no_effect("keep_crs", "on coordinates that are in no projection")
     if frame.degrees:
-        lonlat = frame.degrees.to_standard(coordinates.values)
-    elif own.is_mirrored:
-        lonlat = own.to_lonlat(own.project(coordinates.values))
-    else:
-        points = own.project(coordinates.values)
+        return _on_equal_area_plane(coordinates, frame, frame.degrees.to_standard(coordinates.values), None)
+    own = Plane(frame.crs, frame.body, None, frame.km_per_unit)
+    points = own.project(coordinates.values)
+    if frame.crs is None:
         _name_outliers(coordinates, points)
-        return own, points
+        return Placed(own, points)
+    name, source = frame.crs.name, coordinates.table.source
+    _check_area_of_use(coordinates, own, points)
+    distortion = own.distortion(points)
+    if distortion is None:
+        raise InputError(f"{source}: the points lie off the body in {name}. Check <<crs>> and <<units>>.")
+    is_distorted = max(distortion.length, distortion.area) > MOST_DISTORTION
+    fault = (
+        f"{name} distorts lengths here by up to {distortion.length:.1%} and areas by {distortion.area:.1%}"
+    )
+    if not has_usual_axes(frame.crs):
+        x, y = directions(frame.crs)
+        warn(f"In {name}, x runs {x} and y runs {y}. The results are on an equal-area plane with north up.")
+        if keep_crs:
+            warn_no_effect("keep_crs", "with such axes")
+    elif is_distorted and not keep_crs:
+        warn(
+            f"{fault}, so the results are on an equal-area plane about the field. Places stay in your "
+            "coordinates. <<keep_crs=True>> keeps the projection."
+        )
+    else:
+        if is_distorted:
+            warn(f"{fault}, and so do the results. Leave out <<keep_crs=True>> for true ones.")
+        _name_outliers(coordinates, points)
+        north = own.north_deg(points.mean(axis=0))
+        turn = north if abs(north) > MOST_TURN_DEG and not keep_crs else 0.0
+        return Placed(replace(own, turn_deg=turn), points, distortion, distortion)
+    lonlat = own.to_lonlat(points)
+    for row in np.flatnonzero(np.isnan(lonlat[:, 0]))[:1]:
+        raise coordinates.table.error(row, f"this point is off the body in {name}. Mend or remove it.")
+    return replace(_on_equal_area_plane(coordinates, frame, lonlat, own), own_distortion=distortion)
+
+
+def _on_equal_area_plane(coordinates: Coordinates, frame: Frame, lonlat: Array, own: Plane | None) -> Placed:
     assert frame.body is not None
     vectors = sphere.unit_vectors(lonlat)
     outliers = _name_outliers(coordinates, vectors)
@@ -162,31 +82,51 @@ def place(coordinates: Coordinates, frame: Frame) -> tuple[Plane, Array]:
     reach = np.degrees(np.arccos(np.clip((bulk @ mean).min() / max(np.linalg.norm(mean), 1e-300), -1, 1)))
     if reach > WIDEST_DEG:
         raise InputError(
-            f"{coordinates.table.source} is too wide for one plane: "
-            f"points lie {reach:.0f}° from its centre, and "
-            f"the limit is {WIDEST_DEG:.0f}°. Select a region with --bbox WEST,EAST,SOUTH,NORTH or --where."
+            f"{coordinates.table.source} is too wide for one plane: points lie {reach:.0f}° from its "
+            f"centre, and the limit is {WIDEST_DEG:.0f}°. Select a region with "
+            "<<bbox=WEST,EAST,SOUTH,NORTH>> or <<where>>."
+            + (" <<keep_crs=True>> maps it in its own projection, distorted." if own else "")
         )
-    base = frame.crs if frame.body == EARTH and frame.degrees else None
-    plane = Plane.equal_area(sphere.direction(mean), frame.body, frame.degrees, base)
-    plane = plane if frame.degrees else replace(plane, source=own)
+    plane = replace(
+        Plane.equal_area(sphere.direction(mean), frame.body, frame.degrees, frame.crs), source=own
+    )
     points = plane.from_lonlat(lonlat)
     for row in np.flatnonzero(np.isnan(points[:, 0]))[:1]:
         raise coordinates.table.error(
             row, "this point is opposite the others on the body. Mend or remove it."
         )
-    return plane, points
-
-
-def measure_distortion(plane: Plane, points: Array, source: str) -> float | None:
     distortion = plane.distortion(points)
-    if plane.crs and distortion is None:
-        raise InputError(
-            f"{source}: the points lie off the body in {plane.crs.name}. Check --crs and --units."
+    if distortion and distortion.length > _NOTABLE_DISTORTION:
+        warn(
+            f"The projection distorts scale by up to {distortion.length:.1%} among these points. "
+            "Select a smaller region."
         )
-    if distortion and distortion > MOST_DISTORTION:
-        advice = "Select a smaller region" if plane.degrees else "Check --crs, or give longitude and latitude"
-        warn(f"The projection distorts scale by up to {distortion:.1%} among these points. {advice}.")
-    return distortion
+    return Placed(plane, points, distortion)
+
+
+def _check_area_of_use(coordinates: Coordinates, plane: Plane, points: Array) -> None:
+    """Swapped axes, a wrong zone or a wrong unit put the field far from the land that its CRS is made for."""
+    assert plane.crs is not None
+    area = unbound(plane.crs).area_of_use
+    if area is None:
+        return
+    middle = np.median(points[:: max(1, len(points) // 5000)], axis=0)
+    as_read, swapped = plane.to_lonlat(np.array([middle, middle[::-1]]))
+
+    def degrees_outside(lonlat: Array) -> float:
+        half_width = ((area.east - area.west) % 360 or 360) / 2
+        across = abs(float(sphere.wrap(lonlat[0] - area.west - half_width))) - half_width
+        along = max(area.south - lonlat[1], lonlat[1] - area.north, 0)
+        gap = math.hypot(max(across, 0) * math.cos(math.radians(lonlat[1])), along)
+        return gap if math.isfinite(gap) else math.inf
+
+    if degrees_outside(as_read) <= _FAR_FROM_USE_DEG:
+        return
+    where = sphere.lonlat_text(*as_read) if np.isfinite(as_read).all() else "no place on the body"
+    fault = f"{coordinates.table.source}: the field is at {where}, far from where {plane.crs.name} is used"
+    if degrees_outside(swapped) == 0 and coordinates.were_found:
+        raise InputError(f"{fault}. With its two columns swapped it would be there. {NAME_THEM}")
+    warn(f"{fault}. Check <<crs>>, <<units>> and the order of the columns.")
 
 
 def _name_outliers(coordinates: Coordinates, positions: Array) -> Array:
@@ -208,6 +148,6 @@ def _name_outliers(coordinates: Coordinates, positions: Array) -> Array:
         warn(
             f"{coordinates.table.source}, {coordinates.table.place(rows)}: a far outlier at {x:.10g}, "
             f"{y:.10g}. "
-            "It inflates the bandwidth. Look for a lost sign or a placeholder, or leave it out with --bbox."
+            "It inflates the bandwidth. Look for a lost sign or a placeholder, or leave it out with <<bbox>>."
         )
     return rows

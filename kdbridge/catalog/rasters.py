@@ -1,29 +1,41 @@
 """Sampling a raster, in any CRS of the catalogue's body, at places on the catalogue's plane."""
 
-from dataclasses import dataclass
+import functools
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyproj import CRS
 
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, require_choice
 from kdbridge.files import PathLike, local_file
 from kdbridge.geo import gdal, sphere
+from kdbridge.geo.cells import Cells
+from kdbridge.geo.crs import as_crs, km_per_crs_unit
 from kdbridge.geo.grid import MAX_NODES
-from kdbridge.geo.plane import Plane, as_crs
+from kdbridge.geo.plane import Plane
 from kdbridge.units import Array
 
 # Formats that can name other files or servers (VRT, and the detached labels of ISIS3 and PDS) are left out.
 _DRIVERS = ["GTiff", "netCDF", "AAIGrid", "XYZ", "HFA", "GSAG", "GSBG", "GS7BG", "SRTMHGT", "USGSDEM"]
+SAMPLINGS = ("nearest", "bilinear")
+_FEW_CLASSES, _MOST_CLASSES = 16, 256
+_MOST_SUBSAMPLES = 1_500_000
 
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """The first band, with NaN for no-data. `transform` is GDAL's, from pixel corners to the CRS."""
+    """The first band, with NaN for no-data. `transform` is GDAL's, from pixel corners to the CRS.
+
+    With `masks`, cells of 0 mark ground that is ruled out, and nothing is interpolated into or out of them.
+    """
 
     name: str
     values: Array
     transform: tuple[float, ...]
     crs: CRS | None
+    sampling: str = "bilinear"
+    masks: bool = False
 
     @classmethod
     def from_file(cls, given: PathLike) -> "Raster":
@@ -56,27 +68,86 @@ class Raster:
                 known & np.isfinite(values), values * (band.GetScale() or 1) + (band.GetOffset() or 0), np.nan
             )
             crs = gdal.crs_of(dataset.GetSpatialRef())
-        return cls(path.name, values, tuple(transform), as_crs(crs) if crs else None)
+            has_legend = band.GetColorTable() is not None or bool(band.GetCategoryNames())
+        sampling = "nearest" if has_legend or _holds_classes(values) else "bilinear"
+        return cls(path.name, values, tuple(transform), as_crs(crs) if crs else None, sampling)
+
+    def as_weights(self, sampling: str | None) -> "Raster":
+        """Sampled as asked, or else as its values suggest. An area of zeros is then a mask."""
+        if sampling is not None:
+            require_choice("<<raster_sampling>>", sampling, SAMPLINGS)
+            return replace(self, sampling=sampling, masks=False)
+        zero = self.values == 0
+        return replace(self, masks=bool((zero[1:, 1:] & zero[1:, :-1] & zero[:-1, 1:]).any()))
+
+    @property
+    def has_steps(self) -> bool:
+        return self.sampling == "nearest" or self.masks
 
     def at(self, points: Array, plane: Plane) -> Array:
-        """Bilinear between cell centres; NaN outside the raster and in its no-data cells."""
+        """The cell's own value, or bilinear between cell centres.
+
+        NaN outside the raster and in its no-data cells.
+        """
         from scipy.ndimage import map_coordinates
 
         places = plane.to_crs(points, self.crs, self.name) if self.crs else plane.unproject(points)
         origin, axes = self._affine
         rows, columns = self.values.shape
-        if self.crs.is_geographic if self.crs else plane.degrees:
+        if not self.crs.is_projected if self.crs else plane.degrees:
             places[:, 0] = sphere.wrap(places[:, 0], (origin + axes @ (columns / 2, rows / 2))[0])
         pixel = np.linalg.solve(axes, (places - origin).T)
         inside = (pixel >= -1e-9).all(axis=0) & (pixel[0] <= columns + 1e-9) & (pixel[1] <= rows + 1e-9)
-        position = pixel[::-1, inside] - 0.5
-        known = np.isfinite(self.values)
-        total = map_coordinates(np.where(known, self.values, 0.0), position, order=1, mode="nearest")
-        share = map_coordinates(known, position, output=float, order=1, mode="nearest")
-        own = map_coordinates(known, position, order=0, mode="nearest")
+        column, row = np.minimum(pixel[:, inside].astype(int), [[columns - 1], [rows - 1]])
         result = np.full(len(points), np.nan)
-        result[inside] = np.where(own, total / np.maximum(share, 1e-300), np.nan)
+        result[inside] = self.values[row, column]
+        if self.sampling == "bilinear":
+            position, (filled, usable) = pixel[::-1, inside] - 0.5, self._for_blending
+            total = map_coordinates(filled, position, order=1, mode="nearest")
+            share = map_coordinates(usable, position, output=float, order=1, mode="nearest")
+            result[inside] = np.where(usable[row, column], total / np.maximum(share, 1e-300), result[inside])
         return result
+
+    @functools.cached_property
+    def _for_blending(self) -> tuple[Array, Array]:
+        usable = np.isfinite(self.values) & ((self.values != 0) | (not self.masks))
+        return np.where(usable, self.values, 0.0), usable
+
+    def cell_means(self, cells: Cells, plane: Plane) -> tuple[Array, Array]:
+        """The mean in each cell, counting no-data as 0, and the share of the cell that has data.
+
+        A cell takes the value at its centre, unless a step, an edge or several pixels lie within it.
+        """
+        corners, indexes = cells.corners()
+        centres = self.at(cells.nodes().nodes(), plane).reshape(cells.shape)
+        around = self._kinds(self.at(corners.nodes(), plane).reshape(corners.shape))
+        mixed = np.any([around[index] != self._kinds(centres) for index in indexes], axis=0)
+        if not self._pixel_km(plane) >= cells.widest:
+            mixed |= np.isfinite(centres)
+        means, known = np.nan_to_num(centres), np.isfinite(centres).astype(float)
+        row, column = np.nonzero(mixed)
+        if (across := min(16, math.isqrt(_MOST_SUBSAMPLES // max(1, len(row))))) > 1 and len(row):
+            # A sheared lattice, in which no two places share an x or a y, finds straight edges best.
+            step = np.arange(across**2)
+            x = cells.x.low[column, None] + cells.x.width[column, None] * (step + 0.5) / across**2
+            up = (step % across + (step // across + 0.5) / across) / across
+            y = cells.y.low[row, None] + cells.y.width[row, None] * up
+            found = self.at(np.column_stack([x.ravel(), y.ravel()]), plane).reshape(x.shape)
+            means[mixed], known[mixed] = np.nan_to_num(found).mean(axis=1), np.isfinite(found).mean(axis=1)
+        return means, known
+
+    def _kinds(self, values: Array) -> Array:
+        """Equal for two values with no step between them."""
+        kinds = values if self.sampling == "nearest" else (values == 0) & self.masks
+        return np.where(np.isnan(values), np.inf, kinds)
+
+    def _pixel_km(self, plane: Plane) -> float:
+        """Roughly, the shorter side of a pixel."""
+        side = float(np.linalg.norm(self._affine[1], axis=0).min())
+        if not self.crs.is_projected if self.crs else plane.degrees:
+            assert plane.body is not None
+            return math.radians(side) * plane.body.radius_km / 2
+        return side * (km_per_crs_unit(self.crs) if self.crs else (plane.source or plane).km_per_source_unit)
 
     def samples(self, plane: Plane) -> tuple[Array, Array]:
         """The centres of the cells that have data, in km, and their values."""
@@ -91,3 +162,17 @@ class Raster:
     def _affine(self) -> tuple[Array, Array]:
         matrix = np.reshape(self.transform, (2, 3))
         return matrix[:, 0], matrix[:, 1:]
+
+
+def _holds_classes(values: Array) -> bool:
+    """Whether it has only a few values, or up to a byte's worth that lie in patches."""
+    flat = values.ravel()
+    if len(np.unique(flat[:: max(1, flat.size // 100_003)])) > _MOST_CLASSES + 1:
+        return False
+    known = flat[np.isfinite(flat)]
+    count = len(np.unique(known))
+    if count <= 2 or count <= min(_FEW_CLASSES, known.size / 2):
+        return True
+    inner = values[:-1, :-1]
+    level = (inner == values[1:, :-1]) & (inner == values[:-1, 1:]) & (inner != 0)
+    return count <= _MOST_CLASSES and 2 * level.sum() > (np.isfinite(inner) & (inner != 0)).sum()

@@ -1,18 +1,22 @@
 """The one reader of points."""
 
+import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog import filters, placing
+from kdbridge.catalog import ages, filters, frames, placing
 from kdbridge.catalog.coordinates import Coordinates, from_columns, from_geometries
 from kdbridge.catalog.layers import Layer
 from kdbridge.catalog.model import Catalog
 from kdbridge.catalog.sources import open_source
-from kdbridge.errors import InputError
+from kdbridge.catalog.table import Table
+from kdbridge.errors import InputError, warn_no_effect
 from kdbridge.geo.bodies import EARTH, Body, as_body
-from kdbridge.geo.plane import Degrees, Plane
+from kdbridge.geo.crs import Degrees, directions
+from kdbridge.geo.plane import Plane
 from kdbridge.units import KM_PER_UNIT, Array
 
 
@@ -34,6 +38,9 @@ def read_catalog(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    age_units: str | None = None,
+    keep_crs: bool = False,
+    required: Iterable[str] = (),
 ) -> Catalog:
     """Read points from a path, "-" for standard input, an open file, an array or a (Geo)DataFrame.
 
@@ -45,29 +52,47 @@ def read_catalog(
     'Mars'
     """
     layer = open_source(source, sheet=sheet, encoding=encoding, decimal=decimal)
-    table = layer.table
-    if not len(table):
-        raise InputError(f"{table.source} has no rows of data.")
-    reading: dict[str, Any] = {"source": table.source, "rows": len(table), "left_out": []}
-    table = table.without_totals(reading)
-    for condition in [where] if isinstance(where, str) else where:
+    reading = _started(layer.table)
+    table = layer.table.without_totals(reading)
+    conditions = [where] if isinstance(where, str) else list(where)
+    for condition in conditions:
         table = filters.where(table, condition, reading)
-    if age_range is not None:
-        table = filters.by_age(table, age, age_range, reading)
+    for column in [required] if isinstance(required, str) else required:
+        table = table.leave_out(table.text(table.index_of(column)) == "", f"a value of {column!r}", reading)
 
     body = None if body is None else as_body(body)
-    if layer.geometries is None or x is not None or y is not None:
+    uses_columns = layer.geometries is None or x is not None or y is not None
+    if uses_columns:
         # Columns need not be in the CRS of the geometry beside them.
-        crs = placing.settle_crs(Layer(table), crs, body)
+        crs = frames.settle_crs(Layer(table), crs, body)
         body = body or (Body.from_crs(layer.crs) if layer.crs and not layer.crs_is_default else None)
-        coordinates = from_columns(table, x, y, bool(crs and crs.is_projected), west_positive)
     else:
-        crs = placing.settle_crs(layer, crs, body)
+        layer = layer.with_axes_settled(west_positive)
+        crs = frames.settle_crs(layer, crs, body)
+
+    unit, record = ages.AgeUnit(), None
+    if age is not None:
+        unit = ages.unit_of_column(
+            table, age, age_units, (Body.from_crs(crs) if crs else body or EARTH) == EARTH
+        )
+        table, record = _select_ages(table, age, unit, age_range, conditions, reading)
+    elif age_range is not None:
+        raise InputError("<<age_range>> needs the column of ages. Name it with <<age>>.")
+    elif age_units is not None:
+        warn_no_effect("age_units", "without <<age>>")
+
+    projected = bool(crs and crs.is_projected)
+    if uses_columns:
+        west = bool(crs and not projected and "west" in directions(crs))
+        coordinates = from_columns(
+            table, x, y, crs, projected=projected, west_positive=west_positive, usually_west=west
+        )
+    else:
         found = from_geometries(layer, table)
-        kind = "plane" if crs and crs.is_projected else "either"
+        kind = "plane" if projected else "either"
         coordinates = Coordinates(found.table, found.values, kind=kind, west_positive=west_positive)
     coordinates = coordinates.located(reading)
-    frame = placing.frame_of(coordinates, crs, body, planetographic, units, array=table.source == "the array")
+    frame = frames.frame_of(coordinates, crs, body, planetographic, units, array=table.source == "the array")
     if bbox is not None:
         west = bool(frame.degrees and frame.degrees.west_positive)
         coordinates = filters.in_box(coordinates, bbox, frame.degrees is not None, west)
@@ -76,20 +101,50 @@ def read_catalog(
         weights = coordinates.table.numbers(table.index_of(weight))
         coordinates.table.leave_out(np.isnan(weights), "a weight", reading)
         coordinates, weights = coordinates.take(~np.isnan(weights)), weights[~np.isnan(weights)]
-    plane, points = placing.place(coordinates, frame)
-    table = coordinates.table
+
+    placed = placing.place(coordinates, frame, keep_crs)
+    table, ages_ma = coordinates.table, None
+    if age is not None:
+        ages_ma = ages.ages_ma(table, age, unit)
+        ages.require_past(table, ages_ma, unit)
     reading |= {
         "columns": list(coordinates.columns) if coordinates.columns else None,
         "weight": None if weight is None else table.names[table.index_of(weight)],
         "age": None if age is None else table.names[table.index_of(age)],
-        "coordinates": _described(frame),
+        "age_units": None if age is None else unit.name,
+        "age_units_from": None if age is None else unit.origin,
+        "ages_selected_ma": record,
+        "coordinates": str(frame),
         "body": frame.body.name if frame.body else None,
+        "body_radius_km": frame.body.radius_km if frame.body else None,
         "body_assumed": frame.body_assumed or (layer.crs_is_default and crs is layer.crs and body is None),
-        "scale_distortion": placing.measure_distortion(plane, points, table.source),
+        "reprojected": placed.plane.source is not None,
+        "scale_distortion": placed.distortion and placed.distortion.length,
+        "own_area_distortion": placed.own_distortion and placed.own_distortion.area,
     }
-    return Catalog(
-        points, plane, weights, None if age is None else filters.ages_ma(table, age), reading, table
-    )
+    return Catalog(placed.points, placed.plane, weights, ages_ma, reading, table)
+
+
+def _started(table: Table) -> dict[str, Any]:
+    if not len(table):
+        raise InputError(f"{table.source} has no rows of data.")
+    return {"source": table.source, "rows": len(table), "left_out": []}
+
+
+def _select_ages(
+    table: Table,
+    column: str,
+    unit: ages.AgeUnit,
+    age_range: Any,
+    conditions: list[str],
+    reading: dict[str, Any],
+) -> tuple[Table, list[float | None]]:
+    """The rows in the range, and the youngest and oldest ages, in Ma, that any selection lets through."""
+    youngest, oldest = (limit * unit.ma for limit in filters.limits_on(table, column, conditions))
+    if age_range is not None:
+        table, ends = filters.by_age(table, column, unit, age_range, reading)
+        youngest, oldest = max(youngest, ends[0]), min(oldest, ends[1])
+    return table, [max(youngest, 0.0), oldest if math.isfinite(oldest) else None]
 
 
 def read_onto(source: Any, plane: Plane, *, x: str | None = None, y: str | None = None) -> Catalog:
@@ -97,16 +152,20 @@ def read_onto(source: Any, plane: Plane, *, x: str | None = None, y: str | None 
 
     Columns `x` and `y` are used if the source has them.
     """
-    layer = open_source(source)
-    if not len(layer.table):
-        raise InputError(f"{layer.table.source} has no rows of data.")
-    reading: dict[str, Any] = {"source": layer.table.source, "rows": len(layer.table), "left_out": []}
+    return points_onto(open_source(source).with_axes_settled(), plane, x, y)
+
+
+def points_onto(layer: Layer, plane: Plane, x: str | None = None, y: str | None = None) -> Catalog:
+    reading = _started(layer.table)
     if layer.geometries is None:
-        west = plane.degrees.west_positive if plane.degrees else None
         x, y = (x, y) if {x, y} <= set(layer.table.names) else (None, None)
-        coordinates = from_columns(layer.table, x, y, plane.degrees is None, west or None).located(reading)
+        degrees = plane.degrees
+        own = None if degrees else (plane.source or plane).crs
+        west = bool(degrees and degrees.west_positive)
+        coordinates = from_columns(layer.table, x, y, own, projected=degrees is None, usually_west=west)
     else:
-        coordinates = from_geometries(layer, layer.table).located(reading)
+        coordinates = from_geometries(layer, layer.table)
+    coordinates = coordinates.located(reading)
     return Catalog(onto_plane(coordinates, layer, plane), plane, reading=reading, table=coordinates.table)
 
 
@@ -116,26 +175,20 @@ def onto_plane(coordinates: Coordinates, layer: Layer, plane: Plane) -> Array:
     if layer.crs and (on_earth or not layer.crs_is_default):
         points = plane.from_crs(values, layer.crs, source)
     elif coordinates.kind == "degrees":
-        own = Degrees(bool(coordinates.west_positive), plane.degrees.axis_ratio if plane.degrees else 1.0)
+        own = replace(plane.degrees or Degrees(), west_positive=bool(coordinates.west_positive))
+        if coordinates.planetographic is not None and plane.body and plane.body != EARTH:
+            own = replace(own, axis_ratio=plane.body.axis_ratio if coordinates.planetographic else 1.0)
         points = plane.from_lonlat(own.to_standard(values))
     elif coordinates.kind == "plane" and plane.degrees:
         raise InputError(
             f"{source} is in lengths, but the catalogue is in degrees. Give longitude and latitude."
         )
     else:
-        ratio = KM_PER_UNIT[coordinates.unit] / plane.km_per_source_unit if coordinates.unit else 1.0
-        points = plane.project(values * (1.0 if abs(ratio - 1) < 1e-4 or plane.source else ratio))
+        own_km = (plane.source or plane).km_per_source_unit
+        ratio = KM_PER_UNIT[coordinates.unit] / own_km if coordinates.unit else 1.0
+        points = plane.project(values * (1.0 if abs(ratio - 1) < 1e-4 else ratio))
     if np.isnan(points).any():
         raise InputError(
             f"{source} has places that cannot be put on the catalogue's plane. Check its coordinates."
         )
     return points
-
-
-def _described(frame: placing.Frame) -> str:
-    if frame.degrees:
-        direction = "west" if frame.degrees.west_positive else "east"
-        graphic = ", planetographic" if frame.degrees.axis_ratio != 1 else ""
-        return f"degrees {direction}{graphic}{f' ({frame.crs.name})' if frame.crs else ''}"
-    unit = min(KM_PER_UNIT, key=lambda name: abs(KM_PER_UNIT[name] - frame.km_per_unit))
-    return f"{frame.crs.name if frame.crs else 'a local plane'}, in {unit}"

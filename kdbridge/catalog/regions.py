@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from kdbridge.catalog import filters
+from kdbridge.catalog import filters, plausible
 from kdbridge.catalog.coordinates import Coordinates
-from kdbridge.catalog.read import onto_plane, read_onto
+from kdbridge.catalog.model import Catalog
+from kdbridge.catalog.read import onto_plane, points_onto
 from kdbridge.catalog.sources import is_path, open_source
 from kdbridge.catalog.table import Table
 from kdbridge.errors import InputError
@@ -20,11 +21,11 @@ from kdbridge.units import Array, as_points, numbers
 _NAME_COLUMNS = ("name", "site", "label", "station", "id")
 
 
-def as_region(given: Any, plane: Plane, name: str = "--region") -> Polygon:
+def as_region(given: Any, plane: Plane, name: str = "<<region>>") -> Polygon:
     """From west, east, south, north in the catalogue's coordinates, a polygon file, or a polygon in km."""
     if isinstance(given, shapely.Geometry):
         return _valid(given, name)
-    if is_path(given) and (os.path.exists(given) or not re.fullmatch(r"[-−+\d.,eE\s]*", os.fspath(given))):
+    if names_polygons(given):
         return shapely.union_all(list(read_polygons(given, plane).values()))
     degrees = plane.degrees
     west, east, south, north = filters.box(
@@ -52,12 +53,34 @@ def as_region(given: Any, plane: Plane, name: str = "--region") -> Polygon:
     return projected.buffer(0) if degrees else projected
 
 
+def region_near(given: Any, catalog: Catalog, name: str = "<<region>>") -> Polygon:
+    """The same, refused if it is nowhere near the catalogue's points."""
+    region = as_region(given, catalog.plane, name)
+    if not isinstance(given, shapely.Geometry):
+        plausible.require_polygon_near(region, name, catalog)
+    return region
+
+
+def names_polygons(given: Any) -> bool:
+    """Whether it is a file or a frame, and not four limits."""
+    if is_path(given):
+        return os.path.exists(given) or not re.fullmatch(r"[-−+\d.,eE\s]*", os.fspath(given))
+    return hasattr(given, "columns") or hasattr(given, "read")
+
+
+def polygons_near(source: Any, catalog: Catalog) -> dict[str, Polygon]:
+    polygons = read_polygons(source, catalog.plane)
+    for name, polygon in polygons.items():
+        plausible.require_polygon_near(polygon, repr(name), catalog)
+    return polygons
+
+
 def read_polygons(source: Any, plane: Plane) -> dict[str, Polygon]:
     """A GIS layer's polygons by name, or the one whose corners a table lists in order."""
-    layer = open_source(source, dimension=2)
+    layer = open_source(source, dimension=2).with_axes_settled()
     table = layer.table
     if layer.geometries is None:
-        corners = read_onto(source, plane).points
+        corners = points_onto(layer, plane).points
         if len(corners) < 3:
             raise InputError(f"{table.source} has {len(corners)} corners, and a polygon needs at least 3.")
         return {table.source: _valid(shapely.Polygon(corners), table.source)}
@@ -69,8 +92,8 @@ def read_polygons(source: Any, plane: Plane) -> dict[str, Polygon]:
     for row, (name, shape) in enumerate(zip(row_names(table, "polygon"), layer.geometries)):
         if shape is None or shapely.get_dimensions(shape) < 2 or shape.is_empty:
             raise table.error(row, "this is not a polygon. Keep only polygons in the layer.")
-        # Edges that are straight in degrees curve on the plane.
-        if (layer.crs and not layer.crs.is_projected) or (not layer.crs and plane.degrees):
+        # Edges that are straight in degrees, or in another projection, curve on the plane.
+        if layer.crs != plane.crs if layer.crs else (plane.degrees or plane.source):
             shape = shapely.segmentize(shape, shape.length / 200)
         polygons[name] = _valid(shapely.transform(shape, project), f"{table.source}, {table.place(row)}")
     if not polygons:
@@ -78,12 +101,13 @@ def read_polygons(source: Any, plane: Plane) -> dict[str, Polygon]:
     return polygons
 
 
-def places(given: Any, plane: Plane, name: str) -> Array:
+def places(given: Any, catalog: Catalog, name: str) -> Array:
     """Places in the catalogue's coordinates, each X,Y text or a pair, as km."""
     pairs = [numbers(place, name, "X,Y") for place in ([given] if isinstance(given, str) else given)]
-    points = plane.project(as_points(pairs)) if pairs else np.empty((0, 2))
+    points = catalog.plane.project(as_points(pairs)) if pairs else np.empty((0, 2))
     if np.isnan(points).any():
         raise InputError(f"{name} is on the far side of the body. Give it in the catalogue's coordinates.")
+    plausible.require_near(points, [name] * len(points), catalog)
     return points
 
 

@@ -65,11 +65,11 @@ def choose_part(names: list[str], wanted: str | None, source: str, what: str) ->
     if wanted is None:
         if len(names) == 1:
             return names[0]
-        raise InputError(f"{source} has several {what}s: {listing(names)}. Choose one with --sheet.")
+        raise InputError(f"{source} has several {what}s: {listing(names)}. Choose one with <<sheet>>.")
     wanted = str(wanted)
     for name in sorted(names, key=lambda name: name != wanted):
         if name.strip().casefold() == wanted.strip().casefold():
             return name
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    raise InputError(f"{source} has no {what} {wanted!r}. Give --sheet one of: {listing(names)}.")
+    raise InputError(f"{source} has no {what} {wanted!r}. Give <<sheet>> one of: {listing(names)}.")

@@ -20,9 +20,9 @@ from kdbridge.catalog.layers import Layer, read_layer
 from kdbridge.catalog.sheets import choose_part, read_sheet
 from kdbridge.catalog.table import held_table
 from kdbridge.catalog.text import read_text
-from kdbridge.errors import InputError, require_choice
+from kdbridge.errors import InputError, require_choice, warn_no_effect
 from kdbridge.files import MAX_BYTES, local_file, record_input, recording_inputs, require_size
-from kdbridge.geo.plane import as_crs
+from kdbridge.geo.crs import as_crs
 from kdbridge.units import float_array
 
 STANDARD_INPUT = "-"
@@ -55,7 +55,7 @@ def open_source(
     dimension: int = 0,
 ) -> Layer:
     if decimal is not None:
-        require_choice("--decimal", decimal, DECIMALS)
+        require_choice("<<decimal>>", decimal, DECIMALS)
         decimal = DECIMALS[decimal]
     if isinstance(given, str) and given == STANDARD_INPUT:
         name, path, content = "standard input", None, sys.stdin.buffer.read(MAX_BYTES + 1)
@@ -72,10 +72,14 @@ def open_source(
         if isinstance(content, str):
             content, encoding = content.encode(), "utf-8"
     else:
+        for name, value in (("sheet", sheet), ("encoding", encoding)):
+            if value is not None:
+                warn_no_effect(name, "on an array or a frame")
         layer = _from_object(given)
         return replace(layer, table=replace(layer.table, decimal=decimal))
     require_size(len(content), name)
-    return _from_content(content, path, _Request(name, sheet, encoding, decimal, dimension))
+    layer = _from_content(content, path, _Request(name, sheet, encoding, decimal, dimension))
+    return replace(layer, table=replace(layer.table, decimal=decimal))
 
 
 def _from_content(content: bytes, path: Path | None, request: _Request, unpacked: bool = False) -> Layer:
@@ -89,17 +93,19 @@ def _from_content(content: bytes, path: Path | None, request: _Request, unpacked
             archive = zipfile.ZipFile(io.BytesIO(content))
             require_size(sum(member.file_size for member in archive.infolist()), f"{source}, unzipped,")
             if {"[Content_Types].xml", "content.xml"}.intersection(archive.namelist()):
-                return Layer(read_sheet(content, source, request.sheet, request.decimal))
+                return _from_workbook(content, request)
             if not unpacked:
                 return _from_archive(archive, request)
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
         if content.startswith((b"PK\x03\x04", b"\x1f\x8b")):
             raise InputError(f"{source} cannot be unzipped ({error}). Fetch or save it again.") from None
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return Layer(read_sheet(content, source, request.sheet, request.decimal))
+        return _from_workbook(content, request)
     kind = _layer_kind(content)
     if kind == "shp" and path is None:
         raise InputError("A shapefile is several files. Give the path of its .shp, or zip them together.")
+    if kind and request.encoding:
+        warn_no_effect("encoding", f"on {source}, which states its own")
     if kind in ("shp", "gpkg") and path:
         return read_layer(path, kind, source, request.sheet, request.dimension)
     if kind != "gpkg":
@@ -113,13 +119,19 @@ def _from_content(content: bytes, path: Path | None, request: _Request, unpacked
         )
         if kind is None:
             if request.sheet:
-                raise InputError(f"{source} is text, which has no sheets. Leave out --sheet.")
+                raise InputError(f"{source} is text, which has no sheets. Leave out <<sheet>>.")
             return Layer(read_text(text, source, request.decimal))
         content = re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, f"layer.{kind}")
         copy.write_bytes(content)
         return read_layer(copy, kind, source, request.sheet, request.dimension)
+
+
+def _from_workbook(content: bytes, request: _Request) -> Layer:
+    if request.encoding:
+        warn_no_effect("encoding", f"on {request.source}, which is a workbook")
+    return Layer(read_sheet(content, request.source, request.sheet, request.decimal))
 
 
 def _layer_kind(content: bytes) -> str | None:
@@ -181,4 +193,7 @@ def _from_object(given: Any) -> Layer:
 
 
 def _column(column: Any) -> Any:
-    return float_array(column, "columns") if np.ma.isMaskedArray(column) else np.asarray(column)
+    values = float_array(column, "columns") if np.ma.isMaskedArray(column) else np.asarray(column)
+    if values.dtype.kind == "M":  # as objects, nanoseconds would turn into whole numbers
+        return np.where(np.isnat(values), "", np.datetime_as_string(values, "auto")).astype(object)
+    return values

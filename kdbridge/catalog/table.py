@@ -144,7 +144,7 @@ class Table:
             if (with_point := cells.number(text, ".")) != (with_comma := cells.number(text, ",")):
                 raise InputError(
                     f"{where}: {text!r} may be {with_point:g} or {with_comma:g}. "
-                    "Say which mark is the decimal one: --decimal point or --decimal comma."
+                    "Say which mark is the decimal one: <<decimal=point>> or <<decimal=comma>>."
                 )
         return "."
 

@@ -60,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         click.echo("Interrupted. Earlier results are untouched.", err=True)
         status = 130
     except KdbridgeError as error:
-        click.echo(f"error: {error}", err=True)
+        click.echo(f"error: {error.for_terminal}", err=True)
         status = 3 if isinstance(error, NotInstalledError) else 2
     except MemoryError:
         click.echo(

@@ -142,7 +142,7 @@ def _reporting_warnings() -> Iterator[list[str]]:
     seen = set()
 
     def show(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
-        if (text := str(message)) not in seen:
+        if (text := getattr(message, "for_terminal", str(message))) not in seen:
             seen.add(text)
             click.echo(f"warning: {text}", err=True)
             if issubclass(category, KdbridgeWarning):

@@ -44,7 +44,7 @@ def command(options: Options) -> Outcome:
             )
         found = _all(catalog, options["engine"])
     elif options["orientations"]:
-        found = by_orientation(catalog.points, **selection)
+        found = by_orientation(catalog, **selection)
         headings |= {"name": "Axes", "area_km2": "2σ area km²"}
     else:
         found = {options["selector"]: select_bandwidth(catalog, **selection)}
@@ -78,5 +78,5 @@ def _all(catalog: Catalog, preferred: str) -> dict[str, Bandwidth]:
         except (NotInstalledError, RError) as error:
             if not found:
                 raise
-            warn(f"{selector} is left out: {error}")
+            warn(f"{selector} is left out: {error.template}")
     return found

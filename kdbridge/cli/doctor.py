@@ -92,7 +92,10 @@ def command(json: bool) -> None:
         try:
             status, detail = "ok", check()
         except (KdbridgeError, OSError) as error:
-            status, detail = "optional" if name == _OPTIONAL else "MISSING", str(error)
+            status, detail = (
+                "optional" if name == _OPTIONAL else "MISSING",
+                getattr(error, "for_terminal", str(error)),
+            )
         rows.append({"component": name, "status": status, "detail": detail})
     healthy = all(row["status"] != "MISSING" for row in rows)
     table = as_text(rows, {"component": "Component", "status": "Status", "detail": "Detail"})

@@ -46,7 +46,7 @@ def read_fields(given: str, options: Options) -> dict[str, Catalog]:
                     {**options, **own, "file": path.parent / Path(file).expanduser()}
                 )
         except InputError as error:
-            raise InputError(f"{path.name}, field {name!r}: {error}") from None
+            raise InputError(f"{path.name}, field {name!r}: {error.template}") from None
     return fields
 
 

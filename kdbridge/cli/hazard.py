@@ -9,7 +9,7 @@ from kdbridge.cli.analysis import Options, Outcome, analysis
 from kdbridge.cli.options import option
 from kdbridge.cli.report import catalog_lines, line, model_lines
 from kdbridge.density import Model, Recipe, density_map
-from kdbridge.density.maps import refuse_huge_grid
+from kdbridge.density.grids import check_spacing
 from kdbridge.errors import InputError
 from kdbridge.hazard import Hazard, Rate, Site, assess, bootstrap, estimate_rate, sweep
 from kdbridge.hazard.probability import smoothing
@@ -82,7 +82,7 @@ def command(options: Options) -> Outcome:
     sites = _sites(options, catalog)
     if recipe.region is not None:
         require_inside(sites, recipe.region, catalog)
-    refuse_huge_grid(catalog, recipe.region, options["spacing"])
+    check_spacing(catalog, recipe.region, options["spacing"])
     model = recipe.fit(catalog)
     rate = _rate(options, model)
     hazard = assess(model, sites, years=options["years"], rate=rate)
@@ -152,7 +152,7 @@ def _recipe(options: Options, swept: list[Any]) -> Recipe:
 
 
 def _sites(options: Options, catalog: Catalog) -> list[Site]:
-    centres, listed = shared.sites_from(options, catalog.plane)
+    centres, listed = shared.sites_from(options, catalog)
     areas = np.full(len(centres), options["site_area"])
     if listed is not None and listed.table is not None:
         for name in listed.table.names:
@@ -160,7 +160,9 @@ def _sites(options: Options, catalog: Catalog) -> list[Site]:
                 own = listed.numbers(name) * KM_PER_UNIT[Heading.of(name).unit or "km"] ** 2
                 areas[-len(own) :] = np.where(np.isnan(own), options["site_area"], own)
     polygons = Site.from_polygons(catalog, options["polygons"]) if options["polygons"] else []
-    return [square(name, centre, area) for (name, centre), area in zip(centres.items(), areas)] + polygons
+    return [
+        square(name, centre, area, catalog) for (name, centre), area in zip(centres.items(), areas)
+    ] + polygons
 
 
 def _rate(options: Options, model: Model) -> Rate:

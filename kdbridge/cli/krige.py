@@ -110,7 +110,7 @@ def _kriging(study: stations.Study, options: Options) -> Kriging:
 
 def _add_sites(outcome: Outcome, kriging: Kriging, options: Options) -> None:
     samples = kriging.samples
-    sites, _ = shared.sites_from(options, samples.plane)
+    sites, _ = shared.sites_from(options, samples._field)
     found = kriging.at(as_points(list(sites.values())))
     columns = {
         "value": found.value,

@@ -3,7 +3,7 @@ from kdbridge.cli.analysis import Options, Outcome, analysis
 from kdbridge.cli.options import option
 from kdbridge.cli.report import catalog_lines, grid_text, line, model_lines, site_rows
 from kdbridge.density import density_map
-from kdbridge.density.maps import refuse_huge_grid
+from kdbridge.density.grids import check_spacing
 from kdbridge.errors import counted
 from kdbridge.output import plot_map, write_contours
 from kdbridge.output.maps import SCALES, map_axes
@@ -43,8 +43,8 @@ def command(options: Options) -> Outcome:
     catalog = shared.catalog_from(options)
     recipe = shared.recipe_from(options).resolved(catalog)
     wanted = {name: number_list(options[name], f"--{name}") for name in ("sigmas", "percentiles")}
-    sites, _ = shared.sites_from(options, catalog.plane)
-    refuse_huge_grid(catalog, recipe.region, options["spacing"])
+    sites, _ = shared.sites_from(options, catalog)
+    check_spacing(catalog, recipe.region, options["spacing"])
     model = recipe.fit(catalog)
     density = density_map(
         model, spacing=options["spacing"], region=recipe.region, intensity=options["intensity"]

@@ -11,10 +11,9 @@ from kdbridge.catalog.read import read_onto
 from kdbridge.catalog.regions import places, row_names
 from kdbridge.cli.analysis import Options, Parameters
 from kdbridge.density import Recipe
-from kdbridge.density.composites import NODATA_RULES
 from kdbridge.density.recipe import MODELS
+from kdbridge.density.weighting import NODATA_RULES
 from kdbridge.errors import InputError
-from kdbridge.geo.plane import Plane
 from kdbridge.output.rasters import FORMATS, raster_format
 from kdbridge.units import KM_PER_UNIT, Array, numbers, positive
 
@@ -181,13 +180,13 @@ def by_group(pairs: tuple[str, ...], name: str) -> dict[str, float]:
     return amounts
 
 
-def sites_from(options: Options, plane: Plane) -> tuple[dict[str, Array], Catalog | None]:
+def sites_from(options: Options, catalog: Catalog) -> tuple[dict[str, Array], Catalog | None]:
     """Each site's place in km by name, and the file that the last of them came from."""
-    sites = {f"site {n}": point for n, point in enumerate(places(options["site"], plane, "--site"), 1)}
+    sites = {f"site {n}": point for n, point in enumerate(places(options["site"], catalog, "--site"), 1)}
     listed = (
         None
         if options["sites"] is None
-        else read_onto(options["sites"], plane, x=options["x"], y=options["y"])
+        else read_onto(options["sites"], catalog.plane, x=options["x"], y=options["y"])
     )
     if listed is not None and listed.table is not None:
         for name, point in zip(row_names(listed.table, "row"), listed.points):

@@ -5,7 +5,8 @@ from typing import Any
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import Model
-from kdbridge.density.composites import Mixture, before_weighting
+from kdbridge.density.mixture import Mixture
+from kdbridge.density.weighting import before_weighting
 from kdbridge.errors import counted
 from kdbridge.geo.grid import Grid
 from kdbridge.geo.plane import Plane

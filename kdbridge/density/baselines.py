@@ -10,16 +10,22 @@ from kdbridge.bandwidth.checks import require_spread
 from kdbridge.catalog import Catalog
 from kdbridge.density.kernels import Gaussian
 from kdbridge.density.model import Model
-from kdbridge.geo.polygons import Polygon
+from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Array
 
 
 class Uniform(Model):
     name = "uniform"
 
-    def __init__(self, catalog: Catalog, region: Polygon) -> None:
+    def __init__(self, catalog: Catalog, region: Polygon, whole: Polygon) -> None:
         super().__init__(catalog)
         self.support, self._area = region, region.area
+        inside = np.full(len(catalog), True) if whole is region else covers(region, catalog.points)
+        self._share = float(np.average(inside, weights=catalog.weights_or_ones))
+
+    @property
+    def field_share(self) -> float:
+        return self._share
 
     @property
     def resolution_km(self) -> float:

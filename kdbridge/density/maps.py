@@ -7,23 +7,27 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import shapely
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog, as_catalog
-from kdbridge.catalog.regions import as_region, places
+from kdbridge.catalog.regions import places, region_near
+from kdbridge.density.grids import check_spacing, grid_for, whole_grid
 from kdbridge.density.levels import enclosing, sigma_probability
 from kdbridge.density.model import Model
 from kdbridge.density.recipe import Recipe
 from kdbridge.errors import InputError, warn
-from kdbridge.geo.grid import Bounds, Field, Grid, bounds_of, require_node_limit, snapped
+from kdbridge.geo.grid import Field, Grid
 from kdbridge.geo.lonlat import interpolate
 from kdbridge.geo.polygons import coverage
-from kdbridge.units import Array, Length, length_km, positive, round_down
+from kdbridge.units import Array, Length, positive, round_down
 
 FORMAT = 1  # of summary.json and every other JSON document
 SIGMAS = (1.0, 2.0, 3.0)
 _ENOUGH_MASS = 0.999
 _MANY_POINTS = 20_000
+_COARSE = 0.75  # of the model's resolution
+_MOST_NODES_TO_MEASURE = 25_000_000
 
 
 @dataclass(frozen=True)
@@ -42,12 +46,16 @@ class Level:
 
 @dataclass(frozen=True)
 class Cluster:
-    """What lies inside a sigma contour. All but `sigma` are None if the grid does not hold that contour."""
+    """What lies inside a sigma contour.
+
+    If the grid cannot give that, the numbers are None and `reason` says why.
+    """
 
     sigma: float
     area_km2: float | None = None
     count: int | None = None
     mean_density_per_km2: float | None = None
+    reason: str | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -85,17 +93,70 @@ class DensityMap(Field):
         for sigma in tuple(sigmas) or (() if wanted else SIGMAS):
             wanted[sigma_probability(positive(sigma, "A sigma level"))] = sigma
         shares = sorted(wanted)
-        found = enclosing(
-            self.values, self.grid.cell_area, [share * self.total for share in shares], self.cell_shares
-        )
-        return [Level(share, *hit, wanted[share]) for share, hit in zip(shares, found) if hit]
+        found = zip(shares, self._contours(shares))
+        return [Level(share, *hit, wanted[share]) for share, hit in found if not isinstance(hit, str)]
 
     def cluster(self, sigma: float = 2.0) -> Cluster:
         """The area inside the contour, the points at or above its level, and their count over that area."""
-        for level in self.levels(sigmas=[sigma]):
-            count = int((self._at_points(level.level) >= level.level * (1 - 1e-12)).sum())
-            return Cluster(sigma, level.area_km2, count, count / level.area_km2 if count else 0.0)
-        return Cluster(sigma)
+        (hit,) = self._contours([sigma_probability(positive(sigma, "A sigma level"))])
+        if isinstance(hit, str):
+            return Cluster(sigma, reason=hit)
+        level, area = hit
+        count = int((self._at_points(level) >= level * (1 - 1e-12)).sum())
+        return Cluster(sigma, area, count, count / area if count else 0.0)
+
+    def _contours(self, shares: list[float]) -> list[tuple[float, float] | str]:
+        """The true level and area of each contour, or why there is none.
+
+        Where this grid may cut a contour, or is too coarse for it, the model's whole grid decides.
+        """
+        is_coarse = self.grid.dx > _COARSE * self.model.resolution_km
+        found: list[tuple[float, float] | str] = []
+        for share, own in zip(shares, self._enclosing(shares)):
+            if own is None:
+                found.append(f"the grid holds only {self.mass:.2%} of the density")
+                continue
+            if not (is_coarse or self._may_cut(own[0])):
+                found.append(own)
+                continue
+            whole = self._whole
+            true = whole._enclosing([share])[0] if whole else None
+            if whole is None or true is None or whole._may_cut(true[0]):
+                found.append(
+                    "the grid is too coarse for that contour" if is_coarse else "the grid cuts that contour"
+                )
+            else:
+                found.append(
+                    own if math.isclose(own[1], true[1], rel_tol=0.01 if is_coarse else 0.001) else true
+                )
+        return found
+
+    def _enclosing(self, shares: list[float]) -> list[tuple[float, float] | None]:
+        masses = [share * self.total * self._sum_over_mass for share in shares]
+        return enclosing(self.values, self.grid.cell_area, masses, self.cell_shares)
+
+    @functools.cached_property
+    def _sum_over_mass(self) -> float:
+        """Nodes fall on either side of a raster's steps, so their sum is not quite the grid's mass."""
+        if not self.has_steps:
+            return 1.0
+        mass = self.model.mass(shapely.box(*self.grid.outer_bounds))
+        return self.mass / mass if mass and self.mass else 1.0
+
+    def _may_cut(self, level: float) -> bool:
+        """Whether the density reaches the level at the grid's edge, or comes near it at a vent beyond."""
+        support, values, points = self.model.support, self.values, self.catalog.points
+        if support is not None and self.grid.holds(support.bounds):
+            return False
+        west, south, east, north = self.grid.outer_bounds
+        beyond = points[((points < (west, south)) | (points > (east, north))).any(axis=1)]
+        at_edge = max(values[[0, -1]].max(), values[:, [0, -1]].max())
+        return bool(at_edge >= level or (self.model.at(beyond) * self.total >= level / 3).any())
+
+    @functools.cached_property
+    def _whole(self) -> "DensityMap | None":
+        grid = whole_grid(self.model, _MOST_NODES_TO_MEASURE)
+        return map_on(self.model, grid, intensity=self.name == "intensity") if grid else None
 
     def summary(self, *, sigma: float = 2.0) -> dict[str, Any]:
         """The numbers of summary.json."""
@@ -144,10 +205,9 @@ def density_map(
     1.0
     """
     catalog = points.catalog if isinstance(points, Model) else as_catalog(points)
-    region = None if region is None else as_region(region, catalog.plane)
+    region = None if region is None else region_near(region, catalog)
     window = None if region is None else region.bounds
-    if not isinstance(points, Model) and bandwidth is None:
-        refuse_huge_grid(catalog, region, spacing)
+    check_spacing(catalog, region, spacing)
     model = _as_model(points, bandwidth)
     grid = grid_for(window or model.bounds, model.resolution_km, spacing, snap=not (window or model.support))
     density = map_on(model, grid, intensity=intensity)
@@ -160,24 +220,7 @@ def density_at(points: Any, bandwidth: Any, sites: Any, *, intensity: bool = Fal
     model = _as_model(points, bandwidth)
     total = model.catalog.weights_or_ones.sum() if intensity else 1.0
     sites = [sites] if np.shape(sites) == (2,) and not isinstance(sites[0], str) else sites
-    return model.at(places(sites, model.catalog.plane, "A site")) * total
-
-
-def grid_for(bounds: Bounds, resolution_km: float, spacing: Length | None, *, snap: bool = False) -> Grid:
-    """By default four nodes to the finest feature, or down to two if that saves millions of nodes."""
-    width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
-    if spacing is None:
-        fine = min(resolution_km / 4, max(width, height) / 300)
-        spacing = round_down(max(fine, min(math.sqrt(width * height / 1e6), resolution_km / 2)))
-    step = length_km(spacing, "--spacing")
-    return Grid.covering(snapped(bounds, step) if snap else bounds, step)
-
-
-def refuse_huge_grid(catalog: Catalog, region: Any, spacing: Length | None) -> None:
-    """Before any time goes into a bandwidth. A margin is still to come, so the advice leaves room for one."""
-    if spacing is not None and len(catalog):
-        bounds = bounds_of(catalog.points) if region is None else region.bounds
-        require_node_limit(bounds, length_km(spacing, "--spacing"), room=9 if region is None else 1)
+    return model.at(places(sites, model.catalog, "A site")) * total
 
 
 def map_on(model: Model, grid: Grid, *, intensity: bool = False) -> DensityMap:
@@ -207,6 +250,7 @@ def map_on(model: Model, grid: Grid, *, intensity: bool = False) -> DensityMap:
         model=model,
         total=total,
         cell_shares=shares,
+        has_steps=model.has_steps,
     )
 
 
@@ -221,19 +265,19 @@ def _as_model(points: Any, bandwidth: Any) -> Model:
 def check_grid(density: DensityMap, default_extent: bool = True) -> None:
     resolution, spacing, mass = density.model.resolution_km, density.grid.dx, density.mass
     # A model with a support loses nothing at its edges, but its sharp peaks make the sum less exact.
-    enough = _ENOUGH_MASS if density.model.support is None else 0.98
-    if spacing > resolution * 0.75:
+    enough = _ENOUGH_MASS if density.model.support is None and not density.has_steps else 0.98
+    if spacing > resolution * _COARSE:
         warn(
             f"The grid is too coarse: {spacing:g} km, "
             f"where the finest features are {resolution:.3g} km. Its sum "
-            f"is {mass:.1%} of the density, and areas are rough. "
-            f"Use --spacing {round_down(resolution / 2):g} or less."
+            f"is {mass:.1%} of the density, and its contours are rough. "
+            f"Use <<spacing={round_down(resolution / 2):g}>> or less."
         )
     elif mass < enough:
         cause = (
             "this kernel's tail is too long for any map"
             if default_extent
-            else "enlarge --region, or leave it out"
+            else "enlarge <<region>>, or leave it out"
         )
         warn(
             f"The grid is too small: it holds {mass:.2%} of the density, and no contour beyond that; {cause}."

@@ -9,6 +9,7 @@ import numpy as np
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.errors import InputError
+from kdbridge.geo.cells import Cells
 from kdbridge.geo.grid import Bounds, Grid, bounds_of
 from kdbridge.geo.polygons import Polygon, covers, quadrature
 from kdbridge.progress import progress
@@ -22,9 +23,10 @@ class Model(ABC):
     """
 
     name: ClassVar[str]
-    is_smooth: ClassVar[bool] = False
+    is_smooth: bool = False
     bandwidth: Bandwidth | None = None
     support: Polygon | None = None
+    has_steps: bool = False  # from a mask or from classes
     rate_per_myr: float | None = None  # for the models that imply one
 
     def __init__(self, catalog: Catalog) -> None:
@@ -53,6 +55,11 @@ class Model(ABC):
         assert self.support is not None
         return self.support.bounds
 
+    @property
+    def field_share(self) -> float:
+        """The share of the field's events that the support gets: below 1 if it leaves out vents."""
+        return 1.0
+
     def log_at(self, points: Array) -> Array:
         with np.errstate(divide="ignore"):
             return np.log(self.at(points))
@@ -65,6 +72,13 @@ class Model(ABC):
                 values[rows] = self.unclipped(grid.nodes(rows)).reshape(-1, len(grid.x))
                 advance(values[rows].size)
         return values
+
+    def masses_in(self, cells: Cells, order: int = 1) -> Array:
+        """The unclipped mass of each small cell, from `order` nodes along each of its sides."""
+        rows, columns = cells.shape
+        return (
+            self.on(cells.nodes(order)).reshape(rows, order, columns, order).mean(axis=(1, 3)) * cells.areas
+        )
 
     def mass(self, polygon: Polygon) -> float:
         """The integral over a polygon in km."""

@@ -1,6 +1,7 @@
 """The two models of Connor and Hill (1995) that work from each place's m nearest vents."""
 
 import copy
+import functools
 import math
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from kdbridge.catalog import Catalog
 from kdbridge.density.blocks import blocks
 from kdbridge.density.model import Model
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, warn
 from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array
 
@@ -23,7 +24,7 @@ class NeighbourModel(Model):
         super().__init__(catalog)
         if not isinstance(neighbors, int | np.integer) or not fewest <= neighbors <= len(catalog):
             raise InputError(
-                f"--neighbors is {neighbors}, but the {self.name} model "
+                f"<<neighbors>> is {neighbors}, but the {self.name} model "
                 f"needs a whole number from {fewest} to "
                 f"the number of vents, {len(catalog)}."
             )
@@ -32,7 +33,7 @@ class NeighbourModel(Model):
         self._integral = 1.0
         self._integral = self.unclipped_mass(region)
         if not self._integral > 0:
-            raise InputError(f"The {self.name} model is 0 all over the region. Use more --neighbors.")
+            raise InputError(f"The {self.name} model is 0 all over the region. Use more <<neighbors>>.")
 
     @property
     def resolution_km(self) -> float:
@@ -87,13 +88,22 @@ class SpaceTime(NeighbourModel):
 
     name = "space-time"
 
-    def __init__(self, catalog: Catalog, neighbors: int, region: Polygon) -> None:
+    def __init__(self, catalog: Catalog, neighbors: int, region: Polygon, whole: Polygon) -> None:
         if catalog.weights is not None:
             raise InputError(
-                "The space-time model counts events and has no use for weights. Leave out --weight."
+                "The space-time model counts events and has no use for weights. Leave out <<weight>>."
             )
         super().__init__(catalog, neighbors, 1, region)
-        self.rate_per_myr = self._integral
+        self.rate_per_myr, self._whole = self._integral, whole
+        if youngest := (catalog.reading.get("ages_selected_ma") or [0])[0]:
+            warn(
+                f"The space-time model counts time from the present, but vents under {youngest:g} Ma were "
+                "left out. If there are any, its rate is too low. Select only an oldest age."
+            )
+
+    @functools.cached_property
+    def field_share(self) -> float:
+        return 1.0 if self._whole is self.support else 1 / self.unclipped_mass(self._whole)
 
     def _use(self, catalog: Catalog) -> None:
         super()._use(catalog)

@@ -4,25 +4,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import shapely
 
 from kdbridge.bandwidth import Bandwidth, select_bandwidth
 from kdbridge.bandwidth.matrix import as_bandwidth
-from kdbridge.catalog import Catalog, as_catalog, split_groups
+from kdbridge.catalog import Catalog, as_catalog, plausible, split_groups
 from kdbridge.catalog.rasters import Raster
-from kdbridge.catalog.regions import as_region
+from kdbridge.catalog.regions import region_near
 from kdbridge.density.baselines import Normal, Uniform
-from kdbridge.density.composites import Mixture, Reweighted
 from kdbridge.density.kernels import Adaptive, Cauchy, Epanechnikov, Gaussian, KernelModel
+from kdbridge.density.mixture import Mixture
 from kdbridge.density.model import Model
 from kdbridge.density.neighbours import NearestKernel, SpaceTime
-from kdbridge.errors import InputError, listing, named_warnings, require_choice
+from kdbridge.density.weighting import Reweighted
+from kdbridge.errors import InputError, listing, named_warnings, require_choice, warn_no_effect
 from kdbridge.geo.grid import bounds_of
+from kdbridge.geo.plane import turning
 from kdbridge.geo.polygons import Polygon, covers
-from kdbridge.units import Length, length_km, positive
+from kdbridge.units import Array, Length, length_km, positive
 
 WITH_BANDWIDTH = {model.name: model for model in (Gaussian, Adaptive, Cauchy)}
-WITH_NEIGHBOURS = {model.name: model for model in (NearestKernel, SpaceTime)}
+WITH_NEIGHBOURS = (NearestKernel.name, SpaceTime.name)
 MODELS = (
     "gaussian",
     "epanechnikov",
@@ -58,12 +61,15 @@ class Recipe:
     group_weights: Mapping[str, float] | None = field(default=None, kw_only=True)
     weight_raster: Any = field(default=None, kw_only=True)
     nodata: str = field(default="error", kw_only=True)
+    raster_sampling: str | None = field(default=None, kw_only=True)
+    # The ground that the rate belongs to, for the models that need a region. `resolved` settles it once.
+    _whole: Polygon | None = field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         require_choice("Model", self.model, MODELS)
         for option, given, users in (
-            ("--radius", self.radius is not None, ["epanechnikov"]),
-            ("--neighbors", self.neighbors is not None, list(WITH_NEIGHBOURS)),
+            ("<<radius>>", self.radius is not None, ["epanechnikov"]),
+            ("<<neighbors>>", self.neighbors is not None, list(WITH_NEIGHBOURS)),
         ):
             if given != (self.model in users):
                 advice = (
@@ -77,14 +83,14 @@ class Recipe:
         if self.region is None and self.model in ("space-time", "uniform"):
             raise InputError(
                 f"The {self.model} model depends on the size of the region, so that must be given: "
-                "--region WEST,EAST,SOUTH,NORTH or a polygon file."
+                "<<region=WEST,EAST,SOUTH,NORTH>> or a polygon file."
             )
         if self.edge_correction is not None and self.model in (*WITH_NEIGHBOURS, "uniform"):
             raise InputError(
-                f"The {self.model} model is already confined to its region. Give the polygon as --region."
+                f"The {self.model} model is already confined to its region. Give the polygon as <<region>>."
             )
         if self.group_weights and self.group is None:
-            raise InputError("Weights or rates for groups need the column that names them. Give --group.")
+            raise InputError("Weights or rates for groups need the column that names them. Give <<group>>.")
 
     @property
     def has_bandwidth(self) -> bool:
@@ -92,52 +98,77 @@ class Recipe:
 
     def resolved(self, catalog: Catalog) -> "Recipe":
         """The same, with its files read and its regions on the catalogue's plane."""
-        region = None if self.region is None else as_region(self.region, catalog.plane)
+        catalog = catalog.subset(~self._ungrouped(catalog)) if self.group else catalog
+        region = None if self.region is None else region_near(self.region, catalog)
         if region is None and self.model == "nearest-kernel":
             region = surroundings(catalog)
+        whole = self._whole if region is self.region else None
+        if whole is None and region is not None and self.model in (*WITH_NEIGHBOURS, "uniform"):
+            whole = region if covers(region, catalog.points).all() else region.union(surroundings(catalog))
         study, raster = self.edge_correction, self.weight_raster
+        if raster is not None and not isinstance(raster, Raster):
+            raster = Raster.from_file(raster).as_weights(self.raster_sampling)
         return replace(
             self,
             region=region,
-            edge_correction=None if study is None else as_region(study, catalog.plane, "--edge-correction"),
-            weight_raster=raster
-            if raster is None or isinstance(raster, Raster)
-            else Raster.from_file(raster),
+            edge_correction=None if study is None else region_near(study, catalog, "<<edge_correction>>"),
+            weight_raster=raster,
+            _whole=whole,
         )
 
+    def _ungrouped(self, catalog: Catalog) -> Array:
+        """Which rows have no group, and so take no part in the fit, the count or the rate."""
+        return np.full(len(catalog), False) if self.group is None else catalog.labels(self.group) == ""
+
+    def _grouped(self, catalog: Catalog) -> Catalog:
+        missing = self._ungrouped(catalog)
+        return catalog.without(missing, f"a value of {self.group!r}") if missing.any() else catalog
+
+    def _doubt_settings(self, catalog: Catalog) -> None:
+        if self.bandwidth is not None:
+            as_bandwidth(self.bandwidth)._doubt_size(catalog)
+        if self.radius is not None:
+            plausible.length(self.radius, "<<radius>>", catalog, widths=2)
+        for name, unset in (("nodata", "error"), ("raster_sampling", None)):
+            if self.weight_raster is None and getattr(self, name) != unset:
+                warn_no_effect(name, "without <<weight_raster>>")
+
     def fit(self, catalog: Any) -> Model:
-        catalog = as_catalog(catalog)
+        catalog = self._grouped(as_catalog(catalog))
+        self._doubt_settings(catalog)
         recipe = self.resolved(catalog)
         if (
             recipe.edge_correction is not None
             and not (inside := covers(recipe.edge_correction, catalog.points)).all()
         ):
             raise InputError(
-                f"{catalog.place(~inside)}: outside the --edge-correction polygon, which should be the area "
-                "that was surveyed. Enlarge it, or leave those vents out with --bbox or --where."
+                f"{catalog.place(~inside)}: outside the <<edge_correction>> polygon, which should be the "
+                "area that was surveyed. Enlarge it, or leave those vents out with <<bbox>> or <<where>>."
             )
         model = recipe._single(catalog) if recipe.group is None else recipe._mixture(catalog)
         if recipe.weight_raster is None:
             return model
-        return Reweighted(model, recipe.weight_raster, recipe.nodata, model.support or recipe.region)
+        return Reweighted(model, recipe.weight_raster, recipe.nodata, recipe.region)
 
     def bandwidth_for(self, catalog: Catalog) -> Bandwidth:
         return (
             select_bandwidth(catalog, **self.selection)
             if self.bandwidth is None
-            else as_bandwidth(self.bandwidth)
+            else as_bandwidth(self.bandwidth).on(catalog)
         )
 
     def _single(self, catalog: Catalog) -> Model:
         if self.model == "uniform":
-            return Uniform(catalog, self.region)
+            return Uniform(catalog, self.region, self._whole)
+        if self.neighbors is not None and self.model == "space-time":
+            return SpaceTime(catalog, self.neighbors, self.region, self._whole)
         if self.neighbors is not None:
-            return WITH_NEIGHBOURS[self.model](catalog, self.neighbors, self.region)
+            return NearestKernel(catalog, self.neighbors, self._whole)
         kernels: KernelModel
         if self.model == "normal":
             kernels = Normal(catalog)
         elif self.radius is not None:
-            kernels = Epanechnikov(catalog, length_km(self.radius, "--radius"))
+            kernels = Epanechnikov(catalog, length_km(self.radius, "<<radius>>"))
         else:
             kernels = WITH_BANDWIDTH[self.model](catalog, self.bandwidth_for(catalog))
         return kernels if self.edge_correction is None else kernels.edge_corrected(self.edge_correction)
@@ -148,28 +179,34 @@ class Recipe:
             raise InputError(
                 f"The groups are {listing(list(groups))}, but values were given for "
                 f"{listing(list(self.group_weights))}. Give one for each group, "
-                "or select groups with --where."
+                "or select groups with <<where>>."
             )
         for name, members in groups.items():
             try:
                 with named_warnings(name):
                     parts[name] = self._single(members)
             except InputError as error:
-                raise InputError(f"Group {name!r}: {error}") from None
-        own = {name: part.rate_per_myr or part.catalog.weights_or_ones.sum() for name, part in parts.items()}
+                raise InputError(f"Group {name!r}: {error.template}") from None
+        own = {
+            name: part.rate_per_myr / part.field_share
+            if part.rate_per_myr
+            else part.catalog.weights_or_ones.sum()
+            for name, part in parts.items()
+        }
         amounts = {
             name: positive(amount, f"The value for group {name!r}", allow_zero=True)
             for name, amount in (self.group_weights or own).items()
         }
-        positive(sum(amounts.values()), "The total over the groups")
         mixture = Mixture(catalog, parts, amounts)
-        mixture.rate_per_myr = sum(own.values()) if self.model == "space-time" else None
+        mixture.rate_per_myr = sum(part.rate_per_myr or 0.0 for part in parts.values()) or None
         return mixture
 
 
 def surroundings(catalog: Catalog) -> Polygon:
     """The points' rectangle, widened on every side by half of its longer one."""
-    west, south, east, north = bounds_of(catalog.points)
+    upright = catalog.plane.upright(catalog.points)
+    west, south, east, north = bounds_of(upright)
     if west == east and south == north:
-        raise InputError("All the points are identical, so they outline no region. Give --region.")
-    return shapely.box(*bounds_of(catalog.points, max(east - west, north - south) / 2))
+        raise InputError("All the points are identical, so they outline no region. Give <<region>>.")
+    box = shapely.box(*bounds_of(upright, max(east - west, north - south) / 2))
+    return shapely.transform(box, lambda corners: corners @ turning(catalog.plane.turn_deg).T)

@@ -1,19 +1,19 @@
 """Planetary bodies, with the figures of the IAU 2015 report as PROJ lists them."""
 
-import difflib
 import functools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyproj import CRS
 from pyproj.database import query_crs_info
 from pyproj.enums import PJType
 from pyproj.exceptions import CRSError
 
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, suggestion
 from kdbridge.units import length_km
 
 _COMMON = {"mercury": 19900, "venus": 29900, "moon": 30100, "mars": 49900}
+_NEARLY_ROUND = 0.01  # Mars, at 0.006, is mapped on its sphere, as its maps are
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Body:
     name: str
     radius_km: float
     source: str
+    flattening: float = 0.0
 
     @classmethod
     def from_name(cls, name: str) -> "Body":
@@ -35,9 +36,8 @@ class Body:
             return EARTH
         code = _COMMON.get(key) or _iau_codes().get(key)
         if code is None:
-            close = difflib.get_close_matches(key, _iau_codes(), n=1)
             raise InputError(
-                f"Body {name!r} is unknown.{f' Did you mean {close[0]}?' if close else ''} Give earth, mars, "
+                f"Body {name!r} is unknown.{suggestion(key, _iau_codes(), '{}')} Give earth, mars, "
                 "venus, moon, mercury, another name in the IAU 2015 list, or a radius such as 1560.8km."
             )
         return _iau_body(code)
@@ -49,7 +49,7 @@ class Body:
 
     @classmethod
     def from_crs(cls, crs: CRS) -> "Body":
-        """The body that a CRS names, or failing that the well-known one whose size it has."""
+        """The body that a CRS names, or else the well-known one of its size, with the CRS's radius."""
         if crs.ellipsoid is None:
             raise InputError(f"CRS {crs.name!r} is tied to no body. Give a geographic or a projected CRS.")
         radius_km = crs.ellipsoid.semi_major_metre / 1000
@@ -58,7 +58,11 @@ class Body:
         words = re.split(r"[^a-z]+", f"{crs.datum.name if crs.datum else ''} {crs.ellipsoid.name}".lower())
         named = [_iau_body(code) for name, code in _iau_codes().items() if name in words]
         sized = [body for body in map(_iau_body, _COMMON.values()) if body.has_radius(radius_km)]
-        return next(iter(named + sized), cls.from_radius(radius_km))
+        body = next(iter(named + sized), cls.from_radius(radius_km))
+        if abs(body.radius_km / radius_km - 1) > 1e-9:
+            body = cls(body.name, radius_km, "crs")
+        flattening = 1 - ellipsoid_axis_ratio(crs)
+        return replace(body, flattening=flattening) if flattening > _NEARLY_ROUND else body
 
     def has_radius(self, radius_km: float) -> bool:
         # Mean, polar and equatorial radii of one planet differ by up to 0.6%.
@@ -70,16 +74,27 @@ class Body:
 
     @property
     def lonlat_crs(self) -> CRS:
-        if self.source != "given":
-            return CRS(self.source)
+        return self._own_crs(0.0) if self.source in ("given", "crs") else CRS(self.source)
+
+    @property
+    def figure_crs(self) -> CRS:
+        """The sphere or ellipsoid on which lengths are measured."""
+        return self._own_crs(1 / self.flattening) if self.flattening else self.lonlat_crs
+
+    def _own_crs(self, inverse_flattening: float) -> CRS:
+        figure = f'SPHEROID["{self.name}",{self.radius_km * 1000!r},{inverse_flattening!r}]'
         return CRS(
-            f'GEOGCS["{self.name}",DATUM["{self.name}",SPHEROID["{self.name}",{self.radius_km * 1000!r},0]],'
+            f'GEOGCS["{self.name}",DATUM["{self.name}",{figure}],'
             'PRIMEM["Reference meridian",0],UNIT["degree",0.0174532925199433]]'
         )
 
     @property
     def axis_ratio(self) -> float:
         """Polar over equatorial radius, which turns planetographic latitudes into planetocentric."""
+        if self.flattening:
+            return 1 - self.flattening
+        if self.source == "crs":
+            return Body.from_name(self.name).axis_ratio
         if self.source.startswith("IAU_2015:"):
             code = int(self.source.partition(":")[2])
             for variant in (code + 1, code + 2):
@@ -93,7 +108,10 @@ class Body:
 EARTH = Body("Earth", 6378.137, "EPSG:4326")
 
 
-def as_body(given: Body | str | float) -> Body:
+BodyLike = Body | str | float
+
+
+def as_body(given: BodyLike) -> Body:
     if isinstance(given, Body):
         return given
     if isinstance(given, str) and not re.fullmatch(r"\s*[-+]?[\d.]+(e\d+)?\s*[a-zA-Z]{0,4}\s*", given):

@@ -74,6 +74,12 @@ def spatial_reference(osgeo: Any, crs: CRS | None) -> Any:
     return reference
 
 
+def first_direction(reference: Any) -> str:
+    """Which way the first stored coordinate runs, whatever the order of the CRS's own axes."""
+    axis = abs(reference.GetDataAxisToSRSAxisMapping()[0]) - 1
+    return ("other", "north", "south", "east", "west", "up", "down")[reference.GetAxisOrientation(None, axis)]
+
+
 def crs_of(reference: Any) -> CRS | None:
     """A dataset's CRS, or None for the placeholders that formats store when there is none."""
     if reference is None or reference.IsLocal() or (reference.GetName() or "").startswith("Undefined"):

@@ -51,6 +51,10 @@ class Grid:
         half_x, half_y = self.dx / 2, self.dy / 2
         return self.x[0] - half_x, self.y[0] - half_y, self.x[-1] + half_x, self.y[-1] + half_y
 
+    def holds(self, bounds: Bounds) -> bool:
+        west, south, east, north = self.outer_bounds
+        return west <= bounds[0] and south <= bounds[1] and east >= bounds[2] and north >= bounds[3]
+
     def scaled(self, factor: float) -> "Grid":
         return Grid(self.x * factor, self.y * factor, self.dx * factor, self.dy * factor)
 
@@ -82,10 +86,17 @@ class Field:
     name: str
     unit: str
     provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+    has_steps: bool = False  # which resampling must not smooth
 
     def with_values(self, values: Array, name: str, unit: str) -> "Field":
         return Field(
-            grid=self.grid, values=values, plane=self.plane, name=name, unit=unit, provenance=self.provenance
+            grid=self.grid,
+            values=values,
+            plane=self.plane,
+            name=name,
+            unit=unit,
+            provenance=self.provenance,
+            has_steps=self.has_steps,
         )
 
 
@@ -98,7 +109,7 @@ def require_node_limit(bounds: Bounds, spacing: float, room: float = 1) -> None:
             fits = round_down(fits * 2.001)
         raise InputError(
             f"A spacing of {spacing:g} km needs at least {nodes:.3g} nodes, and the limit is 100 million. "
-            f"Use --spacing {fits:g} or more, or a smaller --region."
+            f"Use <<spacing={fits:g}>> or more, or a smaller <<region>>."
         )
 
 

@@ -10,6 +10,8 @@ from kdbridge.geo.grid import MAX_NODES, Field, Grid
 from kdbridge.geo.plane import Plane
 from kdbridge.units import Array
 
+_STEP_RATIO = 1.2
+
 
 def lonlat_grid(grid: Grid, plane: Plane, *, to_edges: bool = False, square: bool = False) -> Grid:
     """A grid in degrees over the same ground, as fine as the first.
@@ -22,7 +24,7 @@ def lonlat_grid(grid: Grid, plane: Plane, *, to_edges: bool = False, square: boo
     lonlat = plane.to_lonlat(lattice.reshape(-1, 2))
     lonlat = lonlat[np.isfinite(lonlat).all(axis=1)]
     if not len(lonlat):
-        raise InputError("The grid lies off the body, so it has no longitudes. Check --crs and --region.")
+        raise InputError("The grid lies off the body, so it has no longitudes. Check <<crs>> and <<region>>.")
     assert plane.body is not None
     step = math.degrees(min(grid.dx, grid.dy) / plane.body.radius_km)
     low, high = lonlat[:, 1].min(), lonlat[:, 1].max()
@@ -37,7 +39,7 @@ def lonlat_grid(grid: Grid, plane: Plane, *, to_edges: bool = False, square: boo
     widest = 1.0 if low < 0 < high else math.cos(math.radians(min(abs(low), abs(high))))
     columns, rows = math.ceil((right - left) * widest / step), math.ceil((high - low) / step)
     if columns * rows > MAX_NODES:
-        raise InputError("In degrees this grid needs over 100 million nodes. Use a larger --spacing.")
+        raise InputError("In degrees this grid needs over 100 million nodes. Use a larger <<spacing>>.")
     dx, dy = (right - left) / columns, (high - low) / rows
     if square:
         dx, columns = dy, math.ceil((right - left) / dy)
@@ -52,15 +54,17 @@ def resample(field: Field, target: Grid) -> Array:
     positive = not (field.values < 0).any()
     for rows in target.bands(100_000):
         points = field.plane.from_lonlat(target.nodes(rows))
-        values[rows] = interpolate(field.grid, field.values, points, positive).reshape(-1, len(target.x))
+        found = interpolate(field.grid, field.values, points, positive, steps=field.has_steps)
+        values[rows] = found.reshape(-1, len(target.x))
     return values
 
 
-def interpolate(grid: Grid, values: Array, points: Array, positive: bool) -> Array:
+def interpolate(grid: Grid, values: Array, points: Array, positive: bool, *, steps: bool = False) -> Array:
     """Cubic convolution where the 16 nearest nodes allow it, and bilinear elsewhere.
 
     Positive fields are interpolated in the logarithm, which is exact for one Gaussian and keeps
     the relative accuracy in the tails. A non-finite node voids only the places nearest to it.
+    With `steps`, a place takes its nearest node's value wherever the four around it differ sharply.
     """
     position = (points - (grid.x[0], grid.y[0])) / (grid.dx, grid.dy)
     last = np.array([len(grid.x), len(grid.y)]) - 1
@@ -95,6 +99,11 @@ def interpolate(grid: Grid, values: Array, points: Array, positive: bool) -> Arr
     else:
         estimate = np.where(smooth, blend(cubic, patch), estimate)
     nearest = np.rint(position).astype(int)
+    if steps:
+        around = patch[:, 1:3, 1:3]
+        sharp = around.max(axis=(1, 2)) > _STEP_RATIO * around.min(axis=(1, 2))
+        plain = blend(linear, patch) / np.maximum(blend(linear, known), 1e-300)
+        estimate = np.where(sharp, values[nearest[:, 1], nearest[:, 0]], plain)
     result = np.full(len(points), np.nan)
     result[inside] = np.where(np.isfinite(values[nearest[:, 1], nearest[:, 0]]), estimate, np.nan)
     return result

@@ -1,43 +1,40 @@
 """The flat map, in km, on which a catalogue is analysed, and the ways onto and off it."""
 
 import functools
-from dataclasses import dataclass, fields
+import math
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
-from pyproj import CRS, Proj, Transformer
+from pyproj import CRS
 from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
-from pyproj.exceptions import CRSError, ProjError
 
 from kdbridge.errors import InputError
 from kdbridge.geo import sphere
-from kdbridge.geo.bodies import EARTH, Body, ellipsoid_axis_ratio
+from kdbridge.geo.bodies import EARTH, Body
+from kdbridge.geo.crs import (
+    Degrees,
+    Projection,
+    apply,
+    km_per_crs_unit,
+    lonlat_crs_of,
+    transformer,
+    unbound,
+    with_datum_shift,
+)
 from kdbridge.units import Array
+
+# Within this of true north, a plane's own north serves for directions that are given or compared.
+NEARLY_NORTH_DEG = 0.5
 
 
 @dataclass(frozen=True)
-class Degrees:
-    """How a catalogue writes longitude and latitude."""
+class Distortion:
+    """The largest relative errors of a length, in any direction, and of an area."""
 
-    west_positive: bool = False
-    axis_ratio: float = 1.0  # below 1 when latitudes are planetographic
-
-    @classmethod
-    def of_crs(cls, crs: CRS, body: Body) -> "Degrees":
-        west = any(axis.direction == "west" for axis in crs.axis_info)
-        graphic = crs.is_geographic and body != EARTH and "ocentric" not in crs.name.lower()
-        return cls(west, ellipsoid_axis_ratio(crs) if graphic else 1.0)
-
-    def to_standard(self, lonlat: Array) -> Array:
-        return self._convert(lonlat, self.axis_ratio)
-
-    def from_standard(self, lonlat: Array) -> Array:
-        return self._convert(lonlat, 1 / self.axis_ratio)
-
-    def _convert(self, lonlat: Array, axis_ratio: float) -> Array:
-        east = -lonlat[:, 0] if self.west_positive else lonlat[:, 0]
-        return np.column_stack([east, sphere.scale_latitude(lonlat[:, 1], axis_ratio)])
+    length: float
+    area: float
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,8 @@ class Plane:
     """A projected CRS, or a local plane when `crs` is None, with the catalogue's own coordinates.
 
     Those are longitude and latitude when `degrees` is set, another plane's when `source` is set, and
-    otherwise this plane's own axes in units of `km_per_source_unit`.
+    otherwise this plane's own axes in units of `km_per_source_unit`. `turn_deg` is the direction of true
+    north at the field if the axes are far from it, for the few steps that depend on the axes.
     """
 
     crs: CRS | None = None
@@ -53,17 +51,24 @@ class Plane:
     degrees: Degrees | None = None
     km_per_source_unit: float = 1.0
     source: "Plane | None" = None
+    turn_deg: float = field(default=0.0, compare=False)
 
     @classmethod
     def equal_area(
-        cls, centre: tuple[float, float], body: Body, degrees: Degrees | None, base: CRS | None = None
+        cls, centre: tuple[float, float], body: Body, degrees: Degrees | None, like: CRS | None = None
     ) -> "Plane":
+        """About a centre in standard degrees. On Earth it has the datum of the CRS `like`."""
+        base = lonlat_crs_of(like, body) if like and body == EARTH else body.figure_crs
         # Rounded, so that the last bits of a sum cannot make two readings of one field differ in CRS.
         lon, lat = (round(angle, 6) + 0.0 for angle in centre)
-        conversion = LambertAzimuthalEqualAreaConversion(lat, lon)
+        graphic = float(sphere.scale_latitude(np.array(lat), 1 / (1 - body.flattening)))
+        conversion = LambertAzimuthalEqualAreaConversion(graphic, lon)
         name = f"{body.name} equal-area plane about {lon:.2f}, {lat:.2f}"
-        crs = ProjectedCRS(conversion, name=name, geodetic_crs=base or body.lonlat_crs)
-        return cls(CRS(crs.to_wkt()), body, degrees)
+        crs = ProjectedCRS(conversion, name=name, geodetic_crs=unbound(base))
+        return cls(with_datum_shift(CRS(crs.to_wkt()), base), body, degrees)
+
+    def __repr__(self) -> str:
+        return f"<Plane: {self.crs.name if self.crs else 'local'}>"
 
     @functools.cached_property
     def km_per_unit(self) -> float:
@@ -72,42 +77,24 @@ class Plane:
 
     @functools.cached_property
     def lonlat_crs(self) -> CRS:
-        if self.crs is None or self.crs.geodetic_crs is None:
-            raise InputError("These points have no CRS, so no longitude or latitude. Give one with --crs.")
-        assert self.body is not None
-        base = self.crs.geodetic_crs
-        return base if self.body == EARTH and _in_degrees(base) else self.body.lonlat_crs
-
-    @functools.cached_property
-    def _to_plane(self) -> Transformer:
-        base = self.lonlat_crs
-        if self.body == EARTH:
-            return Transformer.from_crs(base, self.crs, always_xy=True)
-        return Proj(self.crs)  # takes east longitude first, whatever a planet's geographic axes are
-
-    @functools.cached_property
-    def _axis_scale(self) -> Array:
-        """Km per unit along each axis. Proj loses a westing, so its sign is put back here."""
-        lost = self.body != EARTH and self.is_mirrored and "axis=" not in self._to_plane.definition
-        return np.array([-1.0 if lost else 1.0, 1.0]) * self.km_per_unit
+        return lonlat_crs_of(*self._placed)
 
     @property
-    def is_mirrored(self) -> bool:
-        """Whether an axis counts westward, which would turn maps and azimuths around."""
-        return self.crs is not None and any(axis.direction == "west" for axis in self.crs.axis_info)
+    def _placed(self) -> tuple[CRS, Body]:
+        if self.crs is None or self.body is None:
+            raise InputError("These points have no CRS, so no longitude or latitude. Give one with <<crs>>.")
+        return self.crs, self.body
 
     @functools.cached_property
-    def _projection_degrees(self) -> Degrees:
-        """A projection on an ellipsoid takes planetographic latitudes, which only Earth keeps."""
-        return Degrees(axis_ratio=ellipsoid_axis_ratio(self.crs) if self.crs and self.body != EARTH else 1.0)
+    def _projection(self) -> Projection:
+        return Projection(*self._placed)
 
     def from_lonlat(self, lonlat: Array) -> Array:
-        return _apply(self._to_plane, self._projection_degrees.from_standard(lonlat)) * self._axis_scale
+        return self._projection.forward(lonlat) * self.km_per_unit
 
     def to_lonlat(self, points: Array) -> Array:
         """Longitude east and latitude; NaN for a place that is off the body."""
-        lonlat = _apply(self._to_plane, points / self._axis_scale, "INVERSE")
-        return self._projection_degrees.to_standard(lonlat)
+        return self._projection.inverse(points / self.km_per_unit)
 
     def project(self, coordinates: Array) -> Array:
         """From the catalogue's coordinates to km."""
@@ -131,103 +118,117 @@ class Plane:
 
     def written(self, points: Array) -> Array:
         """The catalogue's coordinates, without the noise that the round trip leaves."""
-        return self.unproject(points).round(7 if self.degrees else 6) + 0.0
+        digits = 7 if self.degrees else 6
+        if self.source:  # PROJ's inverse is good to a few millimetres
+            digits = 5 + round(math.log10(self.source.km_per_source_unit))
+        return self.unproject(points).round(digits) + 0.0
 
     def from_crs(self, coordinates: Array, crs: CRS, what: str) -> Array:
         """Coordinates in another CRS of the same body, as km on this plane."""
         body = self._require_same_body(crs, what)
         if crs == self.crs:
             return coordinates * self.km_per_unit
-        if body == EARTH:
-            return _apply(Transformer.from_crs(crs, self.crs, always_xy=True), coordinates) * self.km_per_unit
+        if body == EARTH and (crs.is_projected or crs.is_geographic):
+            return apply(transformer(crs, self.crs), coordinates) * self.km_per_unit
         if crs.is_projected:
-            return self.from_lonlat(Plane(crs, body).to_lonlat(coordinates * km_per_crs_unit(crs)))
+            return self.from_lonlat(Projection(crs, body).inverse(coordinates))
         return self.from_lonlat(Degrees.of_crs(crs, body).to_standard(coordinates))
 
     def to_crs(self, points: Array, crs: CRS, what: str) -> Array:
         body = self._require_same_body(crs, what)
         if crs == self.crs:
             return points / self.km_per_unit
-        if body == EARTH:
-            return _apply(Transformer.from_crs(self.crs, crs, always_xy=True), points / self.km_per_unit)
+        if body == EARTH and (crs.is_projected or crs.is_geographic):
+            return apply(transformer(self.crs, crs), points / self.km_per_unit)
         if crs.is_projected:
-            return Plane(crs, body).from_lonlat(self.to_lonlat(points)) / km_per_crs_unit(crs)
+            return Projection(crs, body).forward(self.to_lonlat(points))
         return Degrees.of_crs(crs, body).from_standard(self.to_lonlat(points))
+
+    def from_plane(self, points: Array, other: "Plane", what: str) -> Array:
+        """Km on another plane of the same body, as km on this one."""
+        if other.crs == self.crs:
+            return points
+        if other.crs is None:
+            raise InputError("One catalogue has a CRS and the other has none. Give both one.")
+        return self.from_crs(points / other.km_per_unit, other.crs, what)
 
     def _require_same_body(self, crs: CRS, what: str) -> Body:
         if self.crs is None or self.body is None:
-            raise InputError(f"{what} has a CRS but the catalogue has none. Give the catalogue's with --crs.")
+            raise InputError(
+                f"{what} has a CRS but the catalogue has none. Give the catalogue's with <<crs>>."
+            )
         body = Body.from_crs(crs)
         if not body.is_same_as(self.body):
             raise InputError(f"{what} is on {body.name}, but the catalogue is on {self.body.name}.")
         return body
 
-    def distortion(self, points: Array) -> float | None:
-        """The largest relative error of scale, in any direction, among these points (Tissot's ellipse)."""
+    def distortion(self, points: Array) -> Distortion | None:
+        """Among these points, by Tissot's ellipse. None without a CRS, or if they all lie off the body."""
         if self.crs is None:
             return None
         x, y = points.T
         extremes = [pick(along) for along in (x, y, x + y, x - y) for pick in (np.argmin, np.argmax)]
-        sample = np.vstack([points[:: max(1, len(points) // 500)], points[extremes]])
-        geod = self.lonlat_crs.get_geod()
+        steps = self._ground_steps(np.vstack([points[:: max(1, len(points) // 500)], points[extremes]]))
+        stretches = np.linalg.svd(steps[np.isfinite(steps).all(axis=(1, 2))], compute_uv=False)
+        scales = 1 / stretches[stretches.all(axis=1)]
+        if not len(scales):
+            return None
+        return Distortion(float(np.abs(scales - 1).max()), float(np.abs(scales.prod(axis=1) - 1).max()))
+
+    def true_azimuth(self, point: Array, azimuth_deg: float) -> float | None:
+        """Of a direction on the plane at a point, in (-180, 180]. None where there is no north."""
+        if self.crs is None:
+            return None
+        angle = math.radians(azimuth_deg)
+        east, north = self._ground_steps(point[None])[0] @ (math.sin(angle), math.cos(angle))
+        return round(math.degrees(math.atan2(east, north)), 9) if math.isfinite(east + north) else None
+
+    def north_deg(self, point: Array) -> float:
+        """The direction of true north at a point, clockwise from the y axis; 0 where there is no north."""
+        if self.crs is None:
+            return 0.0
+        (east_by_x, east_by_y), _ = self._ground_steps(point[None])[0]
+        angle = math.degrees(math.atan2(-east_by_y, east_by_x))
+        return angle if math.isfinite(angle) else 0.0
+
+    def working_north_deg(self, point: Array) -> float:
+        """The same, but 0 where the y axis is nearly north."""
+        north = self.north_deg(point)
+        return north if abs(north) > NEARLY_NORTH_DEG else 0.0
+
+    def upright(self, points: Array) -> Array:
+        """The points, turned about the origin so that north is up, if the axes are far from that."""
+        return points @ turning(-self.turn_deg).T if self.turn_deg else points
+
+    def _ground_steps(self, points: Array) -> Array:
+        """For each point, the km east and north on the ground (rows) for a km along x and y (columns)."""
+        body = self._placed[1]
+        geod = (self.lonlat_crs if body == EARTH else body.figure_crs).get_geod()
         assert geod is not None
-        step_km = geod.a * 1e-8
-        here = self.to_lonlat(sample)
-        columns = []
+        graphic = Degrees(axis_ratio=1 - body.flattening)
+        step_km = body.radius_km * 1e-6
+
+        def degrees_at(offset: Array | float) -> list[list[float]]:
+            return graphic.from_standard(self.to_lonlat(points + offset)).T.tolist()
+
+        here, columns = degrees_at(0.0), []
         for step in np.eye(2) * step_km:
-            azimuth, _, metres = geod.inv(*_pair(here), *_pair(self.to_lonlat(sample + step)))
+            there = degrees_at(step)
+            azimuth, _, metres = geod.inv(here[0], here[1], there[0], there[1])
             angle = np.radians(azimuth)
-            columns.append(np.column_stack([np.sin(angle), np.cos(angle)]) * metres.reshape(-1, 1) / 1000)
-        jacobians = np.stack(columns, axis=2) / step_km
-        usable = jacobians[np.isfinite(jacobians).all(axis=(1, 2))]
-        return float(np.abs(1 / np.linalg.svd(usable, compute_uv=False) - 1).max()) if len(usable) else None
+            columns.append(np.column_stack([np.sin(angle), np.cos(angle)]) * np.c_[metres] / 1000)
+        return np.stack(columns, axis=2) / step_km
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            item.name: getattr(self, item.name) for item in fields(self)
-        }  # without the cached transformers
+        """Without the cached transformers."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @property
     def wkt(self) -> str | None:
         return self.crs.to_wkt() if self.crs else None
 
 
-def as_crs(given: Any) -> CRS:
-    """A two-dimensional geographic or projected CRS."""
-    try:
-        crs = CRS.from_user_input(given)
-    except CRSError:
-        raise InputError(
-            f"CRS {given!r} is not one that PROJ knows. Give a code such as EPSG:26911 or IAU_2015:49900, "
-            "a PROJ string or WKT."
-        ) from None
-    if crs.is_compound:
-        crs = crs.sub_crs_list[0]
-    if crs.is_bound and crs.source_crs:
-        crs = crs.source_crs
-    if not (crs.is_projected or _in_degrees(crs)):
-        raise InputError(f"CRS {crs.name!r} is neither projected nor in degrees. Give one that is.")
-    return crs.to_2d() if len(crs.axis_info) > 2 else crs
-
-
-def km_per_crs_unit(crs: CRS) -> float:
-    return crs.axis_info[0].unit_conversion_factor / 1000
-
-
-def _in_degrees(crs: CRS) -> bool:
-    return crs.axis_info[0].unit_name.lower().startswith("degree")
-
-
-def _pair(points: Array) -> tuple[Array, Array]:
-    return np.ascontiguousarray(points[:, 0]), np.ascontiguousarray(points[:, 1])
-
-
-def _apply(transformer: Transformer, points: Array, direction: str = "FORWARD") -> Array:
-    # pyproj takes a one-element array for a scalar, which NumPy deprecates.
-    arguments = points[0].tolist() if len(points) == 1 else _pair(points)
-    try:
-        result = np.column_stack(transformer.transform(arguments[0], arguments[1], direction=direction))
-    except ProjError as error:
-        raise InputError(f"PROJ could not transform the coordinates: {error}. Check --crs.") from None
-    result[~np.isfinite(result)] = np.nan
-    return result
+def turning(clockwise_deg: float) -> Array:
+    """The matrix that turns a column vector clockwise."""
+    cos, sin = math.cos(math.radians(clockwise_deg)), math.sin(math.radians(clockwise_deg))
+    return np.array([[cos, sin], [-sin, cos]])

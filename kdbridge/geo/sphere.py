@@ -27,3 +27,9 @@ def scale_latitude(latitude: Array, axis_ratio: float) -> Array:
         return latitude
     angle = np.radians(latitude)
     return np.degrees(np.arctan2(axis_ratio**2 * np.sin(angle), np.cos(angle)))
+
+
+def lonlat_text(lon: float, lat: float) -> str:
+    """Such as 116.37°W, 36.95°N."""
+    east = float(wrap(lon))
+    return f"{abs(east):.2f}°{'W' if east < 0 else 'E'}, {abs(lat):.2f}°{'S' if lat < 0 else 'N'}"

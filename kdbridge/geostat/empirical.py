@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from kdbridge.catalog import plausible
 from kdbridge.density.blocks import blocks
 from kdbridge.errors import InputError, warn
 from kdbridge.geostat.samples import Samples
-from kdbridge.units import Array, Length, length_km, positive
+from kdbridge.units import Array, Length, positive
 
 MOST_SAMPLES = 10_000
 _LAGS = 15
@@ -44,7 +45,7 @@ class SampleVariogram:
 
 def default_cutoff(samples: Samples) -> float:
     """A third of the diagonal of the stations' rectangle."""
-    return math.hypot(*np.ptp(samples.points, axis=0)) / 3
+    return math.hypot(*np.ptp(samples.plane.upright(samples.points), axis=0)) / 3
 
 
 def sample_variogram(
@@ -81,11 +82,15 @@ def sample_variogram(
         # Golden-ratio steps spread the choice evenly, with no stripes in a raster.
         used = used[np.argsort(np.arange(len(used)) * (math.sqrt(5) - 1) / 2 % 1)[:MOST_SAMPLES]]
     points, first, second = points[used], first[used], second[used]
-    reach = default_cutoff(samples) if cutoff is None else length_km(cutoff, "--cutoff")
-    width = reach / _LAGS if lag is None else length_km(lag, "--lag")
+    reach = (
+        default_cutoff(samples)
+        if cutoff is None
+        else plausible.length(cutoff, "<<cutoff>>", samples._field, widths=3)
+    )
+    width = reach / _LAGS if lag is None else plausible.length(lag, "<<lag>>", samples._field)
     if (count := math.ceil(reach / width * (1 - 1e-9))) > 10_000:
         raise InputError(
-            f"A lag of {width:g} km makes {count:,} lags out to {reach:g} km. Use a longer --lag."
+            f"A lag of {width:g} km makes {count:,} lags out to {reach:g} km. Use a longer <<lag>>."
         )
     sums = np.zeros((3, count))
     for rows, kept, squared in blocks(points, points, lambda kept, nearest, farthest: nearest <= reach**2):
@@ -93,8 +98,10 @@ def sample_variogram(
         i, j, distance = rows[row], kept[column], np.sqrt(squared[row, column])
         weight = np.ones(len(i))
         if azimuth is not None:
-            bearing = np.degrees(np.arctan2(*(points[i] - points[j]).T))
-            weight *= np.abs((bearing - azimuth + 90) % 180 - 90) <= positive(tolerance, "--angle-tolerance")
+            bearing = np.degrees(np.arctan2(*(points[i] - points[j]).T)) - samples._north_deg
+            weight *= np.abs((bearing - azimuth + 90) % 180 - 90) <= positive(
+                tolerance, "<<angle_tolerance>>"
+            )
         lags = np.clip(np.ceil(distance / width - 1e-9).astype(int) - 1, 0, count - 1)
         for total, term in zip(sums, (weight, distance, (first[i] - first[j]) * (second[i] - second[j]) / 2)):
             total += np.bincount(lags, weight * term, count)

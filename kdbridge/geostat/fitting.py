@@ -74,7 +74,7 @@ class _Problem:
                 raise InputError(
                     f"{group[0].name} has pairs in only {len(distance)} lags, "
                     f"too few to fit {'+'.join(kinds)}. "
-                    "Use a longer --cutoff, or give the model with --variogram."
+                    "Use a longer <<cutoff>>, or give the model with <<variogram>>."
                 )
             weight = np.sqrt(pairs) / distance
             self.lags.append(

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog.regions import as_region
+from kdbridge.catalog import plausible
+from kdbridge.catalog.regions import region_near
 from kdbridge.errors import InputError, counted, warn
 from kdbridge.geo.grid import Field, Grid, bounds_of, snapped
 from kdbridge.geo.polygons import Polygon, coverage, quadrature
@@ -17,7 +18,7 @@ from kdbridge.geostat.samples import Samples
 from kdbridge.geostat.search import Finder, Search
 from kdbridge.geostat.systems import NEGATIVE, Systems, Unsolvable
 from kdbridge.progress import progress
-from kdbridge.units import Array, Length, as_points, length_km, round_down
+from kdbridge.units import Array, Length, as_points, round_down
 
 MOST_IN_A_SYSTEM = 5_000
 _PAIRS_IN_A_TILE = 300_000
@@ -81,6 +82,21 @@ class Kriging:
             raise InputError(
                 "Kriging takes a Variogram; with a secondary variable it takes a Coregionalisation."
             )
+        lengths = [
+            ("The search radius", own._radius_as_given) for own in (self.search, self.secondary_search)
+        ]
+        lengths += [
+            ("The variogram's range", s.range_as_given) for own in self._variograms for s in own.structures
+        ]
+        for name, given in lengths:
+            if given is not None:
+                plausible.length(given, name, self.samples._field, widths=10)
+
+    @functools.cached_property
+    def _variograms(self) -> list[Variogram]:
+        """The primary one and any secondary and cross ones, with their azimuths on the plane."""
+        models = [self.model] if self.secondary is None else vars(self.model).values()
+        return [model if model.is_isotropic else model._turned(self.samples._north_deg) for model in models]
 
     @property
     def variogram(self) -> Variogram:
@@ -100,18 +116,22 @@ class Kriging:
             bounds_of(points, 0.05 * np.ptp(points, axis=0).max() or 1.0) if region is None else region.bounds
         )
         longest = max(bounds[2] - bounds[0], bounds[3] - bounds[1])
-        step = round_down(longest / 200) if spacing is None else length_km(spacing, "--spacing")
+        step = (
+            round_down(longest / 200)
+            if spacing is None
+            else plausible.length(spacing, "<<spacing>>", self.samples._field, widths=0.25)
+        )
         return Grid.covering(snapped(bounds, step) if region is None else bounds, step)
 
     def map(self, *, region: Any = None, spacing: Length | None = None) -> KrigingMap:
         """On a grid over the stations, or over a region, outside which it is no-data."""
         samples = self.samples
-        polygon = None if region is None else as_region(region, samples.plane)
+        polygon = None if region is None else region_near(region, samples._field)
         grid = self.grid_for(polygon, spacing)
         inside = np.full(grid.shape, True) if polygon is None else coverage(polygon, grid) > 0
         found = self._reported(self.solve(grid.nodes()[inside.ravel()]), "node")
         if np.isnan(found.estimate).all():
-            raise InputError("No node has a station in range. Use a longer --radius, or check --region.")
+            raise InputError("No node has a station in range. Use a longer <<radius>>, or check <<region>>.")
         estimate, variance = np.full((2, *grid.shape), np.nan)
         estimate[inside], variance[inside] = found.value, found.variance
         notes = {"variogram": str(self.model), "transform": samples.transform, "stations": len(samples)}
@@ -186,8 +206,8 @@ class Kriging:
         used, masks = used[masks.any(axis=0)], masks[:, masks.any(axis=0)]
         if (largest := int(masks.sum(axis=1).max())) > MOST_IN_A_SYSTEM:
             raise InputError(
-                f"A system would have over {MOST_IN_A_SYSTEM:,} samples. Limit them, with --neighbors 32 "
-                "or, for the second variable, --secondary-neighbors 16."
+                f"A system would have over {MOST_IN_A_SYSTEM:,} samples. Limit them, with <<neighbors=32>> "
+                "or, for the second variable, <<secondary_neighbors=16>>."
             )
         # Halved while the systems would take too much memory, or share too few samples to be built together.
         entries = len(masks) * largest**2
@@ -198,9 +218,11 @@ class Kriging:
             return
         primaries = int(np.searchsorted(used, len(self.samples)))
         points, values = self._all_samples[used, :2], self._all_samples[used, 2]
-        to_samples = self.variogram.between(places[rows], points[:primaries])
+        to_samples = self._variograms[0].between(places[rows], points[:primaries])
         if primaries < len(used):
-            to_samples = np.hstack([to_samples, self.model.cross.between(places[rows], points[primaries:])])
+            to_samples = np.hstack(
+                [to_samples, self._variograms[2].between(places[rows], points[primaries:])]
+            )
         if (key := used.tobytes() + masks.tobytes()) not in last:
             last.clear()
             try:
@@ -222,12 +244,13 @@ class Kriging:
     def _gamma(self, points: Array, primaries: int) -> Array:
         first, second = points[:primaries], points[primaries:]
         if not len(second):
-            return self.variogram.between(first, first)
-        cross = self.model.cross.between(first, second)
+            return self._variograms[0].between(first, first)
+        primary, secondary, between = self._variograms
+        cross = between.between(first, second)
         return np.block(
             [
-                [self.variogram.between(first, first), cross],
-                [cross.T, self.model.secondary.between(second, second)],
+                [primary.between(first, first), cross],
+                [cross.T, secondary.between(second, second)],
             ]
         )
 
@@ -240,7 +263,7 @@ class Kriging:
         if counts["no_data"]:
             warn(
                 f"No station is in range of {counted(counts['no_data'], noun)}, "
-                "left without an estimate. See --radius."
+                "left without an estimate. See <<radius>>."
             )
         if counts["fell_back"]:
             warn(

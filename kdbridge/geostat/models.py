@@ -2,13 +2,13 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from kdbridge.errors import InputError, require_choice
-from kdbridge.units import KM_PER_UNIT, Array, length_km, numbers, positive
+from kdbridge.units import KM_PER_UNIT, Array, Length, length_km, numbers, positive
 
 KINDS = ("nugget", "spherical", "gaussian", "exponential", "linear")
 _TERM = re.compile(r"\s*([A-Za-z]+)\s*\(([^()]*)\)\s*(\+(?!\s*$)|$)")
@@ -28,6 +28,7 @@ class Structure:
     range_km: float = math.inf
     azimuth_deg: float = 0.0
     ratio: float = 1.0
+    range_as_given: Length | None = field(default=None, compare=False, repr=False)
 
     def shape(self, east: Array, north: Array, distance: Array) -> Array:
         """The variogram for a sill, or a slope, of 1."""
@@ -101,6 +102,10 @@ class Variogram:
             gamma[rows] = self(first[rows, :1] - x, first[rows, 1:] - y)
         return gamma
 
+    def _turned(self, north_deg: float) -> "Variogram":
+        """For a plane on which north lies in this direction."""
+        return Variogram(tuple(replace(s, azimuth_deg=s.azimuth_deg + north_deg) for s in self.structures))
+
     @property
     def is_isotropic(self) -> bool:
         return all(structure.ratio == 1 for structure in self.structures)
@@ -165,10 +170,16 @@ def _structure(kind: str, inside: str, cross: bool) -> Structure:
     range_km = length_km(plain[1], f"In {term}, the range") if len(plain) > 1 else math.inf
     if kind == "linear" and len(plain) > 1:  # the slope is per unit of the range as it is written
         sill /= KM_PER_UNIT.get(re.split(r"[\d. ]", plain[1].lower())[-1], 1.0)
+    as_given = plain[1] if len(plain) > 1 else None
     if not named:
-        return Structure(kind, sill, range_km)
+        return Structure(kind, sill, range_km, range_as_given=as_given)
     if (ratio := positive(named["ratio"], f"In {term}, the ratio")) > 1:
         raise InputError(f"{term}: the ratio is the short range over the long, so at most 1.")
     return Structure(
-        kind, sill, range_km, numbers(named["azimuth"], f"In {term}, the azimuth", "DEGREES")[0], ratio
+        kind,
+        sill,
+        range_km,
+        numbers(named["azimuth"], f"In {term}, the azimuth", "DEGREES")[0],
+        ratio,
+        as_given,
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog.regions import as_region
+from kdbridge.catalog.regions import region_near
 from kdbridge.errors import InputError
 from kdbridge.geo.polygons import covers
 from kdbridge.geostat.kriging import Kriging
@@ -24,11 +24,11 @@ def design_network(
     from scipy.spatial import KDTree
 
     plane = kriging.samples.plane
-    polygon = None if within is None else as_region(within, plane, "--add-within")
+    polygon = None if within is None else region_near(within, kriging.samples._field, "<<add_within>>")
     nodes = kriging.grid_for(polygon, spacing).nodes()
     nodes = nodes if polygon is None else nodes[covers(polygon, nodes)]
-    if len(nodes) <= whole(count, "--add-stations", 1):
-        raise InputError(f"There are only {len(nodes)} nodes to choose from. Use a smaller --spacing.")
+    if len(nodes) <= whole(count, "<<add_stations>>", 1):
+        raise InputError(f"There are only {len(nodes)} nodes to choose from. Use a smaller <<spacing>>.")
     variance, rows = kriging.solve(nodes).variance, []
     place: list[float | None] = [None, None]
     with progress("Adding stations", count) as advance:

@@ -1,5 +1,6 @@
 """Measured values at places, ready for kriging."""
 
+import functools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -32,7 +33,7 @@ class Samples:
 
         `log` is the natural logarithm. Repeated stations are averaged.
         """
-        require_choice("--transform", transform, TRANSFORMS)
+        require_choice("<<transform>>", transform, TRANSFORMS)
         catalog, name = as_catalog(catalog), values if isinstance(values, str) else "value"
         if isinstance(values, str):
             catalog = catalog.without(np.isnan(catalog.numbers(name)), f"a value of {name!r}")
@@ -45,7 +46,7 @@ class Samples:
                 raise InputError(
                     f"{catalog.place(wrong)}: {name} is {values[wrong][0]:g}, which has no logarithm. "
                     "Leave out "
-                    f'--transform log, or select the others with --where "{name} > 0".'
+                    f'<<transform=log>>, or select the others with <<where="{name} > 0">>.'
                 )
             values = np.log(values)
         return cls(*_averaged(catalog, values), name, transform, catalog.plane)
@@ -71,6 +72,16 @@ class Samples:
     @property
     def label(self) -> str:
         return f"ln {self.name}" if self.transform == "log" else self.name
+
+    @functools.cached_property
+    def _field(self) -> Catalog:
+        """The stations' places alone."""
+        return Catalog(self.points, self.plane)
+
+    @functools.cached_property
+    def _north_deg(self) -> float:
+        """The direction on the plane from which azimuths count."""
+        return self.plane.working_north_deg(self.points.mean(axis=0))
 
     def at(self, points: Array) -> Array:
         """The values at the points that are stations, and NaN at the others."""

@@ -1,7 +1,7 @@
 """Which samples each place uses."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,9 +14,11 @@ class Search:
 
     radius: Length | None = None
     neighbors: int | None = None
+    _radius_as_given: Length | None = field(default=None, init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if self.radius is not None:
+            object.__setattr__(self, "_radius_as_given", self.radius)
             object.__setattr__(self, "radius", length_km(self.radius, "The search radius"))
         if self.neighbors is not None:
             whole(self.neighbors, "The number of neighbours", 1)

@@ -23,12 +23,12 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[tuple[E
     if scheduler is not None:
         if workers is not None:
             raise InputError(
-                "--workers is for local processes; a cluster has its own. Give one or the other."
+                "<<workers>> is for local processes; a cluster has its own. Give one or the other."
             )
         with _dask_client(scheduler) as client:
             yield client.get_executor(pure=False), max(2, sum(client.nthreads().values()))
         return
-    workers = available_cores() if workers is None else whole(workers, "--workers", 1)
+    workers = available_cores() if workers is None else whole(workers, "<<workers>>", 1)
     if workers == 1:
         yield None, 1
         return
@@ -67,7 +67,7 @@ def completed(
     except BrokenExecutor:
         raise KdbridgeError(
             'A worker process died. In a script, put the call under `if __name__ == "__main__":`. '
-            "If memory ran out, use fewer --workers."
+            "If memory ran out, use fewer <<workers>>."
         ) from None
     finally:
         for future in pending:
@@ -79,12 +79,14 @@ def _dask_client(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise NotInstalledError('--scheduler needs Dask. Install it: pip install "kdbridge[dask]"') from None
+        raise NotInstalledError(
+            '<<scheduler>> needs Dask. Install it: pip install "kdbridge[dask]"'
+        ) from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one, or leave out --scheduler."
+            f"No Dask scheduler answers at {address} ({error}). Start one, or leave out <<scheduler>>."
         ) from None
     try:
         client.wait_for_workers(1, timeout=60)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kdbridge import units
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap, Model, Recipe
@@ -15,8 +16,9 @@ from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.geo.grid import Field
 from kdbridge.hazard.rates import Rate, rate_for
 from kdbridge.hazard.sites import Site, require_inside
+from kdbridge.hazard.squares import square_masses
 from kdbridge.progress import progress
-from kdbridge.units import length_km, positive
+from kdbridge.units import Area, length_km, positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,24 +30,29 @@ class Hazard:
     years: float
     sites: list[dict[str, Any]]
 
-    def probability_map(self, density: DensityMap, area_km2: float = 1.0) -> Field:
-        """At each node of this model's map, the probability for a square site of that area centred there."""
-        from scipy.ndimage import convolve1d
+    @property
+    def regional_rate_per_myr(self) -> float:
+        """The events per Myr that the density spreads: all, unless the model's region leaves out vents."""
+        return self.rate.per_myr * self.rate.share_for(self.model)
 
-        side = math.sqrt(positive(area_km2, "--site-area"))
-        shares = np.ones(density.grid.shape) if density.cell_shares is None else density.cell_shares
-        sums = np.stack([density.values * shares / density.total, shares])
-        for axis, step in ((1, density.grid.dy), (2, density.grid.dx)):
-            reach = math.ceil(side / step / 2 - 0.5)
-            overlap = np.clip(side / step / 2 + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1)
-            sums = convolve1d(sums, overlap, axis, mode="constant")
-        # A square that overhangs the region takes the mean of the part inside.
-        mean = np.divide(sums[0], sums[1], out=np.full(shares.shape, np.nan), where=shares > 0)
-        values = poisson(mean * area_km2, self.rate.per_myr, self.years)
+    def probability_map(self, density: DensityMap, area_km2: Area = 1.0) -> Field:
+        """At each node of this model's map, the probability for a square site of that area centred there."""
+        area_km2 = units.area_km2(area_km2, "<<site_area>>")
+        masses = square_masses(self.model, density.grid, math.sqrt(area_km2))
+        values = poisson(masses, self.regional_rate_per_myr, self.years)
+        if density.cell_shares is not None:
+            values[density.cell_shares == 0] = np.nan
         chance = density.with_values(
             values, "probability", f"in {area_km2:g} km² and {self.years:,.0f} years"
         )
-        return replace(chance, provenance={**chance.provenance, "rate_per_myr": self.rate.per_myr})
+        return replace(chance, provenance={**chance.provenance, "rate_per_myr": self.regional_rate_per_myr})
+
+
+def weighted_meaning(weight: str) -> str:
+    return (
+        f"The probabilities are weighted by {weight}: the rate still counts every vent once, but a new vent "
+        f"is placed as a unit of {weight} would be. They are not the chance of an event of any given size."
+    )
 
 
 def poisson(mass: Any, rate_per_myr: Any, years: float) -> Any:
@@ -63,14 +70,18 @@ def assess(model: Model, sites: Iterable[Site], *, years: float, rate: float | R
     >>> round(hazard.sites[0]["probability"], 5)
     0.00995
     """
-    sites, years, found = list(sites), positive(years, "--years"), rate_for(model, rate)
+    sites, years, found = list(sites), positive(years, "<<years>>"), rate_for(model, rate)
     if model.support is not None:
         require_inside(sites, model.support, model.catalog)
     if model.rate_per_myr is not None and found.source != "model":
         warn(
             f"The space-time model's own rate, {model.rate_per_myr:.3g} per Myr, is scaled to the one given."
         )
-    rows = []
+    if model.catalog.weights is not None:
+        warn(weighted_meaning(model.catalog.reading.get("weight") or "weight"))
+    rows, share = [], found.share_for(model)
+    if not share:
+        raise InputError("The region holds no vent, so it gets none of the rate. Enlarge <<region>>.")
     with progress("Integrating over sites", len(sites)) as advance:
         for site in sites:
             x, y = model.catalog.plane.written(site.centre[None])[0].tolist()
@@ -82,11 +93,13 @@ def assess(model: Model, sites: Iterable[Site], *, years: float, rate: float | R
                 "area_km2": site.polygon.area,
                 "density_per_km2": density,
             }
-            row["probability"] = float(poisson(mass, found.per_myr, years))
-            row["probability_from_centre"] = float(poisson(density * site.polygon.area, found.per_myr, years))
+            row["probability"] = float(poisson(mass * share, found.per_myr, years))
+            row["probability_from_centre"] = float(
+                poisson(density * site.polygon.area * share, found.per_myr, years)
+            )
             if found.interval_per_myr:
                 row["probability_rate_interval"] = poisson(
-                    mass, np.array(found.interval_per_myr), years
+                    mass * share, np.array(found.interval_per_myr), years
                 ).tolist()
             if (
                 model.support is not None
@@ -115,6 +128,9 @@ def sweep(
     """The rate and each site's probability as the smoothing changes: m, the radius h, or a circular
     deviation."""
     rows, values, recipe = [], list(values), recipe.resolved(catalog)
+    catalog = recipe._grouped(catalog)
+    for value in values:
+        replace(recipe, **smoothing(recipe.model, value)[2])._doubt_settings(catalog)
     with progress("Sweeping", len(values)) as advance, named_warnings(None):
         for value in values:
             key, number, changes = smoothing(recipe.model, value)
@@ -123,7 +139,7 @@ def sweep(
                 {name: site[name] for name in ("name", "density_per_km2", "probability")}
                 for site in hazard.sites
             ]
-            rows.append({key: number, "regional_rate_per_myr": hazard.rate.per_myr, "sites": found})
+            rows.append({key: number, "regional_rate_per_myr": hazard.regional_rate_per_myr, "sites": found})
             advance(1)
     return rows
 
@@ -139,7 +155,7 @@ def smoothing(model: str, value: Any) -> tuple[str, float, dict[str, Any]]:
         return "neighbors", int(count), {"neighbors": int(count)}
     size = length_km(value, f"The {model} kernel's size")
     return (
-        ("radius_km", size, {"radius": size})
+        ("radius_km", size, {"radius": value})
         if model == "epanechnikov"
-        else ("sd_km", size, {"bandwidth": Bandwidth.from_sd(size)})
+        else ("sd_km", size, {"bandwidth": Bandwidth.from_sd(value)})
     )

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from kdbridge.bandwidth import select_bandwidth
-from kdbridge.catalog import Catalog
+from kdbridge.catalog import Catalog, plausible
 from kdbridge.density import Model, Recipe
-from kdbridge.density.composites import Mixture, before_weighting
 from kdbridge.density.kernels import Epanechnikov
+from kdbridge.density.mixture import Mixture
 from kdbridge.density.neighbours import NeighbourModel
+from kdbridge.density.weighting import before_weighting
 from kdbridge.errors import InputError
 from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Array, float_array
@@ -36,10 +37,14 @@ class Resampler:
             parts = [(np.arange(len(catalog)), fitted)]
             catalog = replace(catalog, table=None)  # the other columns need not travel to the workers
         if age_sd is not None:
-            catalog.required_ages("--age-sd")
+            catalog.required_ages("<<age_sd>>")
         strata = [(rows, _smoothing(part, recipe)) for rows, part in parts]
-        location_errors = _errors(location_sd, "--location-sd", model.catalog)
-        age_errors = _errors(age_sd, "--age-sd", model.catalog)
+        if isinstance(location_sd, str | int | float):
+            location_sd = plausible.length(
+                location_sd, "<<location_sd>>", catalog, widths=0.25, allow_zero=True
+            )
+        location_errors = _errors(location_sd, "<<location_sd>>", model.catalog)
+        age_errors = _errors(age_sd, "<<age_sd>>", model.catalog)
         return cls(catalog, strata, location_errors, age_errors, recipe.edge_correction)
 
     def draw(self, rng: np.random.Generator) -> tuple[Catalog, Array | None]:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from kdbridge.catalog import Catalog, as_catalog
-from kdbridge.catalog.regions import as_region
+from kdbridge.catalog.ages import Age, AgeUnit
+from kdbridge.catalog.regions import region_near
 from kdbridge.density import Model, Recipe
 from kdbridge.density.recipe import surroundings
 from kdbridge.errors import InputError, RError, named_warnings, warn
@@ -18,6 +19,7 @@ from kdbridge.units import Array, positive
 
 MOST_REFITTED = 100
 _LEVEL = 0.05
+_ROUNDING = 1 + 1e-12  # a change of unit must not move a vent across the split
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Scores:
 
 
 def score_models(
-    catalog: Any, recipes: Mapping[str, Recipe], *, region: Any = None, split_age: float | None = None
+    catalog: Any, recipes: Mapping[str, Recipe], *, region: Any = None, split_age: Age | None = None
 ) -> Scores:
     """Information gain per vent over the uniform model, in nats: the mean of ln(f · area).
 
@@ -42,20 +44,22 @@ def score_models(
     `split_age` (by default about half of them) also forecast the rest.
     """
     catalog = as_catalog(catalog)
+    for recipe in recipes.values():
+        catalog = recipe._grouped(catalog)
     if len(catalog) < 5:
         raise InputError(f"Scoring needs at least 5 vents, not {len(catalog)}.")
     if catalog.weights is not None:
         warn("Scores are for where vents open, so the weights play no part.")
         catalog = replace(catalog, weights=None)
-    polygon = surroundings(catalog) if region is None else as_region(region, catalog.plane)
+    polygon = surroundings(catalog) if region is None else region_near(region, catalog)
     if not (inside := covers(polygon, catalog.points)).all():
         raise InputError(
-            f"{catalog.place(~inside)}: outside the region. Enlarge it, or leave those out with --bbox."
+            f"{catalog.place(~inside)}: outside the region. Enlarge it, or leave those out with <<bbox>>."
         )
     split = _split_age(catalog, split_age) if catalog.ages is not None or split_age is not None else None
     left_out, forecasts = {}, {}
     for name, recipe in recipes.items():
-        recipe = replace(recipe, region=polygon).resolved(catalog)
+        recipe = replace(recipe, region=polygon, _whole=None).resolved(catalog)
         model = recipe.fit(catalog)  # a fault in the recipe itself is the user's to mend
         with named_warnings(None):
             left_out[name] = _attempt(_leave_one_out, recipe, model, name)
@@ -68,7 +72,7 @@ def score_models(
         scores,
         forecast=_ranking(forecasts, polygon),
         split_age_ma=split,
-        forecast_count=int((catalog.ages <= split).sum()),
+        forecast_count=int((catalog.ages <= split * _ROUNDING).sum()),
     )
 
 
@@ -76,7 +80,7 @@ def _attempt(score: Any, *arguments: Any) -> Array | str:
     try:
         return score(*arguments)
     except (InputError, RError) as error:
-        return str(error)
+        return error.for_terminal
 
 
 def _leave_one_out(recipe: Recipe, whole: Model, name: str) -> Array:
@@ -96,7 +100,7 @@ def _leave_one_out(recipe: Recipe, whole: Model, name: str) -> Array:
 def _forecast(recipe: Recipe, catalog: Catalog, split: float) -> Array:
     """Ages count from the time of the forecast."""
     assert catalog.ages is not None
-    older = catalog.ages > split
+    older = catalog.ages > split * _ROUNDING
     model = recipe.fit(replace(catalog.subset(older), ages=catalog.ages[older] - split))
     return model.log_at(catalog.points[~older]) - _log_mass(model, recipe.region)
 
@@ -105,18 +109,21 @@ def _log_mass(model: Model, region: Polygon) -> float:
     return 0.0 if model.support is region else math.log(model.mass(region))
 
 
-def _split_age(catalog: Catalog, given: float | None) -> float:
+def _split_age(catalog: Catalog, stated: Age | None) -> float:
     ages = np.sort(catalog.required_ages("a forecast of the younger vents", above_zero=False))
-    if given is None:
+    unit = AgeUnit.of_reading(catalog.reading)
+    if stated is not None:
+        (given,) = unit.to_ma([stated], "split_age", lambda age: age >= ages[1])
+    else:
         gaps = np.flatnonzero(np.diff(ages))
         at = gaps[np.argmin(np.abs(gaps + 1 - len(ages) / 2))] if len(gaps) else 0
         given = float(ages[at : at + 2].mean())
-    older = int((ages > positive(given, "--split-age")).sum())
+    older = int((ages > positive(given, "<<split_age>>") * _ROUNDING).sum())
     if older < 3 or len(ages) - older < 2:
         raise InputError(
-            f"At {given:g} Ma, {older} vents are older and {len(ages) - older} younger; "
+            f"At {unit.shown(given)}, {older} vents are older and {len(ages) - older} younger; "
             "a forecast needs 3 and 2. "
-            "Choose another --split-age, or leave out --age."
+            "Choose another <<split_age>>, or leave out <<age>>."
         )
     return given
 

@@ -23,7 +23,7 @@ class Spill:
         if 4 * grids * nodes > shutil.disk_usage(tempfile.gettempdir()).free:
             raise InputError(
                 f"{grids:,} grids need {4e-9 * grids * nodes:.1f} GB of temporary space, which is not free. "
-                "Use a larger --spacing, or set TMPDIR."
+                "Use a larger <<spacing>>, or set TMPDIR."
             )
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._grids, self._nodes, self._added = grids, nodes, 0

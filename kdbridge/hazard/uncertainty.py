@@ -12,7 +12,7 @@ from kdbridge.catalog import as_catalog
 from kdbridge.density import DensityMap, Model, Recipe, density_map
 from kdbridge.density.levels import enclosing, sigma_probability
 from kdbridge.density.maps import map_on
-from kdbridge.errors import InputError, RError, counted, named_warnings, warn
+from kdbridge.errors import InputError, RError, counted, named_warnings, warn, warn_no_effect
 from kdbridge.geo.grid import Field, Grid
 from kdbridge.hazard.executors import available_cores, completed, executor_for
 from kdbridge.hazard.probability import poisson
@@ -78,17 +78,20 @@ class _Job:
             catalog, ages = self.resampler.draw(rng)
             model = self.recipe.fit(catalog)
         except (InputError, RError) as error:
-            return str(error)
-        density = map_on(model, self.grid) if self.keep_grids or model.support else None
+            return error.template
+        density = map_on(model, self.grid) if self.keep_grids or _is_whole(self.grid, model) else None
         rate = np.nan if self.rate is None else self.rate.per_myr
         if self.rate and self.rate.source == "model":
             rate = model.rate_per_myr or np.nan
         elif self.rate and self.rate.events and self.rate.span_myr and ages is not None:
             # Jeffreys' posterior for a Poisson rate. A record that starts at the oldest vent moves with its
             # age.
-            span = ages.max() if self.rate.events < len(ages) else self.rate.span_myr
+            span = self.rate.span_myr
+            if self.rate.events < len(ages):
+                span = max(ages.max() - (self.rate.youngest_ma or 0.0), span / 100)
             rate = rng.gamma(self.rate.events + 0.5) / span
-        masses = [model.mass(site.polygon) for site in self.sites]
+        share = self.rate.share_for(model) if self.rate else 1.0
+        masses = [model.mass(site.polygon) * share for site in self.sites]
         grid = packed(density.values) if density and self.keep_grids else None
         return _Replicate(masses, rate, _cluster_area(model, density), grid)
 
@@ -118,8 +121,14 @@ def bootstrap(
     result is the same on all. docs/hazard.md gives the measured coverage.
     """
     catalog, sites = as_catalog(catalog), list(sites)
-    recipe, replicates = recipe.resolved(catalog), whole(replicates, "--bootstrap", 2)
-    tail = 50 * (1 - fraction(confidence, "--confidence"))
+    grouped = ~recipe._ungrouped(catalog)
+    location_sd, age_sd = (
+        np.asarray(errors)[grouped] if np.shape(errors) == grouped.shape else errors
+        for errors in (location_sd, age_sd)
+    )
+    catalog = recipe._grouped(catalog)
+    recipe, replicates = recipe.resolved(catalog), whole(replicates, "<<bootstrap>>", 2)
+    tail = 50 * (1 - fraction(confidence, "<<confidence>>"))
     percents = [round(tail, 9), 50.0, round(100 - tail, 9)]
     if replicates * tail < 100:
         warn(
@@ -131,11 +140,18 @@ def bootstrap(
             "The bandwidth was given, so it is the same in every replicate "
             "and its own uncertainty is left out."
         )
-    years = positive(years, "--years") if sites else 0.0
+    years = positive(years, "<<years>>") if sites else 0.0
     model = recipe.fit(catalog)
     density = density_map(model, spacing=spacing, region=recipe.region)
     resampler = Resampler.of(model, recipe, location_sd, age_sd)
     found = rate_for(model, rate) if sites or rate is not None else None
+    if (
+        age_sd is not None
+        and recipe.model != "space-time"
+        and not (found and found.source == "ages" and found.events != len(catalog))
+    ):
+        warn_no_effect("age_sd", "unless the oldest age sets the rate, or the model is space-time")
+    share = found.share_for(model) if found else 1.0
     job = _Job(recipe, resampler, sites, found, density.grid, whole(seed, "The seed", 0), maps)
 
     results: dict[int, _Replicate] = {}
@@ -171,7 +187,7 @@ def bootstrap(
         seed,
         confidence,
         [
-            _probability_interval(model.mass(site.polygon), own, rates, years, ends)
+            _probability_interval(model.mass(site.polygon) * share, own, rates, years, ends)
             for site, own in zip(sites, masses.T)
         ],
         np.percentile(rates, ends).tolist() if found else None,
@@ -209,10 +225,14 @@ def _probability_interval(
     return [float(low.min()), float(high.max())]
 
 
+def _is_whole(grid: Grid, model: Model) -> bool:
+    return model.support is not None and grid.holds(model.support.bounds)
+
+
 def _cluster_area(model: Model, density: DensityMap | None) -> float:
     """At 2σ, on a coarse grid of the model's own where the map's might cut the contour; infinite if
     not found."""
-    if density is None or model.support is None:
+    if density is None or not _is_whole(density.grid, model):
         west, south, east, north = model.bounds
         step = max(model.resolution_km / 2, np.sqrt((east - west) * (north - south) / 1e6))
         density = map_on(model, Grid.covering(model.bounds, step))
@@ -227,7 +247,7 @@ def _area_interval(estimate: float, areas: Array, ends: list[float]) -> list[flo
     if not np.isfinite(estimate + high):
         warn(
             "The grid does not hold the 2σ contour of enough replicates for an interval of its area. "
-            "Use a smaller --spacing."
+            "Use a smaller <<spacing>>."
         )
         return None
     return [estimate**2 / float(high), estimate**2 / float(low)]

@@ -135,8 +135,12 @@ def plot_migration(comparison: Comparison, *, ax: Any = None) -> Any:
     """The groups' points and centres. Arrows run from older to younger; without ages they are plain lines."""
     ax = axes_or_new(ax)
     members = [member for member in comparison.members if len(member.catalog)]
-    for index, member in enumerate(members):
-        colour, points = series_style(index)["color"], member.catalog.points
+    plane = members[0].catalog.plane
+    groups = [
+        plane.from_plane(member.catalog.points, member.catalog.plane, member.name) for member in members
+    ]
+    for index, (member, points) in enumerate(zip(members, groups)):
+        colour = series_style(index)["color"]
         ax.scatter(*points.T, np.clip(1500 / len(points), 2, 16), colour, alpha=0.6, linewidth=0)
         ax.scatter(
             *points.mean(axis=0),
@@ -147,18 +151,18 @@ def plot_migration(comparison: Comparison, *, ax: Any = None) -> Any:
             zorder=4,
             label=literal(member.name),
         )
-    for step, start, end in zip(comparison.migration, members, members[1:]):
+    for step, start, end in zip(comparison.migration, groups, groups[1:]):
         arrow = {
             "arrowstyle": "-|>" if step["speed_km_per_myr"] else "-",
             "color": "black",
             "shrinkA": 6,
             "shrinkB": 6,
         }
-        ax.annotate("", end.centre, start.centre, arrowprops=arrow, zorder=5)
-    everything = np.vstack([member.catalog.points for member in members])
+        ax.annotate("", end.mean(axis=0), start.mean(axis=0), arrowprops=arrow, zorder=5)
+    everything = np.vstack(groups)
     west, south, east, north = bounds_of(everything, 0.15 * np.ptp(everything, axis=0).max() or 1.0)
     ax.set(xlim=(west, east), ylim=(south, north))
-    frame_map(ax, members[0].catalog.plane, colour="0.3")
+    frame_map(ax, plane, colour="0.3")
     ax.figure.legend(
         *ax.get_legend_handles_labels(), title="Centre", loc="outside right center", frameon=False, fontsize=9
     )

@@ -1,4 +1,4 @@
-"""A map's graticule, scale bar and kernel ellipse. The Axes are in km on the plane."""
+"""A map's graticule, north arrow, scale bar and kernel ellipse. The Axes are in km on the plane."""
 
 import math
 from typing import Any
@@ -30,6 +30,7 @@ def frame_map(ax: Any, plane: Plane, *, colour: str = "white") -> None:
             )
     if plane.crs:
         _graticule(ax, plane, colour, in_degrees)
+        _north_arrow(ax, plane)
     _scale_bar(ax)
 
 
@@ -53,6 +54,36 @@ def degree_label(value: float, letters: str) -> str:
     """`letters` is "EW" or "NS"."""
     value = float(sphere.wrap(value)) if letters == "EW" else value
     return f"{abs(round(value, 6)):g}°{'' if round(value, 6) in (0, -180) else letters[int(value < 0)]}"
+
+
+def _north_arrow(ax: Any, plane: Plane) -> None:
+    """True north at the arrow's own place. A map that shows a pole has no one north."""
+    from matplotlib.patches import FancyArrow, Polygon
+
+    limits = _limits(ax)
+    poles = plane.from_lonlat(np.array([[0.0, -90.0], [0.0, 90.0]]))
+    if ((poles >= limits[:, 0]) & (poles <= limits[:, 1])).all(axis=1).any():
+        return
+    sides = np.ptp(limits, axis=1)
+    length = 0.07 * math.sqrt(sides.prod())
+    centre = np.array([limits[0, 0] + 1.2 * length, limits[1, 1] - 1.2 * length])
+    if sides[0] < 0.5 * sides[1]:  # the kernel's inset has that corner
+        centre[1] = limits[1].mean()
+    angle = math.radians(plane.north_deg(centre))
+    half = length / 2 * np.array([math.sin(angle), math.cos(angle)])
+    style = {"color": "black", "linewidth": 0.8, "path_effects": halo(width=2.2), "zorder": 5}
+    ax.add_patch(
+        FancyArrow(
+            *(centre - half),
+            *(2 * half),
+            head_width=length / 3.5,
+            length_includes_head=True,
+            gid="north",
+            **style,
+        )
+    )
+    letter = np.array([[-1, -1.3], [-1, 1.3], [1, -1.3], [1, 1.3]]) * length / 9
+    ax.add_patch(Polygon(centre + 1.6 * half + letter, closed=False, fill=False, **style))
 
 
 def _scale_bar(ax: Any) -> None:

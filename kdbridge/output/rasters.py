@@ -68,7 +68,7 @@ def write_field(field: Field, path: PathLike, chosen: Format, lonlat: bool, log1
     plane, values, crs = field.plane, field.values, field.plane.crs
     if chosen.driver in ("ISIS3", "PDS4") and crs is None:
         raise InputError(
-            f"{chosen.driver} cannot place a local plane. Give --crs, or another --raster-format."
+            f"{chosen.driver} cannot place a local plane. Give <<crs>>, or another <<raster_format>>."
         )
     if chosen.driver == "ISIS3" and not lonlat:
         # GDAL drops the equal-area projection, and any false easting, from an ISIS3 label.

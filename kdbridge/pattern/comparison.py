@@ -13,11 +13,13 @@ from kdbridge.bandwidth.checks import require_spread
 from kdbridge.bandwidth.ks import MOST_UNBINNED
 from kdbridge.catalog import Catalog, as_catalog
 from kdbridge.density import DensityMap, Model, Recipe
+from kdbridge.density.grids import check_spacing, grid_for
 from kdbridge.density.kernels import Gaussian
-from kdbridge.density.maps import check_grid, grid_for, map_on
+from kdbridge.density.maps import check_grid, map_on
 from kdbridge.density.model import joint_bounds
 from kdbridge.errors import InputError, NotInstalledError, RError, named_warnings, warn
 from kdbridge.geo.grid import Field
+from kdbridge.geo.plane import turning
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length, positive
 
@@ -118,10 +120,11 @@ def compare_fields(
             if recipe.bandwidth is None or not len(catalog):
                 require_spread(catalog.points)
         except InputError as error:
-            problems[name] = str(error).partition(". ")[0]
+            problems[name] = error.for_terminal.partition(". ")[0]
             warn(f"{name} has no bandwidth. {problems[name]}.")
         else:
             with named_warnings(name):
+                check_spacing(catalog, None, spacing)
                 models[name] = recipe.fit(replace(catalog, weights=None))
     first = next(iter(catalogs.values()))
     together = all(catalog.plane == first.plane for catalog in catalogs.values())
@@ -139,18 +142,18 @@ def compare_fields(
         members.append(Member(name, catalog, density := map_on(model, grid), weighted))
         with named_warnings(name):
             check_grid(density)
-    rows = [member.row(positive(sigma, "--cluster-sigma")) for member in members]
-    return Comparison(members, sigma, rows, _migration(members) if together else [], _test_of_two(members))
+    rows = [member.row(positive(sigma, "<<cluster_sigma>>")) for member in members]
+    # Fields in one projection may each have been moved to a plane of their own.
+    systems = [catalog.plane.source or catalog.plane for catalog in catalogs.values()]
+    in_sequence = all(system == systems[0] for system in systems)
+    return Comparison(members, sigma, rows, _migration(members) if in_sequence else [], _test_of_two(members))
 
 
 def densities_differ(first: Any, second: Any, *, level: float = 0.05) -> dict[str, Any]:
     """ks::kde.test (Duong, Goud and Schauer, 2012) of whether two sets of points have one density."""
     first, second = as_catalog(first), as_catalog(second)
-    plane, theirs = first.plane, second.points
-    if second.plane.crs != plane.crs:
-        if second.plane.crs is None:
-            raise InputError("One catalogue has a CRS and the other has none. Give both one.")
-        theirs = plane.from_crs(theirs / second.plane.km_per_unit, second.plane.crs, "The second catalogue")
+    plane = first.plane
+    theirs = plane.from_plane(second.points, second.plane, "The second catalogue")
     for points in (first.points, theirs):
         require_spread(as_catalog(points).points)
     shared = np.isin(first.points.round(6) @ (1, 1j), theirs.round(6) @ (1, 1j)).sum()
@@ -163,7 +166,12 @@ def densities_differ(first: Any, second: Any, *, level: float = 0.05) -> dict[st
         )
     binned, centre = max(len(first), len(second)) > MOST_UNBINNED, first.points.mean(axis=0)
     with progress("Running ks::kde.test"):
-        reply = rbridge.call("compare_densities", x1=first.points - centre, x2=theirs - centre, binned=binned)
+        reply = rbridge.call(
+            "compare_densities",
+            x1=plane.upright(first.points - centre),
+            x2=plane.upright(theirs - centre),
+            binned=binned,
+        )
     p_value = float(reply["p"][0])
     if not math.isfinite(p_value):
         raise RError("ks::kde.test gave no p-value for these points.")
@@ -186,19 +194,22 @@ def _test_of_two(members: list[Member]) -> dict[str, Any] | None:
     if len(members) != 2 or members[0].problem or members[1].problem:
         return None
     first, second = (member.catalog for member in members)
-    if first.plane.body != second.plane.body:
+    bodies = first.plane.body, second.plane.body
+    if not (bodies[0].is_same_as(bodies[1]) if bodies[0] and bodies[1] else bodies[0] == bodies[1]):
         return None
     try:
         return densities_differ(first, second)
     except (InputError, NotInstalledError, RError) as error:
-        warn(f"The two densities were not tested for a difference: {error}")
+        warn(f"The two densities were not tested for a difference: {error.template}")
         return None
 
 
 def _migration(members: list[Member]) -> list[dict[str, Any]]:
     steps = []
     for start, end in itertools.pairwise(member for member in members if len(member.catalog)):
-        east, north = end.catalog.points.mean(axis=0) - start.catalog.points.mean(axis=0)
+        plane, origin = start.catalog.plane, start.catalog.points.mean(axis=0)
+        step_km = plane.from_plane(end.catalog.points, end.catalog.plane, end.name).mean(axis=0) - origin
+        east, north = turning(-plane.working_north_deg(origin)) @ step_km
         ages = start.catalog.mean_age, end.catalog.mean_age
         elapsed = ages[0] - ages[1] if ages[0] is not None and ages[1] is not None else None
         step = {"from": start.name, "to": end.name, "distance_km": math.hypot(east, north)}

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog import as_catalog
+from kdbridge.catalog import as_catalog, plausible
 from kdbridge.errors import InputError
 from kdbridge.progress import progress
-from kdbridge.units import Array, Length, length_km
+from kdbridge.units import Array, Length
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,8 @@ def find_clusters(points: Any, distance: Length | None = None) -> Clusters:
     """
     from scipy.cluster.hierarchy import fcluster
 
-    points = as_catalog(points).points
+    catalog = as_catalog(points)
+    points = catalog.points
     if len(points) < 3:
         raise InputError(f"Clustering needs at least 3 points, not {len(points)}.")
     tree = centroid_linkage(points)
@@ -41,7 +42,7 @@ def find_clusters(points: Any, distance: Length | None = None) -> Clusters:
         widest = int(np.argmax(np.diff(heights)))
         cut = float(heights[widest : widest + 2].mean())
     else:
-        cut = length_km(distance, "--cluster-distance")
+        cut = plausible.length(distance, "<<cluster_distance>>", catalog)
     _, found, sizes = np.unique(
         fcluster(np.column_stack([tree[:, :2], heights, tree[:, 3]]), cut, "distance"),
         return_inverse=True,

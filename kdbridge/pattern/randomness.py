@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import shapely
 
-from kdbridge.catalog import Catalog, as_catalog
+from kdbridge.catalog import Catalog, as_catalog, plausible
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.polygons import UniformSampler
 from kdbridge.pattern.statistics import clark_evans, nearest_distances, ripley_k
 from kdbridge.pattern.window import Window
 from kdbridge.progress import progress
-from kdbridge.units import Array, fraction, length_km, whole
+from kdbridge.units import Array, fraction, whole
 
 _RADII = 50
 _TEST_PLACES = 2_000
@@ -52,19 +53,19 @@ def analyse_pattern(
     from scipy.stats import f as f_distribution
 
     window, catalog = Window.around(as_catalog(points), region)
-    level, simulations = fraction(level, "--level"), whole(simulations, "--simulations", 1)
+    level, simulations = fraction(level, "<<level>>"), whole(simulations, "<<simulations>>", 1)
     if 2 / (simulations + 1) > level:
         raise InputError(
             f"{simulations} simulations cannot reach a level of {level:g}. "
             f"Use {np.ceil(2 / level) - 1:.0f} or more."
         )
-    polygon, count, radii = window.polygon, len(catalog), _radii(radii, window)
+    polygon, count, radii = window.polygon, len(catalog), _radii(radii, window, catalog)
     sampler, rng = UniformSampler(polygon), np.random.default_rng(whole(seed, "The seed", 0))
     nearest = nearest_distances(catalog.points)
     if not nearest.any():
-        raise InputError("Every point is on top of another. Merge the repeats with --merge-within 0.")
+        raise InputError("Every point is on top of another. Merge the repeats with <<merge_within=0>>.")
     if not nearest.all():
-        warn("Some points are on top of others, which counts as clustering. --merge-within 0 merges them.")
+        warn("Some points are on top of others, which counts as clustering. <<merge_within=0>> merges them.")
     places = sampler.draw(_TEST_PLACES, rng)
 
     def measure(pattern: Array) -> Array:
@@ -79,7 +80,7 @@ def analyse_pattern(
             measured[row] = measure(window.random_pattern(sampler, count, rng) if row else catalog.points)
             advance(1)
     ratio, donnelly = clark_evans(nearest, polygon)
-    draws = (sampler.draw(count, rng) for _ in range(whole(samples, "--samples", 2)))
+    draws = (sampler.draw(count, rng) for _ in range(whole(samples, "<<samples>>", 2)))
     f = np.array([np.sum(nearest_distances(catalog.points, draw) ** 2) for draw in draws]) / np.sum(
         nearest**2
     )
@@ -103,12 +104,12 @@ def analyse_pattern(
     )
 
 
-def _radii(given: Any, window: Window) -> Array:
+def _radii(given: Any, window: Window, catalog: Catalog) -> Array:
     if given is None:
-        west, south, east, north = window.polygon.bounds
+        west, south, east, north = shapely.transform(window.polygon, catalog.plane.upright).bounds
         return np.linspace(0, min(east - west, north - south) / 4, _RADII + 1)[1:]
     parts = given.split(",") if isinstance(given, str) else np.ravel(given).tolist()
-    return np.unique([length_km(radius, "A radius") for radius in parts])
+    return np.unique([plausible.length(radius, "A radius", catalog) for radius in parts])
 
 
 def _two_sided(values: Array, level: float) -> dict[str, Any]:

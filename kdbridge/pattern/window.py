@@ -8,7 +8,7 @@ import shapely
 
 from kdbridge.bandwidth.checks import require_spread
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.regions import as_region
+from kdbridge.catalog.regions import region_near
 from kdbridge.errors import InputError, counted, warn
 from kdbridge.geo.polygons import Polygon, UniformSampler, covers
 from kdbridge.units import Array
@@ -30,15 +30,15 @@ class Window:
                 require_spread(catalog.points)
             except InputError:
                 raise InputError(
-                    "The points are too few, or on one line, to outline a window. Give --region."
+                    "The points are too few, or on one line, to outline a window. Give <<region>>."
                 ) from None
             hull = shapely.multipoints(catalog.points).convex_hull
             return cls(hull, "convex hull", shapely.get_coordinates(hull)[:-1]), catalog
-        polygon = as_region(region, catalog.plane)
+        polygon = region_near(region, catalog)
         inside = covers(polygon, catalog.points)
         if inside.sum() < 3:
             raise InputError(
-                f"The window holds {counted(int(inside.sum()), 'point')}, and 3 are needed. Check --region."
+                f"The window holds {counted(int(inside.sum()), 'point')}, and 3 are needed. Check <<region>>."
             )
         if not inside.all():
             warn(

@@ -17,7 +17,7 @@ from kdbridge.errors import NotInstalledError, RError
 from kdbridge.files import bundled
 from kdbridge.rbridge import process_state
 
-WITHOUT_R = 'SAMSE and SCV also work without R: use --engine native (in Python, engine="native").'
+WITHOUT_R = "SAMSE and SCV also work without R: use <<engine=native>>."
 INSTALL_R = "Install R and ks (Debian, Ubuntu: sudo apt-get install r-base-core r-cran-ks), or set R_HOME."
 INSTALL_KS = 'Install it (Debian, Ubuntu: sudo apt-get install r-cran-ks; in R: install.packages("ks")).'
 INSTALL_RPY2 = (

@@ -34,10 +34,12 @@ def opened(
     function: Any, command: str | Sequence[str] | None, results: PathLike | None, timeout: float
 ) -> Iterator[Port]:
     if sum(way is not None for way in (function, command, results)) != 1:
-        raise InputError("Name the port in one way: --port module:function, --command, or --results FOLDER.")
+        raise InputError(
+            "Name the port in one way: <<port=module:function>>, <<command>>, or <<results=FOLDER>>."
+        )
     if results is not None:
         if not Path(results).is_dir():
-            raise InputError(f"--results {results} is not a folder. Give the one with the NAME.out files.")
+            raise InputError(f"<<results>> {results} is not a folder. Give the one with the NAME.out files.")
         yield lambda name, points: _from_file(Path(results, f"{name}.out"))
     elif command is not None:
         arguments = _arguments(command)
@@ -58,7 +60,7 @@ class _PythonProcess:
 
     def __init__(self, name: str, timeout: float) -> None:
         if not re.fullmatch(r".+:[\w.]+", str(name)):
-            raise InputError(f"--port {name!r} is not package.module:function or file.py:function.")
+            raise InputError(f"<<port>> {name!r} is not package.module:function or file.py:function.")
         self._name, self._timeout = name, timeout
         self._process: Any = None
 
@@ -72,7 +74,7 @@ class _PythonProcess:
         self._process = _spawn([*arguments, worker.__file__, self._name, path], stderr=None)
         if error := self._exchange("", max(self._timeout, _LOADING_S)).get("error"):
             raise InputError(
-                f"--port {self._name} cannot be loaded ({error}). Check its name and PYTHONPATH."
+                f"<<port>> {self._name} cannot be loaded ({error}). Check its name and PYTHONPATH."
             )
 
     def ask(self, name: str, points: Array) -> Answer:
@@ -120,9 +122,9 @@ def _arguments(command: str | Sequence[str]) -> list[str]:
     try:
         arguments = shlex.split(command) if isinstance(command, str) else list(map(str, command))
     except ValueError as error:
-        raise InputError(f"--command {command!r} cannot be split into words: {error}.") from None
+        raise InputError(f"<<command>> {command!r} cannot be split into words: {error}.") from None
     if not arguments or not shutil.which(arguments[0]):
-        raise InputError(f"--command {command!r}: no such program. It is run directly, without a shell.")
+        raise InputError(f"<<command>> {command!r}: no such program. It is run directly, without a shell.")
     return arguments
 
 

@@ -59,7 +59,7 @@ class Suite:
     ) -> "Suite":
         """Run ks, unbinned and with nlm, on the named cases, `catalogs` by name, and `random` more."""
         require_choice("Selector", selector, SELECTORS)
-        inputs = named_cases(whole(seed, "The seed", 0), catalogs or {}, whole(random, "--random", 0))
+        inputs = named_cases(whole(seed, "The seed", 0), catalogs or {}, whole(random, "<<random>>", 0))
         versions, cases = {"kdbridge": VERSION, **rbridge.r_versions()}, {}
         _ks(inputs["tiny"], selector)  # the first call loads code, which is no part of the timing
         with progress("Running ks", len(inputs)) as advance:
