@@ -1,7 +1,12 @@
-"""Vent density on any planet: file -> Catalog -> Bandwidth -> DensityMap -> raster, contours, figure.
+"""Vent density, hazard, clustering and kriging, on any planet.
 
-Hazard, clustering and kriging are in kdbridge.hazard, kdbridge.pattern and kdbridge.geostat.
+`run` does what a command does, with the same record. The steps behind it are here too: file -> Catalog ->
+Bandwidth -> DensityMap -> raster, contours, figure. Those of the other analyses are in kdbridge.hazard,
+kdbridge.pattern and kdbridge.geostat.
 """
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from kdbridge.bandwidth import Bandwidth, select_bandwidth
 from kdbridge.catalog import Catalog, merge_events, read_catalog, split_groups
@@ -9,7 +14,30 @@ from kdbridge.density import DensityMap, Recipe, density_at, density_map
 from kdbridge.errors import InputError, KdbridgeError, KdbridgeWarning, NotInstalledError, RError
 from kdbridge.geo.bodies import Body
 from kdbridge.output import plot_ellipses, plot_map, write_contours, write_raster
+from kdbridge.runs import NAMES as _ANALYSES
+from kdbridge.runs import Result, cite, replay, run
 from kdbridge.versions import VERSION
+
+if TYPE_CHECKING:  # for editors; each of these loads on first use
+    from kdbridge.runs.bandwidth import run_bandwidth
+    from kdbridge.runs.compare import run_compare
+    from kdbridge.runs.crosscheck import run_crosscheck
+    from kdbridge.runs.hazard import run_hazard
+    from kdbridge.runs.krige import run_krige
+    from kdbridge.runs.map import run_map
+    from kdbridge.runs.pattern import run_pattern
+    from kdbridge.runs.score import run_score
+    from kdbridge.runs.variogram import run_variogram
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name.startswith("run_") and name[4:] in _ANALYSES:
+            return getattr(importlib.import_module(f"kdbridge.runs.{name[4:]}"), name)
+        raise AttributeError(f"module 'kdbridge' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __version__ = VERSION
 __all__ = [
@@ -23,12 +51,25 @@ __all__ = [
     "NotInstalledError",
     "RError",
     "Recipe",
+    "Result",
+    "cite",
     "density_at",
     "density_map",
     "merge_events",
     "plot_ellipses",
     "plot_map",
     "read_catalog",
+    "replay",
+    "run",
+    "run_bandwidth",
+    "run_compare",
+    "run_crosscheck",
+    "run_hazard",
+    "run_krige",
+    "run_map",
+    "run_pattern",
+    "run_score",
+    "run_variogram",
     "select_bandwidth",
     "split_groups",
     "write_contours",

@@ -70,9 +70,8 @@ def named_warnings(subject: str | None) -> Iterator[None]:
 
 
 @contextmanager
-def recording_warnings(earlier: Iterable[str] = ()) -> Iterator[list[str]]:
-    """Collect the warnings of the block as a summary holds them. Each is given only once."""
-    given = list(earlier)
+def recording_warnings(given: list[str]) -> Iterator[list[str]]:
+    """Add the warnings of the block to a list, as a summary holds them. Each is given only once."""
     token = _given.set(given)
     try:
         yield given

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from kdbridge.errors import InputError
@@ -16,6 +17,17 @@ PathLike = str | os.PathLike[str]
 MAX_BYTES = 1_000_000_000
 
 _opened: ContextVar[dict[Path, bytes | None] | None] = ContextVar("opened", default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """An input that is in memory. Unlike an open file, it can be read again and again."""
+
+    content: bytes = field(repr=False)
+    suffix: str = ""
+
+    def read(self, most: int) -> bytes:
+        return self.content[:most]
 
 
 def bundled(folder: str) -> Path:
@@ -33,6 +45,12 @@ def recording_inputs() -> Iterator[dict[Path, bytes | None]]:
         yield opened
     finally:
         _opened.reset(token)
+
+
+def require_writable(folder: PathLike) -> None:
+    """So that a bad folder is found before the work is done."""
+    with staged(folder):
+        pass
 
 
 def record_input(path: Path, content: bytes | None = None) -> None:

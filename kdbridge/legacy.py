@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyproj import CRS
 from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import TransverseMercatorConversion
@@ -68,12 +69,36 @@ def _legacy(on_failure: Callable[[], Any] | None = None) -> Callable[[Function],
 
 @_legacy(on_failure=lambda: 0)
 def reproject(
-    llcoors: Any, planet: str = "earth", utmzone: Any = _UNSET, clon: Any = _UNSET, inverse: bool = False
+    llcoors: ArrayLike,
+    planet: str = "earth",
+    utmzone: int = _UNSET,
+    clon: float = _UNSET,
+    inverse: bool = False,
 ) -> Any:
-    """Longitude, latitude rows to transverse Mercator metres, or back with `inverse`. 0 on failure.
+    """Longitudes and latitudes to transverse Mercator metres, or back.
 
-    Earth takes a UTM zone, with negative northings south of the equator. Mars and Venus take the
-    central longitude.
+    Parameters
+    ----------
+    llcoors : array
+        Rows of longitude and latitude; with `inverse`, of easting and northing.
+    planet : str
+        earth, mars or venus.
+    utmzone : int
+        On Earth, the UTM zone. Northings are negative south of the equator.
+    clon : float
+        On Mars and Venus, the central longitude in degrees.
+    inverse : bool
+        From metres to degrees.
+
+    Returns
+    -------
+    array
+        The rows in their new coordinates; 0 on failure.
+
+    Examples
+    --------
+    >>> reproject([[-117, 0]], utmzone=11).round().tolist()
+    [[500000.0, 0.0]]
     """
     plane, points = _transverse_mercator(planet, utmzone, clon), _two_columns(llcoors)
     result = plane.to_lonlat(points / 1000) if inverse else plane.from_lonlat(points) * 1000
@@ -85,9 +110,23 @@ def reproject(
 
 
 @_legacy()
-def rangeBuffer(coords: Any, B: float = 0) -> Array:
-    """The least and greatest value of each column, as rows, each moved out by B percent of their span.
+def rangeBuffer(coords: ArrayLike, B: float = 0) -> Array:
+    """The limits of a grid around points.
 
+    Parameters
+    ----------
+    coords : array
+        A row for each point.
+    B : float
+        How far to move each limit out, in per cent of the span.
+
+    Returns
+    -------
+    array
+        The least and greatest value of each column, as rows.
+
+    Examples
+    --------
     >>> rangeBuffer([[0, 5], [10, 7]], 10).tolist()
     [[-1.0, 11.0], [4.8, 7.2]]
     """
@@ -99,20 +138,78 @@ def rangeBuffer(coords: Any, B: float = 0) -> Array:
 
 
 @_legacy(on_failure=lambda: np.empty(0))
-def samse_bandwidth(coords: Any, *, engine: str = "ks") -> Array:
-    """The 2 × 2 SAMSE matrix, in the coordinates' unit squared. Empty on failure."""
+def samse_bandwidth(coords: ArrayLike, *, engine: str = "ks") -> Array:
+    """The SAMSE bandwidth (Duong and Hazelton, 2003), unbinned.
+
+    Parameters
+    ----------
+    coords : array
+        (n, 2) points, in any unit of length.
+    engine : str
+        ks, or native, which needs no R.
+
+    Returns
+    -------
+    array
+        2 × 2, in that unit squared; empty on failure.
+
+    Examples
+    --------
+    >>> samse_bandwidth(np.random.default_rng(0).normal(size=(50, 2)), engine="native").shape
+    (2, 2)
+    """
     return _select(coords, "samse", engine)
 
 
 @_legacy(on_failure=lambda: np.empty(0))
-def scv_bandwidth(coords: Any, *, engine: str = "ks") -> Array:
-    """The 2 × 2 smoothed cross-validation matrix, in the coordinates' unit squared. Empty on failure."""
+def scv_bandwidth(coords: ArrayLike, *, engine: str = "ks") -> Array:
+    """The smoothed cross-validation bandwidth (Duong and Hazelton, 2005), unbinned.
+
+    Parameters
+    ----------
+    coords : array
+        (n, 2) points, in any unit of length.
+    engine : str
+        ks, or native, which needs no R.
+
+    Returns
+    -------
+    array
+        2 × 2, in that unit squared; empty on failure.
+
+    Examples
+    --------
+    >>> scv_bandwidth(np.random.default_rng(0).normal(size=(50, 2)), engine="native").shape
+    (2, 2)
+    """
     return _select(coords, "scv", engine)
 
 
 @_legacy()
-def ellipseGen(bd: Any, eps: bool = False, epsfilename: PathLike = "bandwidth_ellipse.eps") -> list[float]:
-    """The major axis's azimuth in whole degrees, and the major and minor deviations. `eps` draws them."""
+def ellipseGen(
+    bd: ArrayLike, eps: bool = False, epsfilename: PathLike = "bandwidth_ellipse.eps"
+) -> list[float]:
+    """The ellipse of a bandwidth.
+
+    Parameters
+    ----------
+    bd : array
+        The 2 × 2 matrix.
+    eps : bool
+        Whether to draw it too.
+    epsfilename : path
+        Where, as EPS.
+
+    Returns
+    -------
+    list of float
+        The major axis's azimuth in whole degrees, and the major and minor deviations.
+
+    Examples
+    --------
+    >>> ellipseGen([[1, 0], [0, 9]])
+    [0.0, 3.0, 1.0]
+    """
     bandwidth = as_bandwidth(bd)
     major, minor, azimuth = bandwidth.major_sd_km, bandwidth.minor_sd_km, round(bandwidth.azimuth_deg)
     azimuth = 90 if azimuth == -90 or major == minor else azimuth
@@ -124,10 +221,34 @@ def ellipseGen(bd: Any, eps: bool = False, epsfilename: PathLike = "bandwidth_el
 
 
 @_legacy(on_failure=lambda: None)
-def KD(bd: Any, coors: Any, ranges: Any, spacings: Any, weights: Any = ()) -> Any:
-    """Meshgrids X and Y, and the Gaussian density D on them, per unit squared. None on failure.
+def KD(
+    bd: ArrayLike, coors: ArrayLike, ranges: ArrayLike, spacings: ArrayLike, weights: ArrayLike | None = ()
+) -> Any:
+    """The Gaussian density on a grid, whose nodes along each axis are `arange(low, high + spacing, spacing)`.
 
-    Along each axis the nodes are `arange(low, high + spacing, spacing)`.
+    Parameters
+    ----------
+    bd : array
+        The 2 × 2 bandwidth, in the coordinates' unit squared.
+    coors : array
+        (n, 2) points.
+    ranges : array
+        [[west, east], [south, north]], as `rangeBuffer` gives them.
+    spacings : pair
+        Between nodes, along x and y.
+    weights : array
+        One for each point, or none.
+
+    Returns
+    -------
+    tuple of arrays
+        Meshgrids X and Y, and the density D per unit squared; None on failure.
+
+    Examples
+    --------
+    >>> X, Y, D = KD([[1, 0], [0, 1]], [[0, 0]], [[-5, 5], [-5, 5]], [1, 1])
+    >>> round(float(D.sum()), 4)
+    1.0
     """
     weights = float_array(() if weights is None else weights, "weights").ravel()
     model = Gaussian(
@@ -139,9 +260,29 @@ def KD(bd: Any, coors: Any, ranges: Any, spacings: Any, weights: Any = ()) -> An
 
 @_legacy()
 def contourBySigma(
-    Z: Any, sigmas: Sequence[float] = _SIGMAS, gridspacings: Any = (1, 1)
+    Z: ArrayLike, sigmas: Sequence[float] = _SIGMAS, gridspacings: ArrayLike = (1, 1)
 ) -> dict[float, float]:
-    """The density level of each sigma contour. Those that the grid does not hold are left out."""
+    """The density levels of σ contours.
+
+    Parameters
+    ----------
+    Z : array
+        The density, as `KD` gives it.
+    sigmas : sequence of float
+        Each holds the share of a one-dimensional normal within so many deviations.
+    gridspacings : pair
+        Between nodes, along x and y.
+
+    Returns
+    -------
+    dict
+        The level of each sigma, but for those that the grid does not hold.
+
+    Examples
+    --------
+    >>> contourBySigma([[0.7, 0.3]], [1, 2])
+    {1: 0.7, 2: 0.3}
+    """
     values = float_array(Z, "densities")
     dx, dy = numbers(gridspacings, "gridspacings", "X,Y")
     sigmas = list(sigmas)
@@ -152,19 +293,48 @@ def contourBySigma(
 
 @_legacy(on_failure=lambda: None)
 def densityToRaster(
-    griddata: Any,
-    ranges: Any,
-    spacings: Any,
+    griddata: ArrayLike,
+    ranges: ArrayLike,
+    spacings: ArrayLike,
     outrastername: PathLike,
-    clon: Any = _UNSET,
-    utmzone: Any = _UNSET,
+    clon: float = _UNSET,
+    utmzone: int = _UNSET,
     planet: str = "earth",
     driver: str = "GTiff",
     outproj: str = "tm",
 ) -> int | None:
-    """Write KD's grid in metres ("tm") or in degrees ("ll"), with pixel centres on its nodes.
+    """Write the grid of `KD` as a raster, with pixel centres on its nodes.
 
-    0 if written.
+    Parameters
+    ----------
+    griddata : array
+        The density.
+    ranges : array
+        As given to `KD`, in metres.
+    spacings : pair
+        As given to `KD`.
+    outrastername : path
+        The file.
+    clon : float
+        On Mars and Venus, the central longitude given to `reproject`.
+    utmzone : int
+        On Earth, the UTM zone given to `reproject`.
+    planet : str
+        earth, mars or venus.
+    driver : str
+        GDAL's name for the format, or GMT.
+    outproj : str
+        tm for metres, or ll for degrees.
+
+    Returns
+    -------
+    int or None
+        0 if it was written.
+
+    Examples
+    --------
+    >>> densityToRaster(np.ones((2, 2)), [[0, 1], [0, 1]], [1, 1], "old.tif", clon=0, planet="mars")
+    0
     """
     chosen, grid, values = _format(driver), _nodes(ranges, spacings), float_array(griddata, "grid's values")
     require_choice("outproj", outproj, ("tm", "ll"))

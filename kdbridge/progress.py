@@ -1,5 +1,6 @@
-"""Progress bars for slow work. They show only on a terminal, and only after two seconds."""
+"""Progress bars for slow work. They show only on a terminal or in a notebook, and only after two seconds."""
 
+import contextvars
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ _nesting = threading.local()
 @contextmanager
 def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
     """Yield a function to call with each amount of work done. Only the outermost bar is drawn."""
-    if getattr(_nesting, "active", False) or not (sys.stderr and sys.stderr.isatty()):
+    if getattr(_nesting, "active", False) or not _is_watched():
         yield lambda done: None
         return
     from tqdm import tqdm
@@ -25,7 +26,8 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], o
         while not finished.wait(0.25):
             bar.update(0)
 
-    clock = threading.Thread(target=keep_clock_running, daemon=True)
+    # In its caller's context, by which a notebook knows the cell that the output belongs to.
+    clock = threading.Thread(target=contextvars.copy_context().run, args=[keep_clock_running], daemon=True)
     clock.start()
     _nesting.active = True
     try:
@@ -35,3 +37,8 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], o
         finished.set()
         clock.join()
         bar.close()
+
+
+def _is_watched() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or bool(sys.stderr and sys.stderr.isatty())

@@ -19,6 +19,7 @@ _ARGUMENTS = {
     "merge_age": "merge_events(age_within=)",
     "merge_by": "merge_events(by=)",
     "time_span": "span=",
+    "input": "inputs=",
     "bootstrap": "replicates=",
     "cluster_sigma": "sigma=",
     "cluster_distance": "distance=",

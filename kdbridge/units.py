@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from kdbridge.errors import InputError
 
 Array = NDArray[Any]
 Length = float | str  # km, or text with a unit, such as "500m"
+Numbers = str | Sequence[float] | Array  # several numbers, or text that parts them with commas
 Area = float | str  # km², or text with a unit, such as "800ha"
 
 KM_PER_UNIT = {"km": 1.0, "m": 0.001, "ft": 0.0003048, "usft": 1.2 / 3937, "mi": 1.609344}
@@ -46,6 +48,10 @@ def length_km(length: Length, name: str = "length", *, allow_zero: bool = False)
     if km and not 1e-12 <= km <= 1e12:  # beyond these, powers of a length overflow
         raise InputError(f"{name} is {km:g} km; it must lie between 1e-12 and 1e12 km. Check its unit.")
     return km
+
+
+def is_length(given: Length) -> bool:
+    return not isinstance(given, str) or bool(_LENGTH.fullmatch(given))
 
 
 def area_unit(text: str) -> str | None:

@@ -13,8 +13,8 @@ from helpers import ON_YUCCA, direct_sum, gdalinfo, output_of, python, value_at
 from matplotlib.figure import Figure
 
 import kdbridge as kb
-from kdbridge.cli import analysis
 from kdbridge.output.rasters import FORMATS
+from kdbridge.runs.common import result
 
 MARS = "+proj=longlat +R=3396190"
 
@@ -129,7 +129,7 @@ def test_a_failed_run_leaves_earlier_results_whole(cli, tmp_path, monkeypatch, f
     def fail(*arguments):
         raise fault
 
-    monkeypatch.setattr(analysis, "save_figure", fail)
+    monkeypatch.setattr(result, "save_figure", fail)
     cli("map", *ON_YUCCA, "--sd", "3", "--out", "o", status=130 if fault is KeyboardInterrupt else 2)
     assert {file.name: file.read_bytes() for file in (tmp_path / "o").iterdir()} == before
 

@@ -5,17 +5,41 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kdbridge.catalog import Catalog, plausible
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.plane import turning
 from kdbridge.units import Array, Length, float_array, length_km
 
 
-@dataclass(frozen=True, eq=False)
-class Bandwidth:
-    """The kernel's covariance matrix, in km².
+@dataclass(frozen=True, eq=False, repr=False)
+class Bandwidth(Shown):
+    """The kernel's covariance matrix H, with a record of where it came from.
 
+    Parameters
+    ----------
+    matrix : array
+        2 × 2, in km², on the axes of the catalogue's plane.
+    selector : str
+        The selector that chose it, or "given".
+    engine : str, optional
+        ks or native, if it was selected.
+    binned : bool
+        Whether ks binned the points.
+    call : str, optional
+        The call that was made in R.
+    versions : dict
+        The versions of R and ks that answered.
+    azimuth_true_deg : float, optional
+        The major axis, clockwise from true north at the field, in (-90, 90]. None until it is `on` a
+        catalogue that has a CRS.
+    _deviations_given : tuple
+        For internal use: the lengths as they were written.
+
+    Examples
+    --------
     >>> Bandwidth.from_ellipse(2, "500m", 90).matrix.round(6).tolist()
     [[4.0, 0.0], [0.0, 0.25]]
     """
@@ -27,19 +51,46 @@ class Bandwidth:
     call: str | None = None
     versions: dict[str, str] = field(default_factory=dict)
     azimuth_true_deg: float | None = field(default=None, kw_only=True)
-    _deviations_given: tuple[Length, ...] = field(default=(), kw_only=True, repr=False)
+    _deviations_given: tuple[Length, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "matrix", checked_matrix(self.matrix))
 
     @classmethod
-    def from_matrix(cls, matrix: Any) -> "Bandwidth":
-        """From a 2 × 2 matrix, or from H11, H12, H22."""
+    def from_matrix(cls, matrix: ArrayLike) -> "Bandwidth":
+        """A bandwidth from its matrix.
+
+        Parameters
+        ----------
+        matrix : array
+            2 × 2, or H11, H12, H22, in km² on the plane's axes.
+
+        Returns
+        -------
+        Bandwidth
+            With that matrix.
+        """
         values = float_array(matrix, "bandwidth's entries")
         return cls(values[[[0, 1], [1, 2]]] if values.shape == (3,) else values)
 
     @classmethod
     def from_ellipse(cls, major_sd: Length, minor_sd: Length, azimuth_deg: float) -> "Bandwidth":
+        """A bandwidth from its 1σ ellipse.
+
+        Parameters
+        ----------
+        major_sd : float or str
+            The deviation along it: km, or text such as "500m".
+        minor_sd : float or str
+            The deviation across it.
+        azimuth_deg : float
+            Of the major axis, clockwise from true north.
+
+        Returns
+        -------
+        Bandwidth
+            It is turned to the plane of the catalogue that it is used on.
+        """
         major = length_km(major_sd, "The major deviation")
         minor = length_km(minor_sd, "The minor deviation")
         if minor > major:
@@ -54,12 +105,34 @@ class Bandwidth:
 
     @classmethod
     def from_sd(cls, sd: Length) -> "Bandwidth":
+        """A circular bandwidth.
+
+        Parameters
+        ----------
+        sd : float or str
+            Its deviation: km, or text such as "500m".
+
+        Returns
+        -------
+        Bandwidth
+            With H = sd² I.
+        """
         return cls(np.eye(2) * length_km(sd, "The deviation") ** 2, _deviations_given=(sd,))
 
     def on(self, catalog: Catalog) -> "Bandwidth":
         """The same kernel on a catalogue's plane, with `azimuth_true_deg` filled in.
 
         An ellipse that was given by its azimuth is turned so that this counts from true north.
+
+        Parameters
+        ----------
+        catalog : Catalog
+            The points.
+
+        Returns
+        -------
+        Bandwidth
+            A copy.
         """
         if not len(catalog):
             return self
@@ -88,10 +161,12 @@ class Bandwidth:
 
     @property
     def major_sd_km(self) -> float:
+        """The deviation along the major axis, in km."""
         return math.sqrt(np.linalg.eigvalsh(self.matrix)[1])
 
     @property
     def minor_sd_km(self) -> float:
+        """The deviation along the minor axis, in km."""
         return math.sqrt(np.linalg.eigvalsh(self.matrix)[0])
 
     @property
@@ -102,12 +177,24 @@ class Bandwidth:
         return 90.0 if azimuth < -90 + 1e-9 else azimuth + 0.0
 
     def outline(self) -> Array:
-        """Points around the 1σ ellipse, centred on the origin."""
+        """The 1σ ellipse, centred on the origin.
+
+        Returns
+        -------
+        array
+            (n, 2) points around it, in km on the plane's axes.
+        """
         angle = np.linspace(0, 2 * np.pi, 181)
         return np.column_stack([np.cos(angle), np.sin(angle)]) @ np.linalg.cholesky(self.matrix).T
 
     def to_row(self) -> dict[str, Any]:
-        """The numbers alone, flat, for a table."""
+        """The numbers alone, flat, for a table.
+
+        Returns
+        -------
+        dict
+            The matrix's entries in km², the deviations in km and the azimuths in degrees.
+        """
         (xx, xy), (_, yy) = self.matrix.tolist()
         return {"h11_km2": xx, "h12_km2": xy, "h22_km2": yy, **self._ellipse()}
 
@@ -120,6 +207,13 @@ class Bandwidth:
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """The bandwidth as summary.json has it.
+
+        Returns
+        -------
+        dict
+            The matrix, its ellipse and its origin.
+        """
         return {
             "matrix_km2": self.matrix.tolist(),
             **self._ellipse(),
@@ -129,8 +223,20 @@ class Bandwidth:
             "call": self.call,
         }
 
+    def _facts(self) -> dict[str, object]:
+        return {
+            "deviations, km": [self.major_sd_km, self.minor_sd_km],
+            "azimuth on the plane, °": self.azimuth_deg,
+            "from true north, °": self.azimuth_true_deg,
+            "selector": self.selector,
+            "engine": self.engine,
+        }
 
-def as_bandwidth(given: Any) -> Bandwidth:
+
+BandwidthLike = Bandwidth | ArrayLike  # or a 2 × 2 matrix in km², or H11, H12, H22
+
+
+def as_bandwidth(given: BandwidthLike) -> Bandwidth:
     return given if isinstance(given, Bandwidth) else Bandwidth.from_matrix(given)
 
 

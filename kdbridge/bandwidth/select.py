@@ -7,6 +7,7 @@ from kdbridge.bandwidth import ks, native
 from kdbridge.bandwidth.checks import check_points
 from kdbridge.bandwidth.matrix import Bandwidth
 from kdbridge.catalog import as_catalog
+from kdbridge.catalog.model import Points
 from kdbridge.errors import InputError, require_choice
 from kdbridge.geo.plane import turning
 from kdbridge.units import Array
@@ -16,7 +17,7 @@ SELECTORS = ("samse", "scv", "samse-symmetric", "normal", "lscv")
 
 
 def select_bandwidth(
-    points: Any,
+    points: Points,
     selector: str = "samse",
     *,
     engine: str = "ks",
@@ -27,10 +28,43 @@ def select_bandwidth(
     optimizer: str | None = None,
     diagonal: bool = False,
 ) -> Bandwidth:
-    """Select a bandwidth for a Catalog, or for an (n, 2) array in km. Weights play no part.
+    """Select a bandwidth from the points. Weights play no part.
 
-    `samse` is `ks::Hpi(nstage=2, pilot="samse", pre="sphere")` (Duong and Hazelton, 2003) and `scv`
-    is `ks::Hscv` (Duong and Hazelton, 2005). The options after `engine` are ks's own.
+    `samse` is `ks::Hpi(nstage=2, pilot="samse", pre="sphere")` (Duong and Hazelton, 2003), which minimises an
+    estimate of the asymptotic mean integrated squared error. `scv` is `ks::Hscv` (Duong and Hazelton, 2005).
+
+    Parameters
+    ----------
+    points : Catalog or array
+        The points; an (n, 2) array is in km.
+    selector : str
+        samse, scv, samse-symmetric, normal or lscv.
+    engine : str
+        ks, in R, or native, the exact port in NumPy. The arguments below are ks's own.
+    binned : bool, optional
+        Whether to bin. By default ks bins above 2,000 points.
+    pilot : str, optional
+        samse, amse, unconstr, dscalar or dunconstr.
+    stages : int, optional
+        Of the pilot: 1 or 2.
+    pre : str, optional
+        The pre-transformation: sphere or scale.
+    optimizer : str, optional
+        nlm or optim.
+    diagonal : bool
+        Select a matrix that is aligned with the axes.
+
+    Returns
+    -------
+    Bandwidth
+        In km².
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> select_bandwidth(vents, engine="native").matrix.round(1).tolist()
+    [[71.2, 7.3], [7.3, 78.6]]
     """
     require_choice("Selector", selector, SELECTORS)
     require_choice("Engine", engine, ENGINES)

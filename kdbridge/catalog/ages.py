@@ -14,6 +14,7 @@ from kdbridge.errors import InputError, warn
 from kdbridge.units import NUMBER, Array, numbers
 
 Age = float | str  # in the unit of the catalogue's ages, or text with a unit of its own, such as "5Ma"
+Ages = Age | Sequence[Age] | Array  # or text that parts them with commas
 SOLAR_SYSTEM_MA = 4600.0
 _LATEST_MA = -1e-4  # ages "before present" count from 1950
 _STATE_IT = "State the unit with <<age_units>>: a (years), ka, Ma or Ga."
@@ -36,7 +37,7 @@ class AgeUnit:
         return MA_PER_UNIT[self.name]
 
     def shown(self, ma: float) -> str:
-        return f"{ma / self.ma:.10g} {'years' if self.name == 'a' else self.name}"
+        return f"{ma / self.ma:.8g} {'years' if self.name == 'a' else self.name}"
 
     def to_ma(
         self, given: Sequence[Age], setting: str, can_be: Callable[[float], bool] = lambda largest: True

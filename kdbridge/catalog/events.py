@@ -2,20 +2,19 @@
 
 import itertools
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from kdbridge.catalog import plausible
 from kdbridge.catalog.age_headings import MA_PER_UNIT
-from kdbridge.catalog.ages import Age, AgeUnit, listed_ages, number_and_unit
-from kdbridge.catalog.model import Catalog, as_catalog
+from kdbridge.catalog.ages import Age, Ages, AgeUnit, listed_ages, number_and_unit
+from kdbridge.catalog.model import Catalog, Points, as_catalog
 from kdbridge.errors import InputError
 from kdbridge.units import Array, Length, positive
 
 
 def merge_events(
-    catalog: Any,
+    catalog: Points,
     *,
     within: Length | None = None,
     age_within: Age | None = None,
@@ -24,10 +23,29 @@ def merge_events(
 ) -> Catalog:
     """Merge vents that are linked, directly or through others, into one event each.
 
-    Two vents are linked if they are `within` a distance (and `age_within` so many Ma, if given), or if
-    they share a value in the column `by`; never if they differ in the column `apart_by`. An event has
-    its vents' mean place and age and the sum of their weights. Its other columns are its first vent's.
+    An event has its vents' mean place and age and the sum of their weights. Its other columns are its first
+    vent's.
 
+    Parameters
+    ----------
+    catalog : Catalog or array
+        The points; an (n, 2) array is in km.
+    within : float or str, optional
+        Link vents this close: km, or text with a unit.
+    age_within : float or str, optional
+        But only if their ages differ by at most this, in the ages' unit.
+    by : str, optional
+        Also link vents that share a value in this column.
+    apart_by : str, optional
+        Never link vents that differ in this column.
+
+    Returns
+    -------
+    Catalog
+        A point for each event.
+
+    Examples
+    --------
     >>> merge_events([[0, 0], [1, 0], [9, 9]], within=1).points.tolist()
     [[0.5, 0.0], [9.0, 9.0]]
     """
@@ -85,11 +103,30 @@ def merge_events(
 
 
 def split_groups(
-    catalog: Catalog, *, column: str | None = None, age_breaks: Any = None
+    catalog: Catalog, *, column: str | None = None, age_breaks: Ages | None = None
 ) -> dict[str, Catalog]:
-    """Groups by a column's values, or between age breaks in Ma; a vent on a break joins the older group.
+    """Split a catalogue by a column's values, or by age.
 
-    Groups with ages come oldest first, and others in the order in which they appear.
+    Parameters
+    ----------
+    catalog : Catalog
+        The points.
+    column : str, optional
+        The column that names the groups. Rows without a value are left out.
+    age_breaks : ages, optional
+        Or where to split, in the ages' unit. A vent on a break joins the older group.
+
+    Returns
+    -------
+    dict
+        A Catalog for each name: oldest first if there are ages, and otherwise as they appear.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> list(split_groups(vents, age_breaks=[5]))
+    ['5 Ma and older', 'under 5 Ma']
     """
     if (column is None) == (age_breaks is None):
         raise InputError("Give either <<group=COLUMN>> or <<age_breaks>>, to say how to split the catalogue.")
@@ -111,7 +148,7 @@ def split_groups(
     # The groups are named in the unit that the breaks were written in.
     written = number_and_unit(given[int(np.argmax(converted))], "age_breaks")[0]
     unit = next((unit for unit in map(AgeUnit, MA_PER_UNIT) if written * unit.ma == breaks[-1] != 0), own)
-    names = [f"{young / unit.ma:.10g} to {unit.shown(old)}" for young, old in itertools.pairwise(breaks)]
+    names = [f"{young / unit.ma:.8g} to {unit.shown(old)}" for young, old in itertools.pairwise(breaks)]
     names = [f"under {unit.shown(breaks[0])}", *names, f"{unit.shown(breaks[-1])} and older"]
     position = np.digitize(ages * (1 + 1e-12), breaks)  # a change of unit must not move a vent off its break
     youngest, oldest = catalog.reading.get("ages_selected_ma") or (0.0, None)

@@ -1,32 +1,59 @@
 """The catalogue: points on a plane, with their weights, ages and other columns."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
+from numpy.typing import ArrayLike
 
+from kdbridge import extras
 from kdbridge.catalog.ages import AgeUnit, errors_myr
 from kdbridge.catalog.table import Table
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, listing
 from kdbridge.geo import sphere
 from kdbridge.geo.plane import Plane
 from kdbridge.units import Array, as_points, float_array
 
+if TYPE_CHECKING:
+    import geopandas
+    import pandas
 
-@dataclass(frozen=True, eq=False)
-class Catalog:
-    """Points in km on `plane`.
 
-    Ages are in Ma, NaN where unknown. `reading` records how the source was taken.
+@dataclass(frozen=True, eq=False, repr=False)
+class Catalog(Shown):
+    """Points on a plane, with their weights, ages and other columns. `read_catalog` makes one.
+
+    Parameters
+    ----------
+    points : array
+        (n, 2), in km on the plane.
+    plane : Plane
+        Its CRS, and the way from the catalogue's own coordinates. By default a local one.
+    weights : array, optional
+        One for each point, 0 or more.
+    ages : array, optional
+        In Ma whatever the source's unit, with NaN where unknown.
+    reading : dict
+        How the source was taken.
+    table : Table, optional
+        The source's rows.
+
+    Examples
+    --------
+    >>> Catalog([[0, 0], [3, 4]]).width_km
+    5.0
     """
 
-    points: Array = field(repr=False)
-    plane: Plane = field(default_factory=Plane, repr=False)
-    weights: Array | None = field(default=None, repr=False)
-    ages: Array | None = field(default=None, repr=False)
+    points: Array
+    plane: Plane = field(default_factory=Plane)
+    weights: Array | None = None
+    ages: Array | None = None
     reading: dict[str, Any] = field(default_factory=dict)
-    table: Table | None = field(default=None, repr=False)
+    table: Table | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", as_points(self.points))
@@ -57,10 +84,12 @@ class Catalog:
 
     @property
     def weights_or_ones(self) -> Array:
+        """The weights, or 1 for each point if there are none."""
         return np.ones(len(self)) if self.weights is None else self.weights
 
     @property
     def mean_age(self) -> float | None:
+        """In Ma; None if no age is known."""
         return None if self.ages is None or np.isnan(self.ages).all() else float(np.nanmean(self.ages))
 
     @property
@@ -87,24 +116,112 @@ class Catalog:
         return float(np.linalg.norm(ends[:, None] - ends, axis=2).max())
 
     def summary(self) -> dict[str, Any]:
-        """What every command's JSON says about its points."""
+        """What every command's JSON says about its points.
+
+        Returns
+        -------
+        dict
+            The count, the plane's CRS, and how the source was read.
+        """
         centre = self.centre_lonlat
-        field = {"centre_lonlat": centre and list(centre), "width_km": self.width_km}
+        north = centre and self.plane.north_deg(self.points.mean(axis=0))
+        field = {"centre_lonlat": centre and list(centre), "width_km": self.width_km, "north_deg": north}
         return {"count": len(self), "crs": self.plane.wkt, "catalog": self.reading | field}
 
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The source's columns, for the rows that were kept.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With x_km and y_km on the plane too. For events, the weight and age are the event's own.
+        """
+        return extras.dataframe(self._columns() | {"x_km": self.points[:, 0], "y_km": self.points[:, 1]})
+
+    def to_geodataframe(self, *, lonlat: bool = False) -> "geopandas.GeoDataFrame":
+        """The points, with the source's columns.
+
+        Parameters
+        ----------
+        lonlat : bool
+            In longitude and latitude. By default they are in the CRS of the maps.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A row for each point.
+        """
+        columns = {name: values for name, values in self._columns().items() if name != "geometry"}
+        return self.plane.geodataframe(columns, shapely.points(self.points), lonlat)
+
+    def _columns(self) -> dict[str, Array]:
+        columns: dict[str, Array] = {}
+        for index, name in enumerate(self.table.names if self.table else ()):
+            columns[f"{name} {index + 1}" if name in columns else name] = self._table.values(index)
+        if self.weights is not None:
+            columns[self.reading.get("weight") or "weight"] = self.weights
+        if self.ages is not None and ("merged" in self.reading or self.table is None):
+            columns[self.reading.get("age") or "age_ma"] = self.ages / AgeUnit.of_reading(self.reading).ma
+        return columns
+
     def numbers(self, column: str) -> Array:
-        """Another column of the source, with NaN where it is blank."""
+        """Another column of the source, as numbers.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+
+        Returns
+        -------
+        array
+            NaN where it is blank.
+        """
         return self._table.numbers(self._table.index_of(column))
 
     def labels(self, column: str) -> Array:
+        """Another column of the source, as text.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+
+        Returns
+        -------
+        array
+            Empty where it is blank.
+        """
         return self._table.text(self._table.index_of(column))
 
     def age_errors(self, column: str) -> Array:
-        """In Myr. A column that names no unit has that of the ages."""
+        """A column of the ages' errors.
+
+        Parameters
+        ----------
+        column : str
+            Its name, which may state a unit, per cent or 2σ. Otherwise it is 1σ in the ages' unit.
+
+        Returns
+        -------
+        array
+            One standard deviation, in Myr.
+        """
         return errors_myr(self._table, column, AgeUnit.of_reading(self.reading), self.ages)
 
-    def subset(self, chosen: Any) -> "Catalog":
-        """The points picked by a mask or by positions."""
+    def subset(self, chosen: Array | Sequence[int] | slice) -> "Catalog":
+        """Some of the points, on the same plane.
+
+        Parameters
+        ----------
+        chosen : array
+            A mask, or positions.
+
+        Returns
+        -------
+        Catalog
+            With their weights, ages and rows.
+        """
         return replace(
             self,
             points=self.points[chosen],
@@ -114,20 +231,58 @@ class Catalog:
         )
 
     def without(self, missing: Array, lacking: str) -> "Catalog":
-        """Leave out rows that lack something needed, with a warning that names them."""
+        """Leave out rows that lack something needed, with a warning that names them.
+
+        Parameters
+        ----------
+        missing : array of bool
+            True for the rows to leave out.
+        lacking : str
+            What they lack, such as "an age".
+
+        Returns
+        -------
+        Catalog
+            The rest, with the loss on record.
+        """
         if not missing.any():
             return self
         reading = {**self.reading, "left_out": list(self.reading.get("left_out", []))}
         self._table.leave_out(missing, lacking, reading)
         return replace(self.subset(~missing), reading=reading)
 
-    def place(self, rows: Any) -> str:
-        """Where these points are in the source, for a message."""
+    def place(self, rows: int | Array | Sequence[int]) -> str:
+        """Where these points are in the source, for a message.
+
+        Parameters
+        ----------
+        rows : int or array
+            A position, positions or a mask.
+
+        Returns
+        -------
+        str
+            Such as "vents.csv, lines 4, 9".
+        """
         if self.table is None:
             return f"Point {listing((np.atleast_1d(np.arange(len(self))[rows]) + 1).tolist())}"
         return f"{self.table.source}, {self.table.place(rows)}"
 
     def required_ages(self, purpose: str, *, above_zero: bool = True) -> Array:
+        """The ages, or an error that names the rows without one.
+
+        Parameters
+        ----------
+        purpose : str
+            What needs them, for the message.
+        above_zero : bool
+            Whether an age of 0 is refused too.
+
+        Returns
+        -------
+        array
+            In Ma.
+        """
         if self.ages is None:
             raise InputError(f"{purpose} needs ages. Name their column with <<age>>.")
         advice = f'select the others with <<where="{self.reading.get("age") or "age"} > 0">>'
@@ -148,6 +303,21 @@ class Catalog:
         if self.table is None:
             raise InputError("These points came without columns. Read them with read_catalog.")
         return self.table
+
+    def _facts(self) -> dict[str, object]:
+        centre = self.centre_lonlat
+        return {
+            "points": len(self),
+            "source": self.reading.get("source"),
+            "body": self.plane.body and self.plane.body.name,
+            "centre": centre and sphere.lonlat_text(*centre),
+            "width, km": self.width_km,
+            "weight": self.reading.get("weight"),
+            "ages in": self.age_units,
+        }
+
+
+Points = Catalog | ArrayLike  # or (x, y) rows in km
 
 
 def as_catalog(given: Any) -> Catalog:

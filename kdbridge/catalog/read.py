@@ -8,30 +8,31 @@ from typing import Any
 import numpy as np
 
 from kdbridge.catalog import ages, filters, frames, placing
+from kdbridge.catalog.ages import Ages
 from kdbridge.catalog.coordinates import Coordinates, from_columns, from_geometries
 from kdbridge.catalog.layers import Layer
 from kdbridge.catalog.model import Catalog
-from kdbridge.catalog.sources import open_source
+from kdbridge.catalog.sources import Source, open_source
 from kdbridge.catalog.table import Table
 from kdbridge.errors import InputError, warn_no_effect
-from kdbridge.geo.bodies import EARTH, Body, as_body
-from kdbridge.geo.crs import Degrees, directions
+from kdbridge.geo.bodies import EARTH, Body, BodyLike, as_body
+from kdbridge.geo.crs import CrsLike, Degrees, directions
 from kdbridge.geo.plane import Plane
-from kdbridge.units import KM_PER_UNIT, Array
+from kdbridge.units import KM_PER_UNIT, Array, Numbers, numbers
 
 
 def read_catalog(
-    source: Any,
+    source: Source,
     *,
-    body: Any = None,
-    crs: Any = None,
+    body: BodyLike | None = None,
+    crs: CrsLike | None = None,
     x: str | int | None = None,
     y: str | int | None = None,
     weight: str | None = None,
     age: str | None = None,
     where: str | Iterable[str] = (),
-    bbox: Any = None,
-    age_range: Any = None,
+    bbox: Numbers | None = None,
+    age_range: Ages | None = None,
     west_positive: bool | None = None,
     planetographic: bool | None = None,
     units: str | None = None,
@@ -42,12 +43,61 @@ def read_catalog(
     keep_crs: bool = False,
     required: Iterable[str] = (),
 ) -> Catalog:
-    """Read points from a path, "-" for standard input, an open file, an array or a (Geo)DataFrame.
+    """Read points, and put them on a plane where lengths and areas are true.
 
-    Longitudes and latitudes go onto an equal-area plane about their centre; projected coordinates keep
-    their CRS. A bare array is km, unless `body` or `crs` says otherwise. Each keyword is the
-    command-line option of the same name, described in docs/catalogues.md.
+    Longitudes and latitudes go onto an equal-area plane about their centre. Projected coordinates keep their
+    CRS, unless it distorts lengths or areas by over 0.5% at the field.
 
+    Parameters
+    ----------
+    source : path, open file, frame or array
+        Text, a workbook or a GIS layer; "-" for standard input; a DataFrame or GeoDataFrame; or an array,
+        which is km unless `body` or `crs` says otherwise.
+    body : str, float or Body, optional
+        For degrees: a name in the IAU 2015 list, or a radius. By default Earth, with a warning.
+    crs : str, int or pyproj.CRS, optional
+        That of the coordinates, such as "EPSG:26911".
+    x : str or int, optional
+        The column of longitudes or eastings, by name or by position from 1. Usually found.
+    y : str or int, optional
+        The column of latitudes or northings.
+    weight : str, optional
+        The column of weights, such as volumes.
+    age : str, optional
+        The column of ages, in the unit that its heading names.
+    where : str or list of str
+        Conditions such as "age_ma < 5", all of which must hold.
+    bbox : four numbers, optional
+        Keep the points within west, east, south, north, in the catalogue's coordinates.
+    age_range : two ages, optional
+        Keep the points from the youngest to the oldest, in the ages' unit or as text such as "5Ma". It also
+        shortens the record from which a rate is estimated.
+    west_positive : bool, optional
+        Whether longitudes count west. By default as the heading or the CRS says.
+    planetographic : bool, optional
+        Whether latitudes are planetographic. By default as the heading or the CRS says.
+    units : str, optional
+        Of projected or local coordinates: km, m, ft, usft or mi.
+    sheet : str, optional
+        The sheet of a workbook, or the layer of a GIS file.
+    encoding : str, optional
+        Of text, such as "cp1250". Usually found.
+    decimal : str, optional
+        The decimal mark: point or comma. Usually found.
+    age_units : str, optional
+        The unit of the ages, whatever the heading says: a, ka, Ma or Ga.
+    keep_crs : bool
+        Stay in the catalogue's projection even where it distorts, with a warning.
+    required : list of str
+        Columns in which a row must have a value to be kept.
+
+    Returns
+    -------
+    Catalog
+        With its points in km and its ages in Ma.
+
+    Examples
+    --------
     >>> read_catalog([[-120.5, -9.5], [-120.4, -9.2]], body="mars").plane.body.name
     'Mars'
     """
@@ -70,12 +120,13 @@ def read_catalog(
         layer = layer.with_axes_settled(west_positive)
         crs = frames.settle_crs(layer, crs, body)
 
-    unit, record = ages.AgeUnit(), None
+    unit, ends = ages.AgeUnit(), None
     if age is not None:
         unit = ages.unit_of_column(
             table, age, age_units, (Body.from_crs(crs) if crs else body or EARTH) == EARTH
         )
-        table, record = _select_ages(table, age, unit, age_range, conditions, reading)
+        if age_range is not None:
+            table, ends = filters.by_age(table, age, unit, age_range, reading)
     elif age_range is not None:
         raise InputError("<<age_range>> needs the column of ages. Name it with <<age>>.")
     elif age_units is not None:
@@ -113,7 +164,8 @@ def read_catalog(
         "age": None if age is None else table.names[table.index_of(age)],
         "age_units": None if age is None else unit.name,
         "age_units_from": None if age is None else unit.origin,
-        "ages_selected_ma": record,
+        "ages_selected_ma": None if age is None else _ages_selected(table, age, unit, conditions, ends),
+        "selection": conditions + _described(ends, unit, bbox),
         "coordinates": str(frame),
         "body": frame.body.name if frame.body else None,
         "body_radius_km": frame.body.radius_km if frame.body else None,
@@ -131,23 +183,27 @@ def _started(table: Table) -> dict[str, Any]:
     return {"source": table.source, "rows": len(table), "left_out": []}
 
 
-def _select_ages(
-    table: Table,
-    column: str,
-    unit: ages.AgeUnit,
-    age_range: Any,
-    conditions: list[str],
-    reading: dict[str, Any],
-) -> tuple[Table, list[float | None]]:
-    """The rows in the range, and the youngest and oldest ages, in Ma, that any selection lets through."""
+def _ages_selected(
+    table: Table, column: str, unit: ages.AgeUnit, conditions: list[str], ends: list[float] | None
+) -> list[float | None]:
+    """The youngest and oldest ages, in Ma, that the conditions and the ends of a range let through."""
     youngest, oldest = (limit * unit.ma for limit in filters.limits_on(table, column, conditions))
-    if age_range is not None:
-        table, ends = filters.by_age(table, column, unit, age_range, reading)
+    if ends:
         youngest, oldest = max(youngest, ends[0]), min(oldest, ends[1])
-    return table, [max(youngest, 0.0), oldest if math.isfinite(oldest) else None]
+    return [max(youngest, 0.0), oldest if math.isfinite(oldest) else None]
 
 
-def read_onto(source: Any, plane: Plane, *, x: str | None = None, y: str | None = None) -> Catalog:
+def _described(ends: list[float] | None, unit: ages.AgeUnit, bbox: Any) -> list[str]:
+    texts = [f"ages from {ends[0] / unit.ma:.10g} to {unit.shown(ends[1])}"] if ends else []
+    if bbox is not None:
+        limits = ", ".join(f"{limit:.10g}" for limit in numbers(bbox, "<<bbox>>", "W,E,S,N"))
+        texts.append(f"a place within {limits} (west, east, south, north)")
+    return texts
+
+
+def read_onto(
+    source: Any, plane: Plane, *, x: str | int | None = None, y: str | int | None = None
+) -> Catalog:
     """Read further points onto a catalogue's plane. Without a CRS of their own they share its coordinates.
 
     Columns `x` and `y` are used if the source has them.
@@ -155,7 +211,9 @@ def read_onto(source: Any, plane: Plane, *, x: str | None = None, y: str | None 
     return points_onto(open_source(source).with_axes_settled(), plane, x, y)
 
 
-def points_onto(layer: Layer, plane: Plane, x: str | None = None, y: str | None = None) -> Catalog:
+def points_onto(
+    layer: Layer, plane: Plane, x: str | int | None = None, y: str | int | None = None
+) -> Catalog:
     reading = _started(layer.table)
     if layer.geometries is None:
         x, y = (x, y) if {x, y} <= set(layer.table.names) else (None, None)

@@ -2,6 +2,7 @@
 
 import os
 import re
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ from kdbridge.catalog import filters, plausible
 from kdbridge.catalog.coordinates import Coordinates
 from kdbridge.catalog.model import Catalog
 from kdbridge.catalog.read import onto_plane, points_onto
-from kdbridge.catalog.sources import is_path, open_source
+from kdbridge.catalog.sources import Source, is_path, open_source
 from kdbridge.catalog.table import Table
 from kdbridge.errors import InputError
 from kdbridge.geo.plane import Plane
 from kdbridge.geo.polygons import Polygon
-from kdbridge.units import Array, as_points, numbers
+from kdbridge.units import Array, Numbers, as_points, numbers
 
+# West, east, south, north in the catalogue's coordinates; a source of polygons; or a Shapely polygon in km.
+Region = Numbers | Source | Polygon
 _NAME_COLUMNS = ("name", "site", "label", "station", "id")
 
 
@@ -103,7 +106,8 @@ def read_polygons(source: Any, plane: Plane) -> dict[str, Polygon]:
 
 def places(given: Any, catalog: Catalog, name: str) -> Array:
     """Places in the catalogue's coordinates, each X,Y text or a pair, as km."""
-    pairs = [numbers(place, name, "X,Y") for place in ([given] if isinstance(given, str) else given)]
+    is_one = isinstance(given, str) or (len(given) == 2 and all(isinstance(part, Real) for part in given))
+    pairs = [numbers(place, name, "X,Y") for place in ([given] if is_one else given)]
     points = catalog.plane.project(as_points(pairs)) if pairs else np.empty((0, 2))
     if np.isnan(points).any():
         raise InputError(f"{name} is on the far side of the body. Give it in the catalogue's coordinates.")

@@ -8,22 +8,23 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any, Protocol
 
 import numpy as np
 
+from kdbridge.catalog import snapshot
 from kdbridge.catalog.decoding import decode
 from kdbridge.catalog.layers import Layer, read_layer
 from kdbridge.catalog.sheets import choose_part, read_sheet
 from kdbridge.catalog.table import held_table
 from kdbridge.catalog.text import read_text
 from kdbridge.errors import InputError, require_choice, warn_no_effect
-from kdbridge.files import MAX_BYTES, local_file, record_input, recording_inputs, require_size
+from kdbridge.files import MAX_BYTES, Held, PathLike, local_file, record_input, recording_inputs, require_size
 from kdbridge.geo.crs import as_crs
-from kdbridge.units import float_array
+from kdbridge.units import Array, float_array
 
 STANDARD_INPUT = "-"
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -31,6 +32,17 @@ _IN_ARCHIVES = (
     (".shp", ".gpkg", ".geojson", ".json", ".kml", ".xlsx", ".ods"),
     (".csv", ".tsv", ".xy", ".txt"),
 )
+
+
+class Frame(Protocol):
+    """A table in memory, such as a DataFrame or a GeoDataFrame."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+# A path, "-" for standard input, an open file, a frame, columns by name, or rows of x and y.
+Source = PathLike | IO[Any] | Held | Frame | Mapping[str, Any] | Array | Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,21 @@ class _Request:
 
 def is_path(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
+
+
+def held(given: Any) -> Held:
+    """A source that is no file, as it is now."""
+    if isinstance(given, Held):
+        return given
+    if hasattr(given, "plane") and hasattr(given, "points"):
+        raise InputError(
+            "A Catalog has lost the source that a run records. Give the file or frame that it was read from, "
+            "or its .to_geodataframe()."
+        )
+    if hasattr(given, "read"):
+        content = given.read(MAX_BYTES + 1)
+        return Held(content.encode("utf-8-sig") if isinstance(content, str) else content)
+    return Held(snapshot.to_snapshot(_from_object(given)), ".json")
 
 
 def open_source(
@@ -72,10 +99,7 @@ def open_source(
         if isinstance(content, str):
             content, encoding = content.encode(), "utf-8"
     else:
-        for name, value in (("sheet", sheet), ("encoding", encoding)):
-            if value is not None:
-                warn_no_effect(name, "on an array or a frame")
-        layer = _from_object(given)
+        layer = _in_memory(_from_object(given), sheet, encoding)
         return replace(layer, table=replace(layer.table, decimal=decimal))
     require_size(len(content), name)
     layer = _from_content(content, path, _Request(name, sheet, encoding, decimal, dimension))
@@ -84,6 +108,8 @@ def open_source(
 
 def _from_content(content: bytes, path: Path | None, request: _Request, unpacked: bool = False) -> Layer:
     source = request.source
+    if content.startswith(snapshot.MARK):
+        return _in_memory(snapshot.from_snapshot(content, source), request.sheet, request.encoding)
     try:
         if content.startswith(b"\x1f\x8b") and not unpacked:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
@@ -126,6 +152,13 @@ def _from_content(content: bytes, path: Path | None, request: _Request, unpacked
         copy = Path(folder, f"layer.{kind}")
         copy.write_bytes(content)
         return read_layer(copy, kind, source, request.sheet, request.dimension)
+
+
+def _in_memory(layer: Layer, sheet: str | None, encoding: str | None) -> Layer:
+    for name, value in (("sheet", sheet), ("encoding", encoding)):
+        if value is not None:
+            warn_no_effect(name, "on an array or a frame")
+    return layer
 
 
 def _from_workbook(content: bytes, request: _Request) -> Layer:

@@ -1,14 +1,14 @@
 """Rows and named columns, whatever file or object they came from."""
 
-import difflib
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from kdbridge.catalog import cells
-from kdbridge.errors import InputError, counted, listing, warn
+from kdbridge.errors import InputError, counted, listing, suggestion, warn
 from kdbridge.units import Array
 
 MAX_ROWS = 5_000_000
@@ -68,7 +68,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def take(self, chosen: Array) -> "Table":
+    def take(self, chosen: Any) -> "Table":
         return replace(self, rows=self.rows[chosen], lines=self.lines[chosen])
 
     def heading(self, index: int) -> str:
@@ -89,9 +89,8 @@ class Table:
                 return matches[0]
         if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
             return int(wanted) - 1
-        close = difflib.get_close_matches(wanted, self.names, n=1)
         raise InputError(
-            f"{self.source} has no column {wanted!r}.{f' Did you mean {close[0]!r}?' if close else ''} "
+            f"{self.source} has no column {wanted!r}.{suggestion(wanted, self.names)} "
             f"Its columns are: {listing(self.names, 30)}."
         )
 
@@ -107,6 +106,13 @@ class Table:
                 row, f"{text!r} in column {self.names[index]!r} is not a number. Mend or blank it."
             )
         return parsed.values
+
+    def values(self, index: int) -> Array:
+        """As numbers if that is what the column holds, and otherwise as text."""
+        with suppress(InputError):
+            if not (parsed := self.parse(index)).unreadable:
+                return parsed.values
+        return self.text(index)
 
     def parse(self, index: int, *, angles: bool = False) -> Parsed:
         if (floats := self.columns.floats(index)) is not None:

@@ -1,24 +1,31 @@
-"""The command line. Each command is a module of the same name, loaded only when it is run."""
+"""The command line: words to settings, and results to the terminal."""
 
 import importlib
 import os
 import signal
 import sys
-from collections.abc import Sequence
-from typing import NoReturn
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn
 
 import click
 
-from kdbridge.errors import KdbridgeError, NotInstalledError
+from kdbridge import runs
+from kdbridge.cli.analysis import AnalysisCommand
+from kdbridge.errors import KdbridgeError, KdbridgeWarning, NotInstalledError
 from kdbridge.versions import VERSION
 
-# Replay runs these and nothing else.
 ANALYSES = ("map", "bandwidth", "compare", "pattern", "hazard", "score", "variogram", "krige")
-COMMANDS = (*ANALYSES, "crosscheck", "replay", "cite", "example", "doctor")
+# The help lists those first, in that order, and then any other module of runs/.
+_TOOLS = ("replay", "cite", "example", "doctor")  # each is a module here
+COMMANDS = tuple(dict.fromkeys([*ANALYSES, *runs.NAMES, *_TOOLS]))
 
 
 def load_command(name: str) -> click.Command:
-    return importlib.import_module(f"kdbridge.cli.{name}").command
+    if name in _TOOLS:
+        return importlib.import_module(f"kdbridge.cli.{name}").command
+    return AnalysisCommand(runs.find(name))
 
 
 class _Commands(click.Group):
@@ -52,7 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # As an exception, so that scratch files are removed.
     previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     try:
-        status = commands.main(arguments, "kdbridge", standalone_mode=False) or 0
+        with _printing_warnings():
+            status = commands.main(arguments, "kdbridge", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         status = 2
@@ -73,3 +81,20 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     finally:
         signal.signal(signal.SIGTERM, previous)
     sys.exit(status)
+
+
+@contextmanager
+def _printing_warnings() -> Iterator[None]:
+    """Each once, as it comes."""
+    seen = set()
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        text = message.for_terminal if isinstance(message, KdbridgeWarning) else str(message)
+        if text not in seen:
+            seen.add(text)
+            click.echo(f"warning: {text}", err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", KdbridgeWarning)
+        warnings.showwarning = show
+        yield

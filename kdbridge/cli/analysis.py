@@ -1,154 +1,102 @@
-"""How an analysis command is declared: it returns an Outcome, and printing, writing and provenance follow."""
+"""The command of an analysis: its flags from the declared settings, and its result on the terminal."""
 
-import json
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import click
 
-from kdbridge.cli import provenance
-from kdbridge.errors import KdbridgeWarning, listing
-from kdbridge.files import recording_inputs, staged
-from kdbridge.geo.grid import Field
-from kdbridge.output.rasters import raster_format, write_raster
-from kdbridge.output.style import FIGURE_FORMATS, save_figure
-from kdbridge.output.tables import Rows, as_json, as_text, plain, write_csv
-from kdbridge.progress import progress
+from kdbridge.files import require_writable
+from kdbridge.output.tables import as_json
+from kdbridge.runs.common.analysis import Analysis
+from kdbridge.settings import kinds
+from kdbridge.settings.declare import Setting, declared
+from kdbridge.settings.output import OUTPUT
+from kdbridge.spelling import OPPOSITES, as_flag, spell
 
-Options = dict[str, Any]
-Parameters = list[click.Parameter]
-SUMMARY = "summary.json"
+_ALWAYS_SHOWN = ("out", "json")
 
 
-@dataclass
-class Outcome:
-    """Files are named without suffix, except `others`. Figures are drawn only if they are to be written."""
+class AnalysisCommand(click.Command):
+    """Its help shows the flags that most runs need, and its full help all of them, under their headings."""
 
-    summary: dict[str, Any]
-    lines: list[str]
-    rasters: dict[str, Field] = field(default_factory=dict)
-    tables: dict[str, Rows] = field(default_factory=dict)
-    figures: dict[str, Callable[[], Any]] = field(default_factory=dict)
-    others: dict[str, Callable[[Path], object]] = field(default_factory=dict)
-    failed: bool = False
-
-    def add_table(self, name: str, rows: Rows, headings: dict[str, str], digits: int = 4) -> None:
-        """In the summary and, unless it is empty, on the screen and as a file."""
-        self.summary[name] = rows
-        if rows:
-            self.tables[name] = rows
-            self.lines += ["", as_text(rows, headings, digits)]
-
-
-class Analysis(click.Command):
-    """A command whose help lists its options under the headings that they were declared with."""
-
-    def __init__(self, compute: Callable[[Options], Outcome], sections: dict[str, Parameters]) -> None:
-        shared: Parameters = [
-            click.Option(["--out"], metavar="FOLDER", help="Write the results and summary.json here."),
-            click.Option(
-                ["--figure-format"],
-                type=click.Choice(FIGURE_FORMATS, case_sensitive=False),
-                multiple=True,
-                default=["png"],
-                help="Repeat for several.  [default: png]",
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+        settings = declared(analysis.settings)
+        self.headings = {name: setting.heading for name, setting in settings.items()}
+        self.headings |= dict.fromkeys(_ALWAYS_SHOWN, OUTPUT)
+        several = analysis.takes_several
+        parameters = [
+            click.Argument(
+                ["source"], metavar="[FILES]..." if several else "FILE", nargs=-1 if several else 1
             ),
+            *map(_option, settings.values()),
+            click.Option(["--out"], metavar="FOLDER", help="Write the results and summary.json here."),
             click.Option(["--json"], is_flag=True, help="Print the summary as JSON, and nothing else."),
+            click.Option(
+                ["--help-all"],
+                is_flag=True,
+                is_eager=True,
+                expose_value=False,
+                callback=_show_all,
+                help="Show every option.",
+            ),
         ]
-        self.compute = compute
-        self.sections = {**sections, "Output": [*sections.get("Output", []), *shared]}
-        name = compute.__module__.rpartition(".")[2]
+        example = f"\b\n  kdbridge {analysis.name} {analysis.example}"
         super().__init__(
-            name, params=[p for group in self.sections.values() for p in group], help=compute.__doc__
+            analysis.name, params=parameters, help=f"{spell(analysis.description, as_flag)}\n\n{example}"
         )
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for heading, parameters in self.sections.items():
-            if records := [p.get_help_record(ctx) for p in parameters if isinstance(p, click.Option)]:
-                with formatter.section(heading):
-                    formatter.write_dl([record for record in records if record])
+        options = {str(option.name): option for option in self.params}
+        if ctx.meta.get("help_all"):
+            sections: dict[str, list[str]] = {}
+            for name, heading in sorted(self.headings.items(), key=lambda item: item[1] == OUTPUT):
+                sections.setdefault(heading, []).append(name)
+        else:
+            sections = {"Options": [*self.analysis.usual, *_ALWAYS_SHOWN, "help_all"]}
+        for heading, names in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(
+                    [record for name in names if (record := options[name].get_help_record(ctx))]
+                )
 
     def invoke(self, ctx: click.Context) -> None:
-        outcome, document = self.run(ctx.params)
-        if ctx.params["json"]:
-            click.echo(as_json(document), nl=False)
+        given = {name: value for name, value in ctx.params.items() if value != ()}
+        source, out, json = given.pop("source", ()), given.pop("out") or None, given.pop("json")
+        settings = self.analysis.settings(**given)
+        if out:
+            require_writable(out)
+        result = self.analysis.execute(source, settings, may_write=out is not None)
+        summary = result.write(out) if out else result.summary
+        if json:
+            click.echo(as_json(summary), nl=False)
         else:
-            out = ctx.params["out"]
-            ending = (
-                f"Wrote {', '.join(document['files'])} to {out}"
-                if out
-                else "Add --out FOLDER to write files."
+            click.echo(result._text(as_flag))
+            click.echo(
+                f"Wrote {', '.join(summary['files'])} to {out}" if out else "Add --out FOLDER to write files."
             )
-            click.echo("\n".join([*outcome.lines, ending]))
-        ctx.exit(int(outcome.failed))
-
-    def run(self, options: Options) -> tuple[Outcome, dict[str, Any]]:
-        """Compute, write if there is a folder to write to, and return the full summary too."""
-        out = Path(options["out"]).expanduser() if options["out"] else None
-        with recording_inputs() as inputs, _reporting_warnings() as warned:
-            if out is None:
-                outcome = self.compute(options)
-                record = provenance.record(str(self.name), options, inputs, Path())
-                return outcome, provenance.document(outcome.summary, record, warned, [])
-            earlier = _listed_files(out)
-            with staged(out) as stage:  # entered first, so that a bad folder is found before the work
-                outcome = self.compute(options)
-                with progress("Writing results"):
-                    _write(outcome, options, stage)
-                record = provenance.record(str(self.name), options, inputs, out, stage)
-                files = [*sorted(path.name for path in stage.iterdir()), SUMMARY]
-                document = provenance.document(outcome.summary, record, warned, files)
-                (stage / SUMMARY).write_text(as_json(document), encoding="utf-8")
-        if stale := [name for name in earlier if name not in files and (out / name).is_file()]:
-            click.echo(f"warning: {out} still holds {listing(stale)} from an earlier run.", err=True)
-        return outcome, plain(document)
+        ctx.exit(0 if result.passed else 1)
 
 
-def analysis(**sections: Parameters) -> Callable[[Callable[[Options], Outcome]], Analysis]:
-    """Declare a command. Each keyword is a heading in its help, with the parameters under it."""
-    headed = {name.replace("_", " ").capitalize(): parameters for name, parameters in sections.items()}
-    return lambda compute: Analysis(compute, headed)
+def _option(setting: Setting) -> click.Option:
+    """It passes the words on as they are. The settings check them, as they do Python's values."""
+    flag, kind, text = as_flag(setting.name), setting.kind, spell(setting.help, as_flag)
+    if kind is kinds.FLAG:
+        both = f"{flag}/{as_flag(setting.name, 'False')}" if setting.name in OPPOSITES else flag
+        return click.Option([both], is_flag=True, default=None, help=text)
+    if kind.is_repeatable:
+        text += " Repeatable."
+    if setting.required:
+        text += "  [required]"
+    elif setting.default not in (None, ()):
+        text += f"  [default: {kinds.several('').convert(setting.default)}]"
+    form = kind.form
+    if len(form) > 24 and kind.choices:  # too long for its column
+        form, text = "NAME", f"{text} One of {', '.join(kind.choices)}."
+    return click.Option([flag], metavar=form, multiple=kind.is_repeatable, help=text)
 
 
-def _write(outcome: Outcome, options: Options, folder: Path) -> None:
-    for name, raster in outcome.rasters.items():
-        kind = options["raster_format"]
-        path = folder / f"{name}{raster_format(kind).suffix}"
-        write_raster(raster, path, format=kind, lonlat=options["lonlat"], log10=options.get("log10", False))
-    for name, rows in outcome.tables.items():
-        write_csv(rows, folder / f"{name}.csv")
-    for name, write in outcome.others.items():
-        write(folder / name)
-    for name, draw in outcome.figures.items():
-        figure = draw()
-        for suffix in options["figure_format"]:
-            save_figure(figure, folder / f"{name}.{suffix}")
-
-
-def _listed_files(folder: Path) -> list[str]:
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return [str(name) for name in json.loads((folder / SUMMARY).read_bytes())["files"]]
-    return []
-
-
-@contextmanager
-def _reporting_warnings() -> Iterator[list[str]]:
-    """Print each warning once, as it comes, and keep kdbridge's own for the summary."""
-    own: list[str] = []
-    seen = set()
-
-    def show(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
-        if (text := getattr(message, "for_terminal", str(message))) not in seen:
-            seen.add(text)
-            click.echo(f"warning: {text}", err=True)
-            if issubclass(category, KdbridgeWarning):
-                own.append(text)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", KdbridgeWarning)
-        warnings.showwarning = show
-        yield own
+def _show_all(ctx: click.Context, parameter: click.Parameter, wanted: Any) -> None:
+    if wanted:
+        ctx.meta["help_all"] = True
+        click.echo(ctx.get_help())
+        ctx.exit()

@@ -2,25 +2,31 @@
 
 import functools
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
 from kdbridge.bandwidth import Bandwidth
+from kdbridge.bandwidth.matrix import BandwidthLike
 from kdbridge.catalog import Catalog, as_catalog
-from kdbridge.catalog.regions import places, region_near
+from kdbridge.catalog.model import Points
+from kdbridge.catalog.regions import Region, places, region_near
 from kdbridge.density.grids import check_spacing, grid_for, whole_grid
 from kdbridge.density.levels import enclosing, sigma_probability
 from kdbridge.density.model import Model
 from kdbridge.density.recipe import Recipe
 from kdbridge.errors import InputError, warn
+from kdbridge.geo.contours import level_frame
 from kdbridge.geo.grid import Field, Grid
 from kdbridge.geo.lonlat import interpolate
 from kdbridge.geo.polygons import coverage
-from kdbridge.units import Array, Length, positive, round_down
+from kdbridge.units import Array, Length, Numbers, positive, round_down
+
+if TYPE_CHECKING:
+    import geopandas
 
 FORMAT = 1  # of summary.json and every other JSON document
 SIGMAS = (1.0, 2.0, 3.0)
@@ -58,20 +64,53 @@ class Cluster:
     reason: str | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class DensityMap(Field):
-    """Density per km² on a grid, times `total` when it is an intensity."""
+    """A density on a grid. `density_map` makes one.
 
-    model: Model = field(repr=False)
+    Parameters
+    ----------
+    grid : Grid
+        The nodes, `grid.x` and `grid.y`, in km.
+    values : array
+        Per km². `values[row, column]` belongs to `(grid.x[column], grid.y[row])`, with y ascending.
+    plane : Plane
+        The catalogue's.
+    name : str
+        density or intensity.
+    unit : str
+        Of the values.
+    provenance : dict
+        What a raster records of its origin.
+    has_steps : bool
+        Whether a mask or classes give it steps, which resampling then keeps.
+    model : Model
+        What was mapped.
+    total : float
+        What the values integrate to: 1, or for an intensity the count or total weight.
+    cell_shares : array, optional
+        The share of each cell that lies in the model's region.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> round(density_map(vents, Bandwidth.from_sd("8km")).cluster().area_km2)
+    7151
+    """
+
+    model: Model
     total: float = 1.0
-    cell_shares: Array | None = field(default=None, repr=False)  # inside the model's support
+    cell_shares: Array | None = None  # inside the model's support
 
     @property
     def catalog(self) -> Catalog:
+        """The points behind the model."""
         return self.model.catalog
 
     @property
     def bandwidth(self) -> Bandwidth | None:
+        """The model's, if it has one."""
         return self.model.bandwidth
 
     @functools.cached_property
@@ -81,9 +120,20 @@ class DensityMap(Field):
         return float(inside.sum()) * self.grid.cell_area / self.total
 
     def levels(self, *, sigmas: Iterable[float] = (), percentiles: Iterable[float] = ()) -> list[Level]:
-        """Contours from the innermost out; 1, 2 and 3σ by default.
+        """The contours that hold given shares of the density; by default 1, 2 and 3σ.
 
-        Those that the grid cannot hold are left out.
+        Parameters
+        ----------
+        sigmas : sequence of float
+            Each holds the share of a one-dimensional normal within so many deviations.
+        percentiles : sequence of float
+            Each holds this percentage.
+
+        Returns
+        -------
+        list of Level
+            From the innermost out, each with its level per km² and its true area. One is left out if the grid
+            holds less than its share.
         """
         wanted: dict[float, float | None] = {}
         for percentile in percentiles:
@@ -97,13 +147,46 @@ class DensityMap(Field):
         return [Level(share, *hit, wanted[share]) for share, hit in found if not isinstance(hit, str)]
 
     def cluster(self, sigma: float = 2.0) -> Cluster:
-        """The area inside the contour, the points at or above its level, and their count over that area."""
+        """What lies inside a σ contour, after Richardson (2016).
+
+        Parameters
+        ----------
+        sigma : float
+            The contour that outlines the cluster, in σ: 2 holds 95.45% of the density.
+
+        Returns
+        -------
+        Cluster
+            The area in km², the points at or above its level, and their count over that area.
+        """
         (hit,) = self._contours([sigma_probability(positive(sigma, "A sigma level"))])
         if isinstance(hit, str):
             return Cluster(sigma, reason=hit)
         level, area = hit
         count = int((self._at_points(level) >= level * (1 - 1e-12)).sum())
         return Cluster(sigma, area, count, count / area if count else 0.0)
+
+    def to_geodataframe(
+        self, levels: Sequence[Level] | None = None, *, lonlat: bool = False
+    ) -> "geopandas.GeoDataFrame":
+        """The contours, outermost first, as contours.gpkg has them.
+
+        Parameters
+        ----------
+        levels : sequence of Level, optional
+            From `levels`. By default 1, 2 and 3σ.
+        lonlat : bool
+            In longitude and latitude. By default they are in the map's CRS.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            A multipolygon for each, with its level, probability, sigma and area_km2.
+        """
+        return level_frame(self, self._contour_rows(levels), lonlat)
+
+    def _contour_rows(self, levels: Sequence[Level] | None) -> list[dict[str, Any]]:
+        return [vars(level) for level in reversed(self.levels() if levels is None else list(levels))]
 
     def _contours(self, shares: list[float]) -> list[tuple[float, float] | str]:
         """The true level and area of each contour, or why there is none.
@@ -159,7 +242,18 @@ class DensityMap(Field):
         return map_on(self.model, grid, intensity=self.name == "intensity") if grid else None
 
     def summary(self, *, sigma: float = 2.0) -> dict[str, Any]:
-        """The numbers of summary.json."""
+        """The numbers of summary.json. `kdbridge.run` gives them with the record of the run.
+
+        Parameters
+        ----------
+        sigma : float
+            The contour that outlines the cluster, in σ: 2 holds 95.45% of the density.
+
+        Returns
+        -------
+        dict
+            The catalogue, model, bandwidth, cluster and grid.
+        """
         return {
             "format": FORMAT,
             **self.catalog.summary(),
@@ -186,21 +280,42 @@ class DensityMap(Field):
         values[doubtful] = self.model.at(points[doubtful]) * self.total
         return values
 
+    def _facts(self) -> dict[str, object]:
+        return {"model": self.model.name, "points": len(self.catalog), **super()._facts()}
+
 
 def density_map(
-    points: Any,
-    bandwidth: Any = None,
+    points: Points | Model,
+    bandwidth: BandwidthLike | None = None,
     *,
     spacing: Length | None = None,
-    region: Any = None,
+    region: Region | None = None,
     intensity: bool = False,
 ) -> DensityMap:
-    """Map the Gaussian density of a Catalog or an (n, 2) array in km, or map a fitted Model.
+    """Map the Gaussian density of points, or any fitted model.
 
-    f(s) = Σ wᵢ exp(-½ dᵢᵀH⁻¹dᵢ) / (2π √|H| Σ wᵢ). Without a bandwidth, SAMSE's is selected. `region` is
-    west, east, south, north in the catalogue's coordinates, or a polygon file. With `intensity`, the
-    map integrates to the count or the total weight rather than to 1.
+    f(s) = Σ wᵢ exp(-½ dᵢᵀH⁻¹dᵢ) / (2π √|H| Σ wᵢ), with dᵢ the offset from point i and wᵢ its weight.
 
+    Parameters
+    ----------
+    points : Catalog, array or Model
+        The points, with an array in km; or what `Recipe.fit` returns.
+    bandwidth : Bandwidth or array, optional
+        H, in km². By default SAMSE's is selected.
+    spacing : float or str, optional
+        Between nodes: km, or text such as "500m". By default it suits the data.
+    region : limits, path or polygon, optional
+        West, east, south, north in the catalogue's coordinates, a file of polygons, or a polygon in km.
+    intensity : bool
+        Integrate to the count or the total weight, not to 1.
+
+    Returns
+    -------
+    DensityMap
+        Per km².
+
+    Examples
+    --------
     >>> round(density_map([[0, 0], [3, 1]], Bandwidth.from_sd(1)).mass, 3)
     1.0
     """
@@ -215,11 +330,38 @@ def density_map(
     return density
 
 
-def density_at(points: Any, bandwidth: Any, sites: Any, *, intensity: bool = False) -> Array:
-    """The exact Gaussian density per km² at sites given in the catalogue's coordinates."""
+def density_at(
+    points: Points | Model,
+    bandwidth: BandwidthLike | None,
+    sites: Numbers | Sequence[Numbers],
+    *,
+    intensity: bool = False,
+) -> Array:
+    """The exact density at sites, with no grid.
+
+    Parameters
+    ----------
+    points : Catalog, array or Model
+        The points, with an array in km; or what `Recipe.fit` returns.
+    bandwidth : Bandwidth, array or None
+        H, in km². None selects SAMSE's, or goes with a fitted model.
+    sites : pair or pairs
+        x and y, in the catalogue's coordinates.
+    intensity : bool
+        Integrate to the count or the total weight, not to 1.
+
+    Returns
+    -------
+    array
+        Per km², one for each site.
+
+    Examples
+    --------
+    >>> density_at([[0, 0]], Bandwidth.from_sd(1), (0, 0)).round(4).tolist()
+    [0.1592]
+    """
     model = _as_model(points, bandwidth)
     total = model.catalog.weights_or_ones.sum() if intensity else 1.0
-    sites = [sites] if np.shape(sites) == (2,) and not isinstance(sites[0], str) else sites
     return model.at(places(sites, model.catalog, "A site")) * total
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
+from kdbridge.display import Shown
 from kdbridge.errors import InputError
 from kdbridge.geo.cells import Cells
 from kdbridge.geo.grid import Bounds, Grid, bounds_of
@@ -16,7 +17,7 @@ from kdbridge.progress import progress
 from kdbridge.units import Array, as_points
 
 
-class Model(ABC):
+class Model(Shown, ABC):
     """A density fitted to a catalogue.
 
     It integrates to 1, over `support` if it has one and is 0 outside it.
@@ -102,6 +103,14 @@ class Model(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name}
+
+    def _facts(self) -> dict[str, object]:
+        deviations = self.bandwidth and [self.bandwidth.major_sd_km, self.bandwidth.minor_sd_km]
+        return {
+            "points": len(self.catalog),
+            "deviations, km": deviations,
+            "region, km²": self.support and self.support.area,
+        }
 
 
 def joint_bounds(models: Iterable[Model]) -> Bounds:

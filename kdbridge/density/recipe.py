@@ -8,17 +8,20 @@ import numpy as np
 import shapely
 
 from kdbridge.bandwidth import Bandwidth, select_bandwidth
-from kdbridge.bandwidth.matrix import as_bandwidth
+from kdbridge.bandwidth.matrix import BandwidthLike, as_bandwidth
 from kdbridge.catalog import Catalog, as_catalog, plausible, split_groups
+from kdbridge.catalog.model import Points
 from kdbridge.catalog.rasters import Raster
-from kdbridge.catalog.regions import region_near
+from kdbridge.catalog.regions import Region, region_near
 from kdbridge.density.baselines import Normal, Uniform
 from kdbridge.density.kernels import Adaptive, Cauchy, Epanechnikov, Gaussian, KernelModel
 from kdbridge.density.mixture import Mixture
 from kdbridge.density.model import Model
 from kdbridge.density.neighbours import NearestKernel, SpaceTime
 from kdbridge.density.weighting import Reweighted
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, listing, named_warnings, require_choice, warn_no_effect
+from kdbridge.files import PathLike
 from kdbridge.geo.grid import bounds_of
 from kdbridge.geo.plane import turning
 from kdbridge.geo.polygons import Polygon, covers
@@ -38,32 +41,59 @@ MODELS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Recipe:
-    """How to fit a density.
+@dataclass(frozen=True, eq=False, repr=False)
+class Recipe(Shown):
+    """How to fit a density, apart from any catalogue. docs/hazard.md gives each model's formula.
 
-    `bandwidth` fixes the matrix; otherwise it is selected with the `select_bandwidth` keywords in
-    `selection`. `region` and `edge_correction` are limits or a polygon file. With `group`, each value
-    of that column gets its own fit, mixed by `group_weights` or else by count.
+    Parameters
+    ----------
+    model : str
+        gaussian, epanechnikov, cauchy, adaptive, nearest-kernel, space-time, uniform or normal.
+    bandwidth : Bandwidth or array, optional
+        H, in km². By default it is selected at each fit.
+    selection : dict
+        Keywords for `select_bandwidth`.
+    radius : float or str, optional
+        For epanechnikov: km, or text with a unit.
+    neighbors : int, optional
+        For nearest-kernel and space-time: how many.
+    region : limits, path or polygon, optional
+        West, east, south, north in the catalogue's coordinates, a file of polygons, or a polygon in km.
+    edge_correction : limits, path or polygon, optional
+        A study area, inside which each kernel keeps its whole mass.
+    group : str, optional
+        A column. Each of its values gets its own fit, and rows without one are left out.
+    group_weights : dict, optional
+        Each group's share. By default its count or total weight.
+    weight_raster : path, optional
+        A raster to multiply by, in any CRS of the body.
+    nodata : str
+        What holds where that raster has no data: error, zero or mean.
+    raster_sampling : str, optional
+        nearest or bilinear. By default nearest for masks and classes.
+    _whole : polygon, optional
+        For internal use: the ground that the rate belongs to.
 
+    Examples
+    --------
     >>> Recipe("epanechnikov", radius=2).fit([[0, 0]]).at([[0, 0]]).round(4).tolist()
     [0.1592]
     """
 
     model: str = "gaussian"
-    bandwidth: Any = field(default=None, kw_only=True)
+    bandwidth: BandwidthLike | None = field(default=None, kw_only=True)
     selection: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     radius: Length | None = field(default=None, kw_only=True)
     neighbors: int | None = field(default=None, kw_only=True)
-    region: Any = field(default=None, kw_only=True)
-    edge_correction: Any = field(default=None, kw_only=True)
+    region: Region | None = field(default=None, kw_only=True)
+    edge_correction: Region | None = field(default=None, kw_only=True)
     group: str | None = field(default=None, kw_only=True)
     group_weights: Mapping[str, float] | None = field(default=None, kw_only=True)
-    weight_raster: Any = field(default=None, kw_only=True)
+    weight_raster: PathLike | Raster | None = field(default=None, kw_only=True)
     nodata: str = field(default="error", kw_only=True)
     raster_sampling: str | None = field(default=None, kw_only=True)
     # The ground that the rate belongs to, for the models that need a region. `resolved` settles it once.
-    _whole: Polygon | None = field(default=None, kw_only=True, repr=False)
+    _whole: Polygon | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         require_choice("Model", self.model, MODELS)
@@ -94,10 +124,22 @@ class Recipe:
 
     @property
     def has_bandwidth(self) -> bool:
+        """Whether the model takes a bandwidth matrix."""
         return self.model in WITH_BANDWIDTH
 
     def resolved(self, catalog: Catalog) -> "Recipe":
-        """The same, with its files read and its regions on the catalogue's plane."""
+        """The same, with its files read and its regions on the catalogue's plane.
+
+        Parameters
+        ----------
+        catalog : Catalog
+            The points.
+
+        Returns
+        -------
+        Recipe
+            For fitting that catalogue, or samples of it, again and again.
+        """
         catalog = catalog.subset(~self._ungrouped(catalog)) if self.group else catalog
         region = None if self.region is None else region_near(self.region, catalog)
         if region is None and self.model == "nearest-kernel":
@@ -133,7 +175,20 @@ class Recipe:
             if self.weight_raster is None and getattr(self, name) != unset:
                 warn_no_effect(name, "without <<weight_raster>>")
 
-    def fit(self, catalog: Any) -> Model:
+    def fit(self, catalog: Points) -> Model:
+        """Fit the model.
+
+        Parameters
+        ----------
+        catalog : Catalog or array
+            The points; an (n, 2) array is in km.
+
+        Returns
+        -------
+        Model
+            Its `at(points)` gives the density per km², and `mass(polygon)` the integral, both in km on the
+            plane.
+        """
         catalog = self._grouped(as_catalog(catalog))
         self._doubt_settings(catalog)
         recipe = self.resolved(catalog)
@@ -146,11 +201,23 @@ class Recipe:
                 "area that was surveyed. Enlarge it, or leave those vents out with <<bbox>> or <<where>>."
             )
         model = recipe._single(catalog) if recipe.group is None else recipe._mixture(catalog)
-        if recipe.weight_raster is None:
+        if not isinstance(recipe.weight_raster, Raster):
             return model
         return Reweighted(model, recipe.weight_raster, recipe.nodata, recipe.region)
 
     def bandwidth_for(self, catalog: Catalog) -> Bandwidth:
+        """The bandwidth that was given, or the one that the selection gives.
+
+        Parameters
+        ----------
+        catalog : Catalog
+            The points.
+
+        Returns
+        -------
+        Bandwidth
+            On its plane.
+        """
         return (
             select_bandwidth(catalog, **self.selection)
             if self.bandwidth is None
@@ -200,6 +267,10 @@ class Recipe:
         mixture = Mixture(catalog, parts, amounts)
         mixture.rate_per_myr = sum(part.rate_per_myr or 0.0 for part in parts.values()) or None
         return mixture
+
+    def _facts(self) -> dict[str, object]:
+        given = {name: value for name, value in vars(self).items() if value is not None and name[0] != "_"}
+        return given | {"selection": self.selection or None, "nodata": self.weight_raster and self.nodata}
 
 
 def surroundings(catalog: Catalog) -> Polygon:

@@ -18,8 +18,21 @@ _NEARLY_ROUND = 0.01  # Mars, at 0.006, is mapped on its sphere, as its maps are
 
 @dataclass(frozen=True)
 class Body:
-    """A body on which points are mapped: a sphere, except that Earth is WGS 84.
+    """A body on which points are mapped: a sphere, unless it is Earth or its CRS is strongly flattened.
 
+    Parameters
+    ----------
+    name : str
+        As the IAU lists it.
+    radius_km : float
+        At the equator.
+    source : str
+        The code of its CRS; or "crs" for a radius that a CRS states, or "given" for one with no name.
+    flattening : float
+        Of the figure on which lengths are measured. Earth's is that of its datum, and is not kept here.
+
+    Examples
+    --------
     >>> Body.from_name("mars").radius_km
     3396.19
     """
@@ -31,6 +44,18 @@ class Body:
 
     @classmethod
     def from_name(cls, name: str) -> "Body":
+        """A body of the IAU 2015 list.
+
+        Parameters
+        ----------
+        name : str
+            In any letter case.
+
+        Returns
+        -------
+        Body
+            With the IAU's radius.
+        """
         key = name.strip().lower().removeprefix("the ")
         if key == "earth":
             return EARTH
@@ -44,12 +69,35 @@ class Body:
 
     @classmethod
     def from_radius(cls, radius: float | str) -> "Body":
+        """A nameless sphere.
+
+        Parameters
+        ----------
+        radius : float or str
+            Km, or text with a unit.
+
+        Returns
+        -------
+        Body
+            Of that radius.
+        """
         radius_km = length_km(radius, "The body's radius")
         return cls(f"Sphere of radius {radius_km:.10g} km", radius_km, "given")
 
     @classmethod
     def from_crs(cls, crs: CRS) -> "Body":
-        """The body that a CRS names, or else the well-known one of its size, with the CRS's radius."""
+        """The body that a CRS names, or else the well-known one of its size, with the CRS's radius.
+
+        Parameters
+        ----------
+        crs : pyproj.CRS
+            Geographic or projected.
+
+        Returns
+        -------
+        Body
+            Nameless if the CRS gives no clue.
+        """
         if crs.ellipsoid is None:
             raise InputError(f"CRS {crs.name!r} is tied to no body. Give a geographic or a projected CRS.")
         radius_km = crs.ellipsoid.semi_major_metre / 1000
@@ -66,14 +114,39 @@ class Body:
 
     def has_radius(self, radius_km: float) -> bool:
         # Mean, polar and equatorial radii of one planet differ by up to 0.6%.
+        """Whether a radius could be one of this body's.
+
+        Parameters
+        ----------
+        radius_km : float
+            Mean, polar or equatorial.
+
+        Returns
+        -------
+        bool
+            True within 0.7%.
+        """
         return abs(radius_km / self.radius_km - 1) < 0.007
 
     def is_same_as(self, other: "Body") -> bool:
+        """Whether two bodies are one, by name or, if either has none, by size.
+
+        Parameters
+        ----------
+        other : Body
+            The second.
+
+        Returns
+        -------
+        bool
+            True if they are.
+        """
         unnamed = "given" in (self.source, other.source)
         return self.has_radius(other.radius_km) if unnamed else self.name == other.name
 
     @property
     def lonlat_crs(self) -> CRS:
+        """The CRS of longitude east and latitude, which is planetocentric except on Earth."""
         return self._own_crs(0.0) if self.source in ("given", "crs") else CRS(self.source)
 
     @property

@@ -161,10 +161,11 @@ def in_degrees(crs: CRS) -> bool:
 def transformer(source: CRS, target: CRS, always_xy: bool = True) -> Transformer:
     try:
         return Transformer.from_crs(source, target, always_xy=always_xy)
-    except ProjError as error:
+    except ProjError:
+        names = " and ".join(f"{crs.name} ({crs.to_string()[:40]})" for crs in (source, target))
         raise InputError(
-            f"PROJ cannot convert between {source.name} and {target.name} ({error}). "
-            "Give the places in another CRS."
+            f"PROJ has no way between {names}. Convert the places to longitude and latitude with other "
+            "software, or leave out <<crs>> to work on a local plane."
         ) from None
 
 

@@ -3,13 +3,18 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kdbridge import extras
+from kdbridge.display import Shown
 from kdbridge.errors import InputError
 from kdbridge.geo.plane import Plane
-from kdbridge.units import Array, round_down
+from kdbridge.units import KM_PER_UNIT, Array, round_down
+
+if TYPE_CHECKING:
+    import xarray
 
 MAX_NODES = 100_000_000
 Bounds = tuple[float, float, float, float]  # west, south, east, north
@@ -23,6 +28,9 @@ class Grid:
     y: Array
     dx: float
     dy: float
+
+    def __repr__(self) -> str:
+        return f"<Grid of {len(self.x):,} × {len(self.y):,} nodes, {self.dx:g} × {self.dy:g} apart>"
 
     @classmethod
     def covering(cls, bounds: Bounds, spacing: float) -> "Grid":
@@ -76,17 +84,53 @@ class Grid:
             yield slice(start, start + step)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Field:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Field(Shown):
     """Values on a grid: `values[row, column]` belongs to `(grid.x[column], grid.y[row])`. NaN is no-data."""
 
     grid: Grid
-    values: Array = field(repr=False)
-    plane: Plane = field(repr=False)
+    values: Array
+    plane: Plane
     name: str
     unit: str
-    provenance: dict[str, Any] = field(default_factory=dict, repr=False)
+    provenance: dict[str, Any] = field(default_factory=dict)
     has_steps: bool = False  # which resampling must not smooth
+
+    def to_xarray(self) -> "xarray.DataArray":
+        """The grid as a labelled array, which rioxarray can reproject and write.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over `y` and `x`, ascending, in the unit of the CRS. Units are attributes, and the CRS is in the
+            coordinate `spatial_ref`.
+        """
+        xarray, crs = extras.load("xarray"), self.plane.crs
+        grid, km = self.grid.scaled(1 / self.plane.km_per_unit), self.plane.km_per_unit
+        unit = min(KM_PER_UNIT, key=lambda name: abs(KM_PER_UNIT[name] - km))
+        if not math.isclose(KM_PER_UNIT[unit], km):
+            unit = f"{km * 1000!r} m"
+        unit = {"usft": "US_survey_foot"}.get(unit, unit)
+        coordinates: dict[str, Any] = {
+            axis: (
+                axis,
+                nodes,
+                {"units": unit, "axis": axis.upper(), "standard_name": f"projection_{axis}_coordinate"},
+            )
+            for axis, nodes in (("y", grid.y), ("x", grid.x))
+        }
+        if crs:
+            coordinates["spatial_ref"] = ((), 0, {"crs_wkt": crs.to_wkt(), "spatial_ref": crs.to_wkt()})
+        array = xarray.DataArray(
+            self.values.copy(),
+            coordinates,
+            ("y", "x"),
+            self.name,
+            {"long_name": self.name, "units": self.unit},
+        )
+        if crs:
+            array.encoding["grid_mapping"] = "spatial_ref"
+        return array
 
     def with_values(self, values: Array, name: str, unit: str) -> "Field":
         return Field(
@@ -98,6 +142,17 @@ class Field:
             provenance=self.provenance,
             has_steps=self.has_steps,
         )
+
+    def _facts(self) -> dict[str, object]:
+        known = self.values[np.isfinite(self.values)]
+        return {
+            "quantity": self.name,
+            "unit": self.unit or None,
+            "rows, columns": self.grid.shape,
+            "spacing, km": self.grid.dx,
+            "least, greatest": [known.min(), known.max()] if known.size else None,
+            "plane": self.plane.crs.name if self.plane.crs else "local",
+        }
 
 
 def require_node_limit(bounds: Bounds, spacing: float, room: float = 1) -> None:

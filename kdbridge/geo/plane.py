@@ -6,10 +6,12 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
+import shapely
 from pyproj import CRS
 from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 
+from kdbridge import extras
 from kdbridge.errors import InputError
 from kdbridge.geo import sphere
 from kdbridge.geo.bodies import EARTH, Body
@@ -218,6 +220,15 @@ class Plane:
             angle = np.radians(azimuth)
             columns.append(np.column_stack([np.sin(angle), np.cos(angle)]) * np.c_[metres] / 1000)
         return np.stack(columns, axis=2) / step_km
+
+    def geodataframe(self, table: Any, shapes: Any, lonlat: bool) -> Any:
+        """A GeoDataFrame of shapes in km, in this plane's CRS or in longitude and latitude."""
+        if not lonlat:
+            return extras.geodataframe(
+                table, shapely.transform(shapes, lambda km: km / self.km_per_unit), self.crs
+            )
+        curved = shapely.segmentize(shapes, np.maximum(shapely.length(shapes) / 100, 1e-9))
+        return extras.geodataframe(table, shapely.transform(curved, self.to_lonlat), self.lonlat_crs)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the cached transformers."""

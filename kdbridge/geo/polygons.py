@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import shapely
@@ -10,7 +10,7 @@ import shapely
 from kdbridge.geo.grid import Grid
 from kdbridge.units import Array
 
-Polygon = Any
+Polygon: TypeAlias = shapely.Polygon | shapely.MultiPolygon
 _MAX_TRIANGLES = 200_000
 _FEW_NODES, _MANY_NODES = (np.polynomial.legendre.leggauss(count) for count in (6, 96))
 

@@ -2,22 +2,27 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kdbridge import extras
 from kdbridge.catalog import plausible
 from kdbridge.density.blocks import blocks
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, warn
 from kdbridge.geostat.samples import Samples
 from kdbridge.units import Array, Length, positive
+
+if TYPE_CHECKING:
+    import pandas
 
 MOST_SAMPLES = 10_000
 _LAGS = 15
 
 
-@dataclass(frozen=True, eq=False)
-class SampleVariogram:
+@dataclass(frozen=True, eq=False, repr=False)
+class SampleVariogram(Shown):
     """For each lag that has pairs: their mean distance, γ and count.
 
     `azimuth_deg` is None for all directions.
@@ -42,6 +47,22 @@ class SampleVariogram:
             for d, g, n in lags
         ]
 
+    def _facts(self) -> dict[str, object]:
+        return {"variable": self.name, "lags": len(self.pairs), "azimuth, °": self.azimuth_deg}
+
+    def _rows(self) -> extras.Rows:
+        return self.rows()
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The lags.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of the command's CSV file.
+        """
+        return extras.dataframe(self._rows())
+
 
 def default_cutoff(samples: Samples) -> float:
     """A third of the diagonal of the stations' rectangle."""
@@ -57,9 +78,33 @@ def sample_variogram(
     azimuth: float | None = None,
     tolerance: float = 22.5,
 ) -> SampleVariogram:
-    """The direct variogram, or with `other` the cross one, from the stations that have both variables.
+    """Half the mean squared difference, or product of differences, between stations, by distance.
 
-    With an `azimuth`, only pairs within `tolerance` degrees of it count.
+    Parameters
+    ----------
+    samples : Samples
+        The stations.
+    other : Samples, optional
+        For a cross variogram, from the stations that have both variables.
+    lag : float or str, optional
+        The width of a lag: km, or text with a unit. By default a 15th of the cutoff.
+    cutoff : float or str, optional
+        The longest lag. By default a third of the stations' diagonal.
+    azimuth : float, optional
+        Count only the pairs along this direction, in degrees from true north.
+    tolerance : float
+        Degrees to either side of it.
+
+    Returns
+    -------
+    SampleVariogram
+        For each lag that has pairs: their mean distance in km, γ and count.
+
+    Examples
+    --------
+    >>> line = Samples.from_catalog([[0, 0], [1, 0], [2, 0]], [0, 2, 4])
+    >>> sample_variogram(line, lag=1, cutoff=2).gamma.tolist()
+    [2.0, 8.0]
     """
     points, first, second = (
         samples.points,

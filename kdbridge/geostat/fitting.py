@@ -27,12 +27,40 @@ def fit_variogram(
     lag: Length | None = None,
     cutoff: Length | None = None,
 ) -> Variogram | Coregionalisation:
-    """Fit `structures`, such as "nugget+spherical"; by default the better of that and nugget+exponential.
+    """Fit a model by least squares, with weights pairs / distance².
 
-    With a second variable the result is a linear model of coregionalisation: all three variograms share
-    their structures, and each structure's matrix of sills is positive definite.
+    With a second variable the result is a linear model of coregionalisation: all three variograms share their
+    structures, and each structure's matrix of sills is positive definite.
+
+    Parameters
+    ----------
+    samples : Samples
+        The stations.
+    secondary : Samples, optional
+        A second variable.
+    structures : str, optional
+        Such as "nugget+spherical". By default the better of that and nugget+exponential.
+    anisotropic : bool
+        Fit an azimuth and a ratio of ranges too.
+    lag : float or str, optional
+        The width of a lag: km, or text with a unit. By default a 15th of the cutoff.
+    cutoff : float or str, optional
+        The longest lag. By default a third of the stations' diagonal.
+
+    Returns
+    -------
+    Variogram or Coregionalisation
+        The second if there is a second variable.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> gauges = kb.read_catalog("nevada_precipitation.csv", crs="EPSG:32008")
+    >>> rain = Samples.from_catalog(gauges, "precipitation_mm", transform="log")
+    >>> fit_variogram(rain, structures="spherical").structures[0].kind
+    'spherical'
     """
-    cutoff = default_cutoff(samples) if cutoff is None else cutoff
+    cutoff = f"{default_cutoff(samples)!r}km" if cutoff is None else cutoff
     pairs = (
         [(samples, None)] if secondary is None else [(samples, None), (secondary, None), (samples, secondary)]
     )

@@ -4,12 +4,15 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from kdbridge import extras
 from kdbridge.catalog import plausible
-from kdbridge.catalog.regions import region_near
+from kdbridge.catalog.regions import Region, region_near
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, counted, warn
 from kdbridge.geo.grid import Field, Grid, bounds_of, snapped
 from kdbridge.geo.polygons import Polygon, coverage, quadrature
@@ -20,12 +23,15 @@ from kdbridge.geostat.systems import NEGATIVE, Systems, Unsolvable
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length, as_points, round_down
 
+if TYPE_CHECKING:
+    import xarray
+
 MOST_IN_A_SYSTEM = 5_000
 _PAIRS_IN_A_TILE = 300_000
 
 
-@dataclass(frozen=True, eq=False)
-class Estimates:
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimates(Shown):
     """Of the transformed variable; NaN where no station is in range. `value` is in the measured unit.
 
     `fell_back` marks places that were kriged for want of a secondary sample.
@@ -50,27 +56,56 @@ class Estimates:
     def counts(self) -> dict[str, int]:
         return {"no_data": int(np.isnan(self.estimate).sum()), "fell_back": int(self.fell_back.sum())}
 
+    def _facts(self) -> dict[str, object]:
+        return {"places": len(self.estimate), "values": self.value[:5].tolist()}
 
-@dataclass(frozen=True, eq=False)
-class KrigingMap:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KrigingMap(Shown):
     """`estimate` is in the measured unit, and `variance` is that of the transformed variable."""
 
     estimate: Field
     variance: Field
     counts: dict[str, int]
 
+    def to_xarray(self) -> "xarray.Dataset":
+        """Both grids, as `estimate` and `variance`."""
+        return extras.load("xarray").Dataset(
+            {"estimate": self.estimate.to_xarray(), "variance": self.variance.to_xarray()}
+        )
 
-@dataclass(frozen=True, eq=False)
-class Kriging:
-    """Ordinary kriging with a Variogram or its text; cokriging with a Coregionalisation and `secondary`.
+    def _facts(self) -> dict[str, object]:
+        return self.estimate._facts()
 
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Kriging(Shown):
+    """Ordinary kriging or cokriging, after Hevesi (1990).
+
+    The estimate is Σ λᵢ zᵢ, with the weights λ that add to 1 and give the least variance.
+
+    Parameters
+    ----------
+    samples : Samples
+        The stations.
+    model : Variogram, Coregionalisation or str
+        A variogram or its text; with `secondary`, a Coregionalisation.
+    search : Search
+        Which stations each place uses. By default all.
+    secondary : Samples, optional
+        A second variable, for cokriging.
+    secondary_search : Search
+        Which of its samples each place uses.
+
+    Examples
+    --------
     >>> stations = Samples.from_catalog([[0, 0], [2, 0]], [10, 20])
     >>> Kriging(stations, "linear(1)").at([[0.5, 0]]).estimate.round(6).tolist()
     [12.5]
     """
 
     samples: Samples
-    model: Any
+    model: Variogram | Coregionalisation | str
     search: Search = field(default=Search(), kw_only=True)
     secondary: Samples | None = field(default=None, kw_only=True)
     secondary_search: Search = field(default=Search(), kw_only=True)
@@ -95,22 +130,55 @@ class Kriging:
     @functools.cached_property
     def _variograms(self) -> list[Variogram]:
         """The primary one and any secondary and cross ones, with their azimuths on the plane."""
-        models = [self.model] if self.secondary is None else vars(self.model).values()
+        models = [self.variogram] if self.secondary is None else list(vars(self.model).values())
         return [model if model.is_isotropic else model._turned(self.samples._north_deg) for model in models]
 
     @property
     def variogram(self) -> Variogram:
-        return self.model if self.secondary is None else self.model.primary
+        """That of the variable that is estimated."""
+        assert not isinstance(self.model, str)
+        return self.model if isinstance(self.model, Variogram) else self.model.primary
 
-    def at(self, points: Any) -> Estimates:
-        """At (n, 2) points in km on the stations' plane."""
+    def at(self, points: ArrayLike) -> Estimates:
+        """Estimate at places.
+
+        Parameters
+        ----------
+        points : array
+            (n, 2) places, in km on the plane.
+
+        Returns
+        -------
+        Estimates
+            The `value` in the measured unit, and the `estimate` and `variance` of the transformed variable.
+        """
         return self._reported(self.solve(as_points(points, "places")), "place")
 
     def left_out(self) -> Estimates:
-        """At each station from the others. Its own secondary value stays in."""
+        """Estimate at each station from the others. Its own secondary value stays in.
+
+        Returns
+        -------
+        Estimates
+            One for each station.
+        """
         return self._reported(self.solve(self.samples.points, leave_out=True), "station")
 
     def grid_for(self, region: Polygon | None, spacing: Length | None) -> Grid:
+        """The grid that `map` would use.
+
+        Parameters
+        ----------
+        region : polygon or None
+            In km. None is the stations' rectangle with a margin.
+        spacing : float or str, optional
+            Between nodes: km, or text such as "500m". By default it suits the data.
+
+        Returns
+        -------
+        Grid
+            The nodes, in km.
+        """
         points = self.samples.points
         bounds = (
             bounds_of(points, 0.05 * np.ptp(points, axis=0).max() or 1.0) if region is None else region.bounds
@@ -123,8 +191,21 @@ class Kriging:
         )
         return Grid.covering(snapped(bounds, step) if region is None else bounds, step)
 
-    def map(self, *, region: Any = None, spacing: Length | None = None) -> KrigingMap:
-        """On a grid over the stations, or over a region, outside which it is no-data."""
+    def map(self, *, region: Region | None = None, spacing: Length | None = None) -> KrigingMap:
+        """Estimate on a grid over the stations, or over a region, outside which it is no-data.
+
+        Parameters
+        ----------
+        region : limits, path or polygon, optional
+            West, east, south, north in the catalogue's coordinates, a file of polygons, or a polygon in km.
+        spacing : float or str, optional
+            Between nodes: km, or text such as "500m". By default it suits the data.
+
+        Returns
+        -------
+        KrigingMap
+            Its `estimate` and `variance` are grids that `write_raster` takes.
+        """
         samples = self.samples
         polygon = None if region is None else region_near(region, samples._field)
         grid = self.grid_for(polygon, spacing)
@@ -143,7 +224,18 @@ class Kriging:
         )
 
     def mean_over(self, polygon: Polygon) -> dict[str, Any]:
-        """The mean estimate, in the measured unit, over the share of a polygon that has stations in range."""
+        """The mean estimate over the share of a polygon that has stations in range.
+
+        Parameters
+        ----------
+        polygon : shapely polygon
+            In km on the plane.
+
+        Returns
+        -------
+        dict
+            area_km2, the mean in the measured unit, and share_estimated.
+        """
         points, areas = quadrature(polygon, lambda centres: math.sqrt(polygon.area) / 10)
         values = self.solve(points).value
         known = np.isfinite(values)
@@ -160,7 +252,20 @@ class Kriging:
         }
 
     def solve(self, places: Array, leave_out: bool = False) -> Estimates:
-        """Without the warnings."""
+        """As `at`, without the warnings.
+
+        Parameters
+        ----------
+        places : array
+            (n, 2) places, in km on the plane.
+        leave_out : bool
+            Whether place i must not use station i.
+
+        Returns
+        -------
+        Estimates
+            One for each place.
+        """
         from threadpoolctl import threadpool_limits
 
         estimate, variance = np.full((2, len(places)), np.nan)
@@ -271,6 +376,16 @@ class Kriging:
                 "kriged without one."
             )
         return found
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "variable": self.samples.label,
+            "stations": len(self.samples),
+            "model": str(self.model),
+            "secondary": self.secondary and self.secondary.name,
+            "radius, km": self.search.radius,
+            "neighbours": self.search.neighbors,
+        }
 
 
 def _tiles(places: Array, finders: list[Finder]) -> Iterator[tuple[Array, list[Array]]]:

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, require_choice
 from kdbridge.units import KM_PER_UNIT, Array, Length, length_km, numbers, positive
 
@@ -56,10 +58,17 @@ class Structure:
 _SAME_PLACE_KM = 1e-9  # a change of units must not turn a station into its own neighbour
 
 
-@dataclass(frozen=True)
-class Variogram:
-    """A sum of structures. `str` gives the text that `from_text` takes.
+@dataclass(frozen=True, repr=False)
+class Variogram(Shown):
+    """A model of γ, half the expected squared difference. `str` gives the text that `from_text` takes.
 
+    Parameters
+    ----------
+    structures : tuple of Structure
+        The terms of the sum.
+
+    Examples
+    --------
     >>> Variogram.from_text("nugget(1) + spherical(2, 500m)").at([0, 0.25, 9]).tolist()
     [0.0, 2.375, 3.0]
     """
@@ -68,7 +77,21 @@ class Variogram:
 
     @classmethod
     def from_text(cls, text: str, *, cross: bool = False) -> "Variogram":
-        """Only a `cross` variogram may have negative sills."""
+        """Parse a sum of nugget, spherical, exponential, gaussian and linear terms.
+
+        Parameters
+        ----------
+        text : str
+            Such as "nugget(0.005) + spherical(0.16, 58km, azimuth=30, ratio=0.5)". Azimuths count from true
+            north.
+        cross : bool
+            Whether it is a cross variogram, which alone may have negative sills.
+
+        Returns
+        -------
+        Variogram
+            The model.
+        """
         structures: list[Structure] = []
         position = 0
         while position < len(text) or not structures:
@@ -90,12 +113,39 @@ class Variogram:
             total += structure.sill * structure.shape(east, north, distance)
         return total
 
-    def at(self, distances: Any, azimuth_deg: float = 0.0) -> Array:
+    def at(self, distances: ArrayLike, azimuth_deg: float = 0.0) -> Array:
+        """γ along one direction.
+
+        Parameters
+        ----------
+        distances : array
+            In km.
+        azimuth_deg : float
+            Clockwise from north.
+
+        Returns
+        -------
+        array
+            In the variable's unit squared.
+        """
         distances, angle = np.atleast_1d(np.asarray(distances, dtype=float)), math.radians(azimuth_deg)
         return self(distances * math.sin(angle), distances * math.cos(angle))
 
     def between(self, first: Array, second: Array) -> Array:
-        """γ from each of the first points (rows) to each of the second, a cache's worth at a time."""
+        """γ between two sets of points.
+
+        Parameters
+        ----------
+        first : array
+            (n, 2) points in km, with y north.
+        second : array
+            (m, 2) points.
+
+        Returns
+        -------
+        array
+            (n, m).
+        """
         gamma, step = np.empty((len(first), len(second))), max(1, 12_000 // max(1, len(second)))
         x, y = np.ascontiguousarray(second.T)
         for rows in (slice(start, start + step) for start in range(0, len(first), step)):
@@ -108,15 +158,34 @@ class Variogram:
 
     @property
     def is_isotropic(self) -> bool:
+        """Whether it is the same in every direction."""
         return all(structure.ratio == 1 for structure in self.structures)
 
     def __str__(self) -> str:
         return " + ".join(map(str, self.structures))
 
+    def _facts(self) -> dict[str, object]:
+        return {"model": str(self)}
 
-@dataclass(frozen=True)
-class Coregionalisation:
-    """The variograms of two variables and the one between them."""
+
+@dataclass(frozen=True, repr=False)
+class Coregionalisation(Shown):
+    """The variograms of two variables and the one between them.
+
+    Parameters
+    ----------
+    primary : Variogram
+        Of the variable to estimate.
+    secondary : Variogram
+        Of the one that helps.
+    cross : Variogram
+        Between them.
+
+    Examples
+    --------
+    >>> Coregionalisation.from_text("linear(1)", "linear(4)", "linear(-1)").cauchy_schwarz(10)["passed"]
+    True
+    """
 
     primary: Variogram
     secondary: Variogram
@@ -124,6 +193,22 @@ class Coregionalisation:
 
     @classmethod
     def from_text(cls, primary: str, secondary: str, cross: str) -> "Coregionalisation":
+        """From three texts, as `Variogram.from_text` takes them.
+
+        Parameters
+        ----------
+        primary : str
+            Of the variable to estimate.
+        secondary : str
+            Of the one that helps.
+        cross : str
+            Between them; its sills may be negative.
+
+        Returns
+        -------
+        Coregionalisation
+            The three models.
+        """
         return cls(
             Variogram.from_text(primary),
             Variogram.from_text(secondary),
@@ -131,9 +216,17 @@ class Coregionalisation:
         )
 
     def cauchy_schwarz(self, reach_km: float) -> dict[str, Any]:
-        """Whether |γ₁₂| ≤ √(γ₁γ₂) out to this distance in every direction.
+        """Whether |γ₁₂| ≤ √(γ₁γ₂) in every direction: necessary for a valid model, but not sufficient.
 
-        That is necessary, not sufficient.
+        Parameters
+        ----------
+        reach_km : float
+            How far out to look.
+
+        Returns
+        -------
+        dict
+            `passed`, and the largest ratio of the two sides with its distance.
         """
         distances, angles = np.meshgrid(
             reach_km * np.geomspace(1e-4, 1, 1000), np.radians(np.arange(0, 180, 5))
@@ -146,6 +239,9 @@ class Coregionalisation:
 
     def __str__(self) -> str:
         return f"{self.primary}; secondary {self.secondary}; cross {self.cross}"
+
+    def _facts(self) -> dict[str, object]:
+        return {name: str(model) for name, model in vars(self).items()}
 
 
 def _structure(kind: str, inside: str, cross: bool) -> Structure:

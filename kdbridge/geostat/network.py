@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog.regions import region_near
+from kdbridge.catalog.regions import Region, region_near
 from kdbridge.errors import InputError
 from kdbridge.geo.polygons import covers
 from kdbridge.geostat.kriging import Kriging
@@ -14,12 +14,37 @@ from kdbridge.units import Length, whole
 
 
 def design_network(
-    kriging: Kriging, count: int, *, within: Any = None, spacing: Length | None = None
+    kriging: Kriging, count: int, *, within: Region | None = None, spacing: Length | None = None
 ) -> list[dict[str, Any]]:
-    """Add stations one at a time, each at the node of greatest variance. Row 0 is the network as it is.
+    """Add stations one at a time, each at the node of greatest variance.
 
-    The variance depends on no measured value. Nodes with no station in range are served first, the
-    remotest first.
+    The variance depends on no measured value. Nodes with no station in range are served first, the remotest
+    first.
+
+    Parameters
+    ----------
+    kriging : Kriging
+        The network as it is.
+    count : int
+        How many to add.
+    within : limits, path or polygon, optional
+        Where they may go. By default around the stations.
+    spacing : float or str, optional
+        Between nodes: km, or text such as "500m". By default it suits the data.
+
+    Returns
+    -------
+    list of dict
+        The place added and the variances that remain. The first is the network as it is.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> from kdbridge.geostat import Samples
+    >>> gauges = kb.read_catalog("nevada_precipitation.csv", crs="EPSG:32008")
+    >>> rain = Samples.from_catalog(gauges, "precipitation_mm", transform="log")
+    >>> [row["added"] for row in design_network(Kriging(rain, "linear(0.002)"), 2, spacing="20km")]
+    [0, 1, 2]
     """
     from scipy.spatial import KDTree
 

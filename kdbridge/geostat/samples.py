@@ -2,12 +2,14 @@
 
 import functools
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kdbridge.catalog import Catalog, as_catalog
+from kdbridge.catalog.model import Points
 from kdbridge.catalog.rasters import Raster
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, counted, require_choice, warn
 from kdbridge.files import PathLike
 from kdbridge.geo.plane import Plane
@@ -17,21 +19,55 @@ TRANSFORMS = ("none", "log")
 _SAME_PLACE_KM = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """One value at each of distinct points, in km. `values` are transformed; `measured` are as they were."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Samples(Shown):
+    """One value at each of distinct places.
 
-    points: Array = field(repr=False)
-    values: Array = field(repr=False)
+    Parameters
+    ----------
+    points : array
+        (n, 2), in km on the plane.
+    values : array
+        After the transform.
+    name : str
+        The variable's.
+    transform : str
+        none, or log for the natural logarithm.
+    plane : Plane
+        The catalogue's.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> gauges = kb.read_catalog("nevada_precipitation.csv", crs="EPSG:32008")
+    >>> rain = Samples.from_catalog(gauges, "precipitation_mm", transform="log")
+    >>> rain.label, len(rain)
+    ('ln precipitation_mm', 42)
+    """
+
+    points: Array
+    values: Array
     name: str = "value"
     transform: str = "none"
-    plane: Plane = field(default_factory=Plane, repr=False)
+    plane: Plane = field(default_factory=Plane)
 
     @classmethod
-    def from_catalog(cls, catalog: Any, values: Any, *, transform: str = "none") -> "Samples":
-        """`values` is a column's name or an array.
+    def from_catalog(cls, catalog: Points, values: str | ArrayLike, *, transform: str = "none") -> "Samples":
+        """The values at a catalogue's points. Repeated stations are averaged.
 
-        `log` is the natural logarithm. Repeated stations are averaged.
+        Parameters
+        ----------
+        catalog : Catalog or array
+            The points; an (n, 2) array is in km.
+        values : str or array
+            A column's name, or a value for each point.
+        transform : str
+            none, or log for the natural logarithm.
+
+        Returns
+        -------
+        Samples
+            Without the rows that have no value.
         """
         require_choice("<<transform>>", transform, TRANSFORMS)
         catalog, name = as_catalog(catalog), values if isinstance(values, str) else "value"
@@ -53,7 +89,20 @@ class Samples:
 
     @classmethod
     def from_raster(cls, path: PathLike, stations: "Samples") -> "Samples":
-        """The raster's cells, and its value interpolated at each station, on the stations' plane."""
+        """A raster's cells, and its value at each station.
+
+        Parameters
+        ----------
+        path : path
+            A GeoTIFF, netCDF or ASCII grid, in any CRS of the body.
+        stations : Samples
+            The stations.
+
+        Returns
+        -------
+        Samples
+            On the stations' plane.
+        """
         raster = Raster.from_file(path)
         at_stations = raster.at(stations.points, stations.plane)
         known = np.isfinite(at_stations)
@@ -67,10 +116,12 @@ class Samples:
 
     @property
     def measured(self) -> Array:
+        """The values before the transform."""
         return np.exp(self.values) if self.transform == "log" else self.values
 
     @property
     def label(self) -> str:
+        """The name of the transformed variable."""
         return f"ln {self.name}" if self.transform == "log" else self.name
 
     @functools.cached_property
@@ -84,20 +135,45 @@ class Samples:
         return self.plane.working_north_deg(self.points.mean(axis=0))
 
     def at(self, points: Array) -> Array:
-        """The values at the points that are stations, and NaN at the others."""
+        """The values at those places that are stations.
+
+        Parameters
+        ----------
+        points : array
+            (n, 2) places, in km on the plane.
+
+        Returns
+        -------
+        array
+            NaN at the others.
+        """
         from scipy.spatial import KDTree
 
         distance, nearest = KDTree(self.points, balanced_tree=False).query(points)
         return np.where(distance < _SAME_PLACE_KM, self.values[nearest], np.nan)
 
     def joined(self, more: "Samples") -> "Samples":
-        """With those of `more` that are at new places."""
+        """These samples with more.
+
+        Parameters
+        ----------
+        more : Samples
+            Of the same variable. Only those at new places are taken.
+
+        Returns
+        -------
+        Samples
+            These first.
+        """
         new = np.isnan(self.at(more.points))
         return replace(
             self,
             points=np.vstack([self.points, more.points[new]]),
             values=np.append(self.values, more.values[new]),
         )
+
+    def _facts(self) -> dict[str, object]:
+        return {"variable": self.label, "places": len(self)}
 
 
 def _averaged(catalog: Catalog, values: Array) -> tuple[Array, Array]:

@@ -10,7 +10,20 @@ from kdbridge.units import Array, Length, length_km, whole
 
 @dataclass(frozen=True)
 class Search:
-    """The samples within `radius`, and of those the nearest `neighbors`. Without either, all of them."""
+    """Which samples each place uses. Without either limit, all of them.
+
+    Parameters
+    ----------
+    radius : float or str, optional
+        Those within this: km, or text with a unit.
+    neighbors : int, optional
+        And of those at most so many, the nearest.
+
+    Examples
+    --------
+    >>> Search("500m").radius_km
+    0.5
+    """
 
     radius: Length | None = None
     neighbors: int | None = None
@@ -25,6 +38,7 @@ class Search:
 
     @property
     def radius_km(self) -> float:
+        """Infinite if there is no radius."""
         return math.inf if self.radius is None else float(self.radius)
 
 

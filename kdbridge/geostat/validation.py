@@ -2,34 +2,77 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kdbridge import extras
+from kdbridge.display import Shown
 from kdbridge.errors import InputError
 from kdbridge.geostat.kriging import Estimates, Kriging
 from kdbridge.geostat.samples import Samples
 from kdbridge.geostat.search import Finder
 from kdbridge.units import Array, positive
 
+if TYPE_CHECKING:
+    import pandas
 
-@dataclass(frozen=True, eq=False)
-class CrossValidation:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation(Shown):
     """`scores` are the method's own, on the transformed variable. `table` has a row for every method."""
 
     scores: dict[str, Any]
     table: list[dict[str, Any]]
-    estimates: Estimates = field(repr=False)
+    estimates: Estimates
+
+    def _facts(self) -> dict[str, object]:
+        return {key: self.scores[key] for key in ("method", "count", "paee", "relative_mse", "smse")}
+
+    def _rows(self) -> extras.Rows:
+        return self.table
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """Every method's scores.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of the command's CSV file.
+        """
+        return extras.dataframe(self._rows())
 
 
 def cross_validate(
     kriging: Kriging, *, powers: Iterable[float] = (1, 2, 3), covariate: Samples | None = None
 ) -> CrossValidation:
-    """PAEE = 100 × mean error / mean value; relative MSE is over the sample variance; SMSE =
-    mean(error² / variance).
+    """Score leave-one-out estimates, beside simpler estimators, as Hevesi (1990) does.
 
-    The baselines use the same search. The regressions are on `covariate`, by default the secondary variable.
+    PAEE = 100 × mean error / mean value. Relative MSE is over the sample variance. SMSE = mean(error² /
+    variance), which is near 1 if the variances are right.
+
+    Parameters
+    ----------
+    kriging : Kriging
+        The method. The baselines use its search.
+    powers : sequence of float
+        Of the inverse-distance baselines.
+    covariate : Samples, optional
+        What the regressions are on. By default the secondary variable.
+
+    Returns
+    -------
+    CrossValidation
+        Its own `scores`, and a `table` of every method's.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> gauges = kb.read_catalog("nevada_precipitation.csv", crs="EPSG:32008")
+    >>> rain = Samples.from_catalog(gauges, "precipitation_mm", transform="log")
+    >>> cross_validate(Kriging(rain, "nugget(0.005) + spherical(0.16, 58km)")).scores["smse_acceptable"]
+    True
     """
     samples, own = kriging.samples, kriging.left_out()
     if len(samples) < 3 or not np.ptp(samples.values) or np.isnan(own.estimate).all():

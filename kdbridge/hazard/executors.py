@@ -79,9 +79,7 @@ def _dask_client(address: str) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise NotInstalledError(
-            '<<scheduler>> needs Dask. Install it: pip install "kdbridge[dask]"'
-        ) from None
+        raise NotInstalledError("<<scheduler>> needs Dask. Install it: pip install distributed") from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

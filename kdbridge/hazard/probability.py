@@ -3,40 +3,109 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kdbridge import units
+from kdbridge import extras, units
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap, Model, Recipe
 from kdbridge.density.recipe import WITH_NEIGHBOURS
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.geo.grid import Field
 from kdbridge.hazard.rates import Rate, rate_for
 from kdbridge.hazard.sites import Site, require_inside
 from kdbridge.hazard.squares import square_masses
 from kdbridge.progress import progress
-from kdbridge.units import Area, length_km, positive
+from kdbridge.units import Area, Length, length_km, positive
+
+if TYPE_CHECKING:
+    import geopandas
+    import pandas
 
 
-@dataclass(frozen=True, eq=False)
-class Hazard:
-    """`sites` has a dictionary for each site, as in the command's JSON."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Hazard(Shown):
+    """The probabilities at sites. `assess` makes one.
 
-    model: Model = field(repr=False)
+    Parameters
+    ----------
+    model : Model
+        The density.
+    rate : Rate
+        Of the whole field.
+    years : float
+        The period of the forecast, in years.
+    sites : list of dict
+        An entry for each, as in summary.json.
+    _outlines : sequence of Site
+        For internal use: the sites' polygons.
+    """
+
+    model: Model
     rate: Rate
     years: float
     sites: list[dict[str, Any]]
+    _outlines: Sequence[Site] = field(default=(), kw_only=True)
 
     @property
     def regional_rate_per_myr(self) -> float:
         """The events per Myr that the density spreads: all, unless the model's region leaves out vents."""
         return self.rate.per_myr * self.rate.share_for(self.model)
 
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The sites, as sites.csv has them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with each interval in two columns.
+        """
+        return extras.dataframe(self._rows())
+
+    def to_geodataframe(self, *, lonlat: bool = False) -> "geopandas.GeoDataFrame":
+        """The sites with their outlines.
+
+        Parameters
+        ----------
+        lonlat : bool
+            In longitude and latitude. By default they are in the CRS of the maps.
+
+        Returns
+        -------
+        geopandas.GeoDataFrame
+            The rows of `to_dataframe`.
+        """
+        return self.model.catalog.plane.geodataframe(
+            self._rows(), [site.polygon for site in self._outlines], lonlat
+        )
+
+    def _rows(self) -> extras.Rows:
+        rows = []
+        for site in self.sites:
+            row = {key: value for key, value in site.items() if not isinstance(value, list)}
+            for key in (key for key in site if key not in row):
+                row[f"{key}_low"], row[f"{key}_high"] = site[key]
+            rows.append(row)
+        return rows
+
     def probability_map(self, density: DensityMap, area_km2: Area = 1.0) -> Field:
-        """At each node of this model's map, the probability for a square site of that area centred there."""
+        """At each node, the probability for a square site centred there, just as `assess` would give it.
+
+        Parameters
+        ----------
+        density : DensityMap
+            A map of this model, whose grid is used.
+        area_km2 : float or str
+            Of the square: km², or text such as "800ha".
+
+        Returns
+        -------
+        Field
+            With no-data outside the model's region.
+        """
         area_km2 = units.area_km2(area_km2, "<<site_area>>")
         masses = square_masses(self.model, density.grid, math.sqrt(area_km2))
         values = poisson(masses, self.regional_rate_per_myr, self.years)
@@ -46,6 +115,14 @@ class Hazard:
             values, "probability", f"in {area_km2:g} km² and {self.years:,.0f} years"
         )
         return replace(chance, provenance={**chance.provenance, "rate_per_myr": self.regional_rate_per_myr})
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "model": self.model.name,
+            "events per Myr": self.regional_rate_per_myr,
+            "years": self.years,
+            "sites": len(self.sites),
+        }
 
 
 def weighted_meaning(weight: str) -> str:
@@ -60,11 +137,28 @@ def poisson(mass: Any, rate_per_myr: Any, years: float) -> Any:
 
 
 def assess(model: Model, sites: Iterable[Site], *, years: float, rate: float | Rate | None = None) -> Hazard:
-    """The probability of a new vent in each site, with the density integrated over it.
+    """The probability that one or more vents open in each site.
 
-    `rate` is events per Myr in the whole region. Without it, the space-time model's own is used, or one
-    is estimated from the ages.
+    P = 1 - exp(-years × rate × ∫ f dA), with the density f integrated over the site (Connor and Hill, 1995).
 
+    Parameters
+    ----------
+    model : Model
+        From `Recipe.fit`.
+    sites : sequence of Site
+        The sites.
+    years : float
+        The period of the forecast, in years.
+    rate : float or Rate, optional
+        Events per Myr in the whole field. By default the space-time model's own, or one from the ages.
+
+    Returns
+    -------
+    Hazard
+        With an entry for each site.
+
+    Examples
+    --------
     >>> model = Recipe("uniform", region=(0, 10, 0, 10)).fit([[5, 5]])
     >>> hazard = assess(model, [Site.from_point(model.catalog, (2, 2))], years=1e6, rate=1)
     >>> round(hazard.sites[0]["probability"], 5)
@@ -113,20 +207,47 @@ def assess(model: Model, sites: Iterable[Site], *, years: float, rate: float | R
                 )
             rows.append(row)
             advance(1)
-    return Hazard(model, found, years, rows)
+    return Hazard(model, found, years, rows, _outlines=sites)
 
 
 def sweep(
     recipe: Recipe,
     catalog: Catalog,
     sites: Sequence[Site],
-    values: Iterable[Any],
+    values: Iterable[Length],
     *,
     years: float,
     rate: float | Rate | None = None,
 ) -> list[dict[str, Any]]:
-    """The rate and each site's probability as the smoothing changes: m, the radius h, or a circular
-    deviation."""
+    """The rate and each site's probability as the smoothing changes.
+
+    Parameters
+    ----------
+    recipe : Recipe
+        The model.
+    catalog : Catalog
+        The points.
+    sites : sequence of Site
+        The sites.
+    values : sequence
+        Of the number of neighbours, of the radius, or of a circular kernel's deviation, in km.
+    years : float
+        The period of the forecast, in years.
+    rate : float or Rate, optional
+        Events per Myr in the whole field. By default the space-time model's own, or one from the ages.
+
+    Returns
+    -------
+    list of dict
+        One for each value.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> [row["sd_km"] for row in sweep(Recipe(), vents, [], [4, "8000m"], years=1e4, rate=10)]
+    [4.0, 8.0]
+    """
     rows, values, recipe = [], list(values), recipe.resolved(catalog)
     catalog = recipe._grouped(catalog)
     for value in values:

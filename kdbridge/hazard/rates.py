@@ -13,7 +13,28 @@ from kdbridge.units import fraction, positive
 
 @dataclass(frozen=True)
 class Rate:
-    """Events per Myr. `source` is given, model or ages; only the last has an interval."""
+    """How often vents open in the whole field.
+
+    Parameters
+    ----------
+    per_myr : float
+        Events per million years.
+    source : str
+        given, model or ages. Only the last has the rest.
+    interval_per_myr : pair of float, optional
+        The exact Poisson interval.
+    events : int, optional
+        How many were counted.
+    span_myr : float, optional
+        The length of the record.
+    youngest_ma : float, optional
+        Where the record ends: 0, unless younger vents were left out.
+
+    Examples
+    --------
+    >>> Rate(10, "given").per_myr
+    10
+    """
 
     per_myr: float
     source: str
@@ -23,15 +44,48 @@ class Rate:
     youngest_ma: float | None = None
 
     def share_for(self, model: Model) -> float:
-        """How much of this rate falls where the model is normalised."""
+        """How much of this rate falls where the model is normalised.
+
+        Parameters
+        ----------
+        model : Model
+            The density that spreads it.
+
+        Returns
+        -------
+        float
+            1, unless the model's region leaves out vents.
+        """
         return 1.0 if self.source == "model" else model.field_share
 
 
 def estimate_rate(catalog: Catalog, *, span: Age | None = None, confidence: float = 0.9) -> Rate:
     """Events over time, with the exact Poisson interval.
 
-    The record is the last `span` Myr. Without one it starts at the oldest event, which therefore is
-    not counted, and runs to the present.
+    Without a `span`, the record starts at the oldest event, which therefore is not counted: the rate is (n -
+    1) / (oldest age - youngest age selected). With one it is n over the part of the span within the ages
+    selected.
+
+    Parameters
+    ----------
+    catalog : Catalog
+        With an age for every point.
+    span : float or str, optional
+        The length of the record, in the ages' unit or as text such as "5Ma".
+    confidence : float
+        Of the intervals, between 0 and 1.
+
+    Returns
+    -------
+    Rate
+        Per Myr.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> round(estimate_rate(vents).per_myr, 2)
+    3.88
     """
     from scipy.special import gammaincinv
 

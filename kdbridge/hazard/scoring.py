@@ -3,28 +3,50 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kdbridge import extras
 from kdbridge.catalog import Catalog, as_catalog
 from kdbridge.catalog.ages import Age, AgeUnit
-from kdbridge.catalog.regions import region_near
+from kdbridge.catalog.model import Points
+from kdbridge.catalog.regions import Region, region_near
 from kdbridge.density import Model, Recipe
 from kdbridge.density.recipe import surroundings
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, RError, named_warnings, warn
 from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.progress import progress
 from kdbridge.units import Array, positive
+
+if TYPE_CHECKING:
+    import pandas
 
 MOST_REFITTED = 100
 _LEVEL = 0.05
 _ROUNDING = 1 + 1e-12  # a change of unit must not move a vent across the split
 
 
-@dataclass(frozen=True)
-class Scores:
-    """Each ranking is a list of dictionaries, the best first, as in the command's JSON."""
+@dataclass(frozen=True, repr=False)
+class Scores(Shown):
+    """Models in order of merit. `score_models` makes one.
+
+    Parameters
+    ----------
+    region_area_km2 : float
+        That on which all were normalised.
+    refitted : bool
+        Whether each leave-one-out fit started afresh.
+    leave_one_out : list of dict
+        The ranking, best first, as in summary.json.
+    forecast : list of dict, optional
+        The ranking by a forecast of the younger vents.
+    split_age_ma : float, optional
+        The age that parts those from the older.
+    forecast_count : int, optional
+        How many were forecast.
+    """
 
     region_area_km2: float
     refitted: bool
@@ -33,15 +55,65 @@ class Scores:
     split_age_ma: float | None = None
     forecast_count: int | None = None
 
+    def _facts(self) -> dict[str, object]:
+        return {
+            "best first": [row["model"] for row in self.leave_one_out],
+            "region, km²": self.region_area_km2,
+            "vents forecast": self.forecast_count,
+        }
+
+    def _rows(self) -> extras.Rows:
+        return [
+            {"test": test, **row}
+            for test, rows in (("leave_one_out", self.leave_one_out), ("forecast", self.forecast))
+            for row in rows or []
+        ]
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The rankings, one after the other.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of the command's CSV file.
+        """
+        return extras.dataframe(self._rows())
+
 
 def score_models(
-    catalog: Any, recipes: Mapping[str, Recipe], *, region: Any = None, split_age: Age | None = None
+    catalog: Points,
+    recipes: Mapping[str, Recipe],
+    *,
+    region: Region | None = None,
+    split_age: Age | None = None,
 ) -> Scores:
-    """Information gain per vent over the uniform model, in nats: the mean of ln(f · area).
+    """Rank models by their information gain per vent over the uniform one: the mean of ln(f × area), in nats.
 
-    Every model is normalised on the one region. Up to 100 vents, each leave-one-out fit starts afresh; above
-    that, bandwidths and normalisation come from the whole catalogue. With ages, the vents older than
-    `split_age` (by default about half of them) also forecast the rest.
+    Up to 100 vents, each leave-one-out fit starts afresh. Above that, bandwidths and normalisation come from
+    the whole catalogue. With ages, the older vents also forecast the younger.
+
+    Parameters
+    ----------
+    catalog : Catalog or array
+        The points; an (n, 2) array is in km.
+    recipes : dict
+        A Recipe for each name.
+    region : limits, path or polygon, optional
+        On which all are normalised. By default it lies around the points.
+    split_age : float or str, optional
+        Forecast the vents younger than this, in the ages' unit. By default half of them.
+
+    Returns
+    -------
+    Scores
+        The rankings.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> score_models(vents, {"fixed": Recipe(bandwidth=[25, 0, 25])}).leave_one_out[0]["verdict"]
+    'best'
     """
     catalog = as_catalog(catalog)
     for recipe in recipes.values():

@@ -3,15 +3,17 @@
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from kdbridge.catalog import as_catalog
+from kdbridge.catalog.model import Points
 from kdbridge.density import DensityMap, Model, Recipe, density_map
 from kdbridge.density.levels import enclosing, sigma_probability
 from kdbridge.density.maps import map_on
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, RError, counted, named_warnings, warn, warn_no_effect
 from kdbridge.geo.grid import Field, Grid
 from kdbridge.hazard.executors import available_cores, completed, executor_for
@@ -26,9 +28,29 @@ from kdbridge.units import Array, Length, fraction, positive, whole
 _MOST_LOST = 0.05
 
 
-@dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """Intervals are (low, high). `maps` has the density at the interval's two percentiles and the median."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Uncertainty(Shown):
+    """The spread of a bootstrap. `bootstrap` makes one. Each interval is a low and a high.
+
+    Parameters
+    ----------
+    replicates : int
+        How many were drawn.
+    failed : int
+        How many could not be fitted.
+    seed : int
+        The seed of everything random.
+    confidence : float
+        Of the intervals, between 0 and 1.
+    probability_intervals : list
+        One for each site.
+    rate_interval_per_myr : list, optional
+        Of the rate.
+    cluster_area_interval_km2 : list, optional
+        Of the 2σ area of the true density.
+    maps : dict
+        The density at the interval's two percentiles and the median, by percentile.
+    """
 
     replicates: int
     failed: int
@@ -37,11 +59,27 @@ class Uncertainty:
     probability_intervals: list[list[float]]
     rate_interval_per_myr: list[float] | None
     cluster_area_interval_km2: list[float] | None
-    maps: dict[float, Field] = field(repr=False)
+    maps: dict[float, Field]
 
     def to_dict(self) -> dict[str, Any]:
+        """The bootstrap as summary.json has it.
+
+        Returns
+        -------
+        dict
+            All but the maps and the sites' intervals.
+        """
         return {
             key: value for key, value in vars(self).items() if key not in ("maps", "probability_intervals")
+        }
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "replicates": self.replicates,
+            "confidence": self.confidence,
+            "sites": len(self.probability_intervals),
+            "2σ area, km²": self.cluster_area_interval_km2,
+            "events per Myr": self.rate_interval_per_myr,
         }
 
 
@@ -98,7 +136,7 @@ class _Job:
 
 def bootstrap(
     recipe: Recipe,
-    catalog: Any,
+    catalog: Points,
     sites: Iterable[Site] = (),
     *,
     years: float | None = None,
@@ -106,8 +144,8 @@ def bootstrap(
     replicates: int = 1000,
     seed: int = 0,
     confidence: float = 0.9,
-    location_sd: Any = None,
-    age_sd: Any = None,
+    location_sd: Length | Array | None = None,
+    age_sd: float | Array | None = None,
     spacing: Length | None = None,
     maps: bool = True,
     workers: int | None = None,
@@ -116,16 +154,61 @@ def bootstrap(
 ) -> Uncertainty:
     """Draw catalogues from the fitted density, fit each afresh, and take percentiles.
 
-    `location_sd` (km) and `age_sd` (Myr) are stated errors, one for all points or one for each. Replicates
-    run in `workers` spawned processes, on the Dask cluster at `scheduler`, or on your own `executor`; the
-    result is the same on all. docs/hazard.md gives the measured coverage.
+    One seed gives one result, wherever the replicates run.
+
+    Parameters
+    ----------
+    recipe : Recipe
+        The model.
+    catalog : Catalog or array
+        The points; an (n, 2) array is in km.
+    sites : sequence of Site
+        The sites.
+    years : float, optional
+        The period of the forecast, in years. Sites need it.
+    rate : float or Rate, optional
+        Events per Myr in the whole field. By default the space-time model's own, or one from the ages.
+    replicates : int
+        How many to draw.
+    seed : int
+        The seed of everything random.
+    confidence : float
+        Of the intervals, between 0 and 1.
+    location_sd : float, str or array, optional
+        The error of the places in km: one for all, or one for each.
+    age_sd : float or array, optional
+        The error of the ages in Myr, as `Catalog.age_errors` gives it.
+    spacing : float or str, optional
+        Between nodes: km, or text such as "500m". By default it suits the data.
+    maps : bool
+        Whether to work out the percentile maps.
+    workers : int, optional
+        How many processes to spawn. By default one for each core.
+    scheduler : str, optional
+        Or the address of a Dask scheduler.
+    executor : concurrent.futures.Executor, optional
+        Or your own.
+
+    Returns
+    -------
+    Uncertainty
+        The intervals and maps.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> recipe = Recipe(selection={"engine": "native"})
+    >>> bootstrap(recipe, vents, replicates=20, maps=False, workers=1).failed
+    0
     """
     catalog, sites = as_catalog(catalog), list(sites)
     grouped = ~recipe._ungrouped(catalog)
-    location_sd, age_sd = (
-        np.asarray(errors)[grouped] if np.shape(errors) == grouped.shape else errors
-        for errors in (location_sd, age_sd)
-    )
+
+    def of_grouped(errors: Any) -> Any:
+        return np.asarray(errors)[grouped] if np.shape(errors) == grouped.shape else errors
+
+    location_sd, age_sd = of_grouped(location_sd), of_grouped(age_sd)
     catalog = recipe._grouped(catalog)
     recipe, replicates = recipe.resolved(catalog), whole(replicates, "<<bootstrap>>", 2)
     tail = 50 * (1 - fraction(confidence, "<<confidence>>"))

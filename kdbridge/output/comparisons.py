@@ -1,6 +1,6 @@
 """Figures that compare fields, after those of Richardson (2016)."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,13 +11,36 @@ from kdbridge.output.style import COLOURS, axes_or_new, halo, label_points, lite
 from kdbridge.pattern import Comparison, published
 from kdbridge.pattern.comparison import Member
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 __all__ = ["plot_area_count", "plot_locator", "plot_migration", "plot_panels", "plot_weighted"]
 
 _MARKERS = {"Earth": "o", "Venus": "s", "Mars": "^"}
 
 
-def plot_panels(comparison: Comparison, *, scale: str | None = None) -> Any:
-    """A Figure of the maps on one colour scale: by default logarithmic if their peaks differ tenfold."""
+def plot_panels(comparison: Comparison, *, scale: str | None = None) -> "Figure":
+    """Draw the maps on one colour scale.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `compare_fields`.
+    scale : str, optional
+        linear or log. By default log if their peaks differ tenfold.
+
+    Returns
+    -------
+    matplotlib Figure
+        With a panel for each field.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("compare", "yucca_vents.csv", crs="EPSG:26911", group="epoch", sd=8)
+    >>> figure = plot_panels(result.objects["comparison"], scale="log")
+    """
     maps = comparison.mapped
     peaks = [float(density.values.max()) for density in maps.values()]
     scale = scale or ("log" if max(peaks) > 10 * min(peaks) else "linear")
@@ -36,8 +59,25 @@ def plot_panels(comparison: Comparison, *, scale: str | None = None) -> Any:
     return figure
 
 
-def plot_weighted(member: Member) -> Any:
-    """A Figure of vent density, weighted density on the same scale, and their difference."""
+def plot_weighted(member: Member) -> "Figure":
+    """Draw vent density, weighted density on the same scale, and their difference.
+
+    Parameters
+    ----------
+    member : Member
+        One of `Comparison.members` that has weights.
+
+    Returns
+    -------
+    matplotlib Figure
+        With three maps.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("compare", "yucca_vents.csv", crs="EPSG:26911", weight="age_ma", sd=8)
+    >>> figure = plot_weighted(result.objects["comparison"].members[0])
+    """
     difference = member.difference
     assert member.density and member.weighted and difference
     figure, axes = map_panels([difference] * 3, extra_width=1.2)
@@ -56,8 +96,25 @@ def plot_weighted(member: Member) -> Any:
     return figure
 
 
-def plot_locator(comparison: Comparison) -> Any:
-    """A Figure with a map of each body, and the centres of its fields."""
+def plot_locator(comparison: Comparison) -> "Figure":
+    """Draw each body's graticule, with the centres of its fields.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `compare_fields`.
+
+    Returns
+    -------
+    matplotlib Figure
+        With a map for each body.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("compare", "yucca_vents.csv", crs="EPSG:26911", sd=8)
+    >>> figure = plot_locator(result.objects["comparison"])
+    """
     bodies: dict[str, dict[str, Any]] = {}
     for member in comparison.members:
         if member.lonlat is not None and member.catalog.plane.body:
@@ -87,8 +144,31 @@ def plot_locator(comparison: Comparison) -> Any:
     return figure
 
 
-def plot_area_count(comparison: Comparison, *, ax: Any = None, with_published: bool = False) -> Any:
-    """Cluster area against count on log axes, with lines of equal density."""
+def plot_area_count(
+    comparison: Comparison, *, ax: "Axes | None" = None, with_published: bool = False
+) -> "Axes":
+    """Draw cluster area against count on logarithmic axes, with lines of equal density.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `compare_fields`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+    with_published : bool
+        Add the 16 fields of Richardson (2016).
+
+    Returns
+    -------
+    matplotlib Axes
+        The ones drawn on.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("compare", "yucca_vents.csv", crs="EPSG:26911", sd=8)
+    >>> ax = plot_area_count(result.objects["comparison"], with_published=True)
+    """
     ax = axes_or_new(ax)
     own = [
         (row["name"], row["body"], row["area_km2"], row["count_inside"])
@@ -131,8 +211,29 @@ def plot_area_count(comparison: Comparison, *, ax: Any = None, with_published: b
     return ax
 
 
-def plot_migration(comparison: Comparison, *, ax: Any = None) -> Any:
-    """The groups' points and centres. Arrows run from older to younger; without ages they are plain lines."""
+def plot_migration(comparison: Comparison, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the groups' points and centres.
+
+    Arrows run from older to younger; without ages they are plain lines.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        From `compare_fields`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        In km on the first group's plane.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("compare", "yucca_vents.csv", crs="EPSG:26911", group="epoch", sd=8)
+    >>> ax = plot_migration(result.objects["comparison"])
+    """
     ax = axes_or_new(ax)
     members = [member for member in comparison.members if len(member.catalog)]
     plane = members[0].catalog.plane

@@ -1,18 +1,43 @@
 """Bandwidth ellipses to one scale."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.geo.plane import turning
 from kdbridge.output.style import axes_or_new, literal, series_style
 from kdbridge.units import Array
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def plot_ellipses(
-    bandwidths: Mapping[str, Bandwidth], *, ax: Any = None, unit: str = "km", legend: bool = True
-) -> Any:
-    """Overlay the 1σ ellipses of named bandwidths, and return the Axes."""
+    bandwidths: Mapping[str, Bandwidth], *, ax: "Axes | None" = None, unit: str = "km", legend: bool = True
+) -> "Axes":
+    """Overlay the 1σ ellipses of bandwidths, with true north up.
+
+    Parameters
+    ----------
+    bandwidths : dict
+        A Bandwidth for each name.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+    unit : str
+        For the axes' labels.
+    legend : bool
+        Whether to list the names.
+
+    Returns
+    -------
+    matplotlib Axes
+        The ones drawn on.
+
+    Examples
+    --------
+    >>> plot_ellipses({"fixed": Bandwidth.from_ellipse(8, 3, 30)}).get_ylabel()
+    'North (km)'
+    """
     ax = axes_or_new(ax)
     outlines = {name: _north_up(bandwidth) for name, bandwidth in bandwidths.items()}
     for index, name in enumerate(outlines):

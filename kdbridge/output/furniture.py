@@ -71,7 +71,7 @@ def _north_arrow(ax: Any, plane: Plane) -> None:
         centre[1] = limits[1].mean()
     angle = math.radians(plane.north_deg(centre))
     half = length / 2 * np.array([math.sin(angle), math.cos(angle)])
-    style = {"color": "black", "linewidth": 0.8, "path_effects": halo(width=2.2), "zorder": 5}
+    style: dict[str, Any] = {"color": "black", "linewidth": 0.8, "path_effects": halo(width=2.2), "zorder": 5}
     ax.add_patch(
         FancyArrow(
             *(centre - half),

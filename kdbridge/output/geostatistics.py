@@ -1,7 +1,7 @@
 """Figures of variograms and of kriged maps."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,13 +13,40 @@ from kdbridge.geostat.validation import CrossValidation
 from kdbridge.output.maps import draw_contours, draw_field, draw_points, map_panels
 from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, series_style
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 __all__ = ["plot_cauchy_schwarz", "plot_cross_validation", "plot_kriged", "plot_network", "plot_variogram"]
 
 
 def plot_variogram(
-    curves: Sequence[SampleVariogram], model: Variogram | None = None, *, ax: Any = None
-) -> Any:
-    """Sample variograms of one variable, in one or more directions, with pair counts and the model."""
+    curves: Sequence[SampleVariogram], model: Variogram | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw sample variograms of one variable, with their pair counts and the model.
+
+    Parameters
+    ----------
+    curves : sequence of SampleVariogram
+        From `sample_variogram`, one for each direction.
+    model : Variogram, optional
+        Drawn as a line.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The ones drawn on.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> from kdbridge.geostat import sample_variogram
+    >>> gauges = kb.read_catalog("nevada_precipitation.csv", crs="EPSG:32008")
+    >>> rain = Samples.from_catalog(gauges, "precipitation_mm", transform="log")
+    >>> ax = plot_variogram([sample_variogram(rain)], Variogram.from_text("spherical(0.16, 58km)"))
+    """
     ax = axes_or_new(ax)
     reach = 1.05 * max(curve.distance_km.max(initial=0) for curve in curves) or 1.0
     distances = np.linspace(reach / 1000, reach, 300)
@@ -68,8 +95,27 @@ def plot_variogram(
     return ax
 
 
-def plot_cauchy_schwarz(model: Coregionalisation, reach_km: float, *, ax: Any = None) -> Any:
-    """The cross variogram within its bound, in the direction where it comes closest."""
+def plot_cauchy_schwarz(model: Coregionalisation, reach_km: float, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the cross variogram within its bound, in the direction where it comes closest.
+
+    Parameters
+    ----------
+    model : Coregionalisation
+        The three variograms.
+    reach_km : float
+        How far out to draw.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The ones drawn on.
+
+    Examples
+    --------
+    >>> ax = plot_cauchy_schwarz(Coregionalisation.from_text("linear(1)", "linear(4)", "linear(1)"), 10)
+    """
     ax, distances = axes_or_new(ax), np.linspace(reach_km / 1000, reach_km, 400)
     azimuths = range(0, 180, 5)
     bounds = [
@@ -103,11 +149,38 @@ def plot_kriged(
     field: Field,
     stations: Samples,
     *,
-    ax: Any = None,
+    ax: "Axes | None" = None,
     levels: Sequence[float] | None = None,
     title: str | None = None,
-) -> Any:
-    """An estimate or a variance, with its contours (for precipitation, isohyets) and the stations."""
+) -> "Axes":
+    """Draw an estimate or a variance, with its contours (for precipitation, isohyets) and the stations.
+
+    Parameters
+    ----------
+    field : Field
+        From `Kriging.map`.
+    stations : Samples
+        The stations.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+    levels : sequence of float, optional
+        Of the contours, in the field's unit. By default about seven round ones.
+    title : str, optional
+        A title, shown as plain text.
+
+    Returns
+    -------
+    matplotlib Axes
+        In km on the stations' plane.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> from kdbridge.geostat import Kriging
+    >>> gauges = kb.read_catalog("nevada_precipitation.csv", crs="EPSG:32008")
+    >>> rain = Samples.from_catalog(gauges, "precipitation_mm", transform="log")
+    >>> ax = plot_kriged(Kriging(rain, "linear(0.002)").map(spacing="5km").estimate, rain)
+    """
     ax = axes_or_new(ax)
     draw_field(ax, field, title=title)
     levels = contour_levels(field) if levels is None else levels
@@ -116,7 +189,31 @@ def plot_kriged(
     return ax
 
 
-def plot_cross_validation(result: CrossValidation, stations: Samples, *, ax: Any = None) -> Any:
+def plot_cross_validation(result: CrossValidation, stations: Samples, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw each station's leave-one-out estimate against its value.
+
+    Parameters
+    ----------
+    result : CrossValidation
+        From `cross_validate`.
+    stations : Samples
+        The stations.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The ones drawn on.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> from kdbridge.geostat import Kriging, cross_validate
+    >>> gauges = kb.read_catalog("nevada_precipitation.csv", crs="EPSG:32008")
+    >>> rain = Samples.from_catalog(gauges, "precipitation_mm", transform="log")
+    >>> ax = plot_cross_validation(cross_validate(Kriging(rain, "linear(0.002)")), rain)
+    """
     ax, found = axes_or_new(ax), result.estimates
     errors = np.sqrt(found.variance) if len(stations) <= 200 else None
     ax.errorbar(
@@ -137,8 +234,32 @@ def plot_cross_validation(result: CrossValidation, stations: Samples, *, ax: Any
     return ax
 
 
-def plot_network(rows: Sequence[dict[str, Any]], variance: Field, stations: Samples) -> Any:
-    """A Figure of the new stations on today's variance, and of the variance as they are added."""
+def plot_network(rows: Sequence[dict[str, Any]], variance: Field, stations: Samples) -> "Figure":
+    """Draw the new stations on today's variance, and the variance as they are added.
+
+    Parameters
+    ----------
+    rows : list of dict
+        From `design_network`.
+    variance : Field
+        From `Kriging.map`.
+    stations : Samples
+        The stations.
+
+    Returns
+    -------
+    matplotlib Figure
+        With a map and a curve.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> from kdbridge.geostat import Kriging, design_network
+    >>> gauges = kb.read_catalog("nevada_precipitation.csv", crs="EPSG:32008")
+    >>> rain = Samples.from_catalog(gauges, "precipitation_mm", transform="log")
+    >>> kriging = Kriging(rain, "linear(0.002)")
+    >>> figure = plot_network(design_network(kriging, 2, spacing=10), kriging.map(spacing=10).variance, rain)
+    """
     figure, (on_map, curve) = map_panels([variance] * 2, extra_width=1.5)
     draw_field(on_map, variance, title="Stations to add, in order")
     draw_points(on_map, Catalog(stations.points))

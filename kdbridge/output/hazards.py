@@ -1,7 +1,7 @@
 """Figures of hazard: probability maps, sweeps, percentile maps and scores."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from kdbridge.output.maps import (
 )
 from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, panels, series_style
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 __all__ = ["plot_percentiles", "plot_probability", "plot_scores", "plot_sweep"]
 
 _MOST_LABELS = 12
@@ -30,11 +34,38 @@ def plot_probability(
     catalog: Catalog,
     sites: Sequence[Site] = (),
     *,
-    ax: Any = None,
+    ax: "Axes | None" = None,
     scale: str = "linear",
     title: str | None = None,
-) -> Any:
-    """A probability map, with a contour at each power of ten, the vents and the sites."""
+) -> "Axes":
+    """Draw a probability map, with a contour at each power of ten, the vents and the sites.
+
+    Parameters
+    ----------
+    probability : Field
+        From `Hazard.probability_map`.
+    catalog : Catalog
+        The points.
+    sites : sequence of Site
+        The sites.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+    scale : str
+        The colour scale: linear or log.
+    title : str, optional
+        A title, shown as plain text.
+
+    Returns
+    -------
+    matplotlib Axes
+        In km on the catalogue's plane.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("hazard", "yucca_vents.csv", crs="EPSG:26911", sd="8km", rate=10)
+    >>> ax = plot_probability(result.maps["probability"], result.catalog, scale="log")
+    """
     ax = axes_or_new(ax)
     draw_field(ax, probability, scale=scale, title=title, limits=(None if scale == "log" else 0, None))
     top = int(np.floor(np.log10(np.nanmax(probability.values) or 1)))
@@ -45,8 +76,31 @@ def plot_probability(
     return ax
 
 
-def plot_percentiles(uncertainty: Uncertainty, catalog: Catalog, sites: Sequence[Site] = ()) -> Any:
-    """A Figure of the bootstrap's percentile maps, on one logarithmic scale."""
+def plot_percentiles(uncertainty: Uncertainty, catalog: Catalog, sites: Sequence[Site] = ()) -> "Figure":
+    """Draw the bootstrap's percentile maps, on one logarithmic scale.
+
+    Parameters
+    ----------
+    uncertainty : Uncertainty
+        From `bootstrap`, with its maps.
+    catalog : Catalog
+        The points.
+    sites : sequence of Site
+        The sites.
+
+    Returns
+    -------
+    matplotlib Figure
+        With three maps.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> from kdbridge.hazard import bootstrap
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> spread = bootstrap(kb.Recipe(bandwidth=[64, 0, 64]), vents, replicates=20, spacing=2, workers=1)
+    >>> figure = plot_percentiles(spread, vents)
+    """
     fields = list(uncertainty.maps.values())
     figure, axes = map_panels(fields)
     peak = float(fields[-1].values.max())
@@ -59,8 +113,25 @@ def plot_percentiles(uncertainty: Uncertainty, catalog: Catalog, sites: Sequence
     return figure
 
 
-def plot_sweep(rows: Sequence[dict[str, Any]]) -> Any:
-    """A Figure of probability against the smoothing and, where it changes, of the regional rate."""
+def plot_sweep(rows: Sequence[dict[str, Any]]) -> "Figure":
+    """Draw the probability against the smoothing and, where it changes, the regional rate.
+
+    Parameters
+    ----------
+    rows : list of dict
+        From `sweep`.
+
+    Returns
+    -------
+    matplotlib Figure
+        With a panel for each.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("hazard", "yucca_vents.csv", crs="EPSG:26911", sd="8km", rate=10, sweep=[4, 8])
+    >>> figure = plot_sweep(result.summary["sweep"])
+    """
     key = next(name for name in _SWEPT if name in rows[0])
     values, rates = [row[key] for row in rows], [row["regional_rate_per_myr"] for row in rows]
     with_sites, with_rate = bool(rows[0]["sites"]), len(set(rates)) > 1 or not rows[0]["sites"]
@@ -84,8 +155,25 @@ def plot_sweep(rows: Sequence[dict[str, Any]]) -> Any:
     return figure
 
 
-def plot_scores(scores: Scores) -> Any:
-    """A Figure of each model's information gain, with one standard error."""
+def plot_scores(scores: Scores) -> "Figure":
+    """Draw each model's information gain, with one standard error.
+
+    Parameters
+    ----------
+    scores : Scores
+        From `score_models`.
+
+    Returns
+    -------
+    matplotlib Figure
+        With a panel for each ranking.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("score", "yucca_vents.csv", crs="EPSG:26911", model="normal")
+    >>> figure = plot_scores(result.objects["scores"])
+    """
     rankings = {"Leave one out": scores.leave_one_out}
     if scores.forecast:
         rankings[f"Forecast of the {scores.forecast_count} youngest"] = scores.forecast

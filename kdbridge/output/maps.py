@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from kdbridge.output.furniture import frame_map, kernel_inset
 from kdbridge.output.style import axes_or_new, halo, literal, new_axes, panels
 from kdbridge.units import Array
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 SCALES = ("linear", "log")
 _MOST_PIXELS = 1500  # along a side; more cannot be seen
 _LOG_DECADES = 4
@@ -24,17 +27,43 @@ _LOG_DECADES = 4
 def plot_map(
     density: DensityMap,
     *,
-    ax: Any = None,
+    ax: "Axes | None" = None,
     scale: str = "linear",
     levels: Sequence[Level] | None = None,
     title: str | None = None,
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
-) -> Any:
-    """Draw the density with its contours, vents, kernel, scale bar and graticule, and return the Axes.
+) -> "Axes":
+    """Draw a density with its contours, vents, kernel, north arrow, scale bar and graticule.
 
-    The Axes are in km on the catalogue's plane. `limits` are the ends of the colour scale, for maps
-    that share one.
+    Parameters
+    ----------
+    density : DensityMap
+        What to draw.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+    scale : str
+        The colour scale: linear or log.
+    levels : sequence of Level, optional
+        The contours. By default 1, 2 and 3σ.
+    title : str, optional
+        A title, shown as plain text.
+    limits : pair of float, optional
+        The ends of the colour scale, for maps that share one.
+    colorbar : bool
+        Whether to add one.
+
+    Returns
+    -------
+    matplotlib Axes
+        In km on the catalogue's plane.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> plot_map(kb.density_map(vents, kb.Bandwidth.from_sd(8)), title="Yucca").get_title()
+    'Yucca'
     """
     ax = axes_or_new(ax)
     ends = limits or (None if scale == "log" else 0, float(density.values.max()))

@@ -1,6 +1,6 @@
 """Figures of a point pattern."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -11,6 +11,9 @@ from kdbridge.output.maps import draw_outline
 from kdbridge.output.style import COLOURS, axes_or_new
 from kdbridge.pattern import Clusters, Pattern
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 __all__ = ["plot_clusters", "plot_dendrogram", "plot_ripley"]
 
 _MARKERS = "os^Dv"
@@ -18,8 +21,27 @@ _MOST_LEAVES = 60
 _MOST_IN_LEGEND = 12
 
 
-def plot_ripley(pattern: Pattern, *, ax: Any = None) -> Any:
-    """L(r) - r, which is 0 for a random pattern and above it for a clustered one, over the envelope."""
+def plot_ripley(pattern: Pattern, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw L(r) - r, which is above 0 for a clustered pattern, over the envelope of random ones.
+
+    Parameters
+    ----------
+    pattern : Pattern
+        From `analyse_pattern`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The ones drawn on.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("pattern", "yucca_vents.csv", crs="EPSG:26911", simulations=39)
+    >>> ax = plot_ripley(result.objects["pattern"])
+    """
     ax, ripley = axes_or_new(ax), pattern.ripley
     radii = np.array(ripley["radius_km"])
     low, high, observed = (np.array(ripley[key]) - radii for key in ("l_low_km", "l_high_km", "l_km"))
@@ -33,8 +55,26 @@ def plot_ripley(pattern: Pattern, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_dendrogram(clusters: Clusters, *, ax: Any = None) -> Any:
-    """The last merges, in the colours of the cluster map, with the cut as a line."""
+def plot_dendrogram(clusters: Clusters, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the last merges, in the colours of the cluster map, with the cut as a line.
+
+    Parameters
+    ----------
+    clusters : Clusters
+        From `find_clusters`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The ones drawn on.
+
+    Examples
+    --------
+    >>> from kdbridge.pattern import find_clusters
+    >>> ax = plot_dendrogram(find_clusters([[0, 0], [1, 0], [0, 1], [9, 9], [9, 8]]))
+    """
     from scipy.cluster.hierarchy import dendrogram
 
     ax, count = axes_or_new(ax), len(clusters.labels)
@@ -60,8 +100,29 @@ def plot_dendrogram(clusters: Clusters, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_clusters(pattern: Pattern, clusters: Clusters, *, ax: Any = None) -> Any:
-    """The points by cluster, in their window."""
+def plot_clusters(pattern: Pattern, clusters: Clusters, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the points by cluster, in their window.
+
+    Parameters
+    ----------
+    pattern : Pattern
+        From `analyse_pattern`.
+    clusters : Clusters
+        Of that pattern's points.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        In km on the catalogue's plane.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("pattern", "yucca_vents.csv", crs="EPSG:26911", simulations=39)
+    >>> ax = plot_clusters(result.objects["pattern"], result.objects["clusters"])
+    """
     ax, points, window = axes_or_new(ax), pattern.catalog.points, pattern.window.polygon
     draw_outline(ax, window, color="0.3", linestyle="--")
     ax.lines[0].set_label(f"Window ({pattern.window.kind})")

@@ -56,10 +56,26 @@ def raster_format(name: str) -> Format:
 def write_raster(
     field: Field, path: PathLike, *, format: str | None = None, lonlat: bool = False, log10: bool = False
 ) -> None:
-    """Write a DensityMap, or any other Field, with its CRS, unit and provenance.
+    """Write a grid as a raster, with its CRS, unit and provenance. Pixel centres are the nodes.
 
-    The format follows the suffix unless it is given. `lonlat` resamples to longitude and latitude, with
-    no-data outside the grid. With `log10`, values of 0 become no-data.
+    Parameters
+    ----------
+    field : DensityMap or Field
+        Any grid of kdbridge's.
+    path : path
+        The file.
+    format : str, optional
+        geotiff, cog, netcdf, ascii, xyz, isis3 or pds4. By default as the suffix says.
+    lonlat : bool
+        Resample to longitude and latitude, with no-data outside the grid.
+    log10 : bool
+        Write the logarithm, with no-data for 0.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> write_raster(kb.density_map(vents, kb.Bandwidth.from_sd(8)), "density.tif")
     """
     write_field(field, path, raster_format(format or Path(path).suffix or "geotiff"), lonlat, log10)
 

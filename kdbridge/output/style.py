@@ -1,5 +1,7 @@
 """What all figures share. Figures for files are made without pyplot, so no display is needed."""
 
+import functools
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,7 +18,16 @@ _DASHES = ("-", "--", ":", "-.")
 def new_figure(width: float = 6.5, height: float = 5.0) -> Any:
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height), layout="compressed")
+    figure = Figure(figsize=(width, height), layout="compressed")
+    # A notebook shows a figure that pyplot does not know only if it offers this.
+    figure._repr_png_ = functools.partial(_as_png, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def _as_png(figure: Any) -> bytes:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=100, bbox_inches="tight")
+    return image.getvalue()
 
 
 def new_axes(width: float = 6.5, height: float = 4.5) -> Any:

@@ -4,15 +4,14 @@ import csv
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from kdbridge.extras import Rows
 from kdbridge.files import PathLike, staged_file
 from kdbridge.units import NUMBER
-
-Rows = Sequence[Mapping[str, Any]]
 
 
 def write_csv(rows: Rows, path: PathLike) -> None:

@@ -3,31 +3,36 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kdbridge import rbridge
+from kdbridge import extras, rbridge
 from kdbridge.bandwidth.checks import require_spread
 from kdbridge.bandwidth.ks import MOST_UNBINNED
 from kdbridge.catalog import Catalog, as_catalog
+from kdbridge.catalog.model import Points
 from kdbridge.density import DensityMap, Model, Recipe
 from kdbridge.density.grids import check_spacing, grid_for
 from kdbridge.density.kernels import Gaussian
 from kdbridge.density.maps import check_grid, map_on
 from kdbridge.density.model import joint_bounds
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, NotInstalledError, RError, named_warnings, warn
 from kdbridge.geo.grid import Field
 from kdbridge.geo.plane import turning
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length, positive
 
+if TYPE_CHECKING:
+    import pandas
+
 _FEW_FOR_A_TEST = 25
 
 
-@dataclass(frozen=True, eq=False)
-class Member:
+@dataclass(frozen=True, eq=False, repr=False)
+class Member(Shown):
     """One field or group.
 
     `density` counts vents and `weighted` uses the weights; `problem` says why there is none.
@@ -79,15 +84,29 @@ class Member:
             row["weighted_area_km2"] = self.weighted.cluster(sigma).area_km2
         return row | {"problem": self.problem}
 
+    def _facts(self) -> dict[str, object]:
+        return {"name": self.name, "points": len(self.catalog), "problem": self.problem}
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """`rows` is the table.
 
-    `migration` is the step of the centre from each group of one catalogue to the next.
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Shown):
+    """Fields side by side. `compare_fields` makes one.
+
+    Parameters
+    ----------
+    members : list
+        Each field's catalogue and maps.
+    sigma : float
+        The contour that outlines the cluster, in σ: 2 holds 95.45% of the density.
+    rows : list of dict
+        The table, as fields.csv has it.
+    migration : list of dict
+        The step of the centre from each group of one catalogue to the next.
+    test : dict or None
+        For two fields, whether their densities differ.
     """
 
-    members: list[Member] = field(repr=False)
+    members: list[Member]
     sigma: float
     rows: list[dict[str, Any]]
     migration: list[dict[str, Any]]
@@ -95,20 +114,61 @@ class Comparison:
 
     @property
     def mapped(self) -> dict[str, DensityMap]:
+        """The map of each field that has one, by name."""
         return {member.name: member.density for member in self.members if member.density}
+
+    def _facts(self) -> dict[str, object]:
+        return {"fields": [row["name"] for row in self.rows], "test": self.test and self.test["verdict"]}
+
+    def _rows(self) -> extras.Rows:
+        return self.rows
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The table of fields.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of the command's CSV file.
+        """
+        return extras.dataframe(self._rows())
 
 
 def compare_fields(
-    fields: Mapping[str, Any],
+    fields: Mapping[str, Points],
     recipe: Recipe | None = None,
     *,
     spacing: Length | None = None,
     sigma: float = 2.0,
 ) -> Comparison:
-    """Give each named catalogue its own Gaussian bandwidth, by `recipe`, and its map and cluster.
+    """Give each field its own Gaussian bandwidth, map and cluster, after Richardson (2016).
 
-    Groups of one catalogue share a grid. One that is too small for a bandwidth is reported, and the
-    rest go on.
+    Groups of one catalogue share a grid. One that is too small for a bandwidth is reported, and the rest go
+    on.
+
+    Parameters
+    ----------
+    fields : dict
+        A Catalog, or an array in km, for each name.
+    recipe : Recipe, optional
+        How to get each bandwidth. By default SAMSE.
+    spacing : float or str, optional
+        Between nodes: km, or text such as "500m". By default it suits the data.
+    sigma : float
+        The contour that outlines the cluster, in σ: 2 holds 95.45% of the density.
+
+    Returns
+    -------
+    Comparison
+        The table and the maps.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> groups = kb.split_groups(vents, column="epoch")
+    >>> [row["count"] for row in compare_fields(groups, Recipe(bandwidth=[25, 0, 25])).rows]
+    [17, 14, 8]
     """
     recipe, catalogs = recipe or Recipe(), {name: as_catalog(points) for name, points in fields.items()}
     if recipe.model != "gaussian" or not catalogs:
@@ -149,8 +209,29 @@ def compare_fields(
     return Comparison(members, sigma, rows, _migration(members) if in_sequence else [], _test_of_two(members))
 
 
-def densities_differ(first: Any, second: Any, *, level: float = 0.05) -> dict[str, Any]:
-    """ks::kde.test (Duong, Goud and Schauer, 2012) of whether two sets of points have one density."""
+def densities_differ(first: Points, second: Points, *, level: float = 0.05) -> dict[str, Any]:
+    """Test whether two sets of points have one density, by ks::kde.test (Duong, Goud and Schauer, 2012).
+
+    Parameters
+    ----------
+    first : Catalog or array
+        One set; an array is in km.
+    second : Catalog or array
+        The other, independent of it and on the same body.
+    level : float
+        Of significance.
+
+    Returns
+    -------
+    dict
+        The statistic, z, p_value and verdict.
+
+    Examples
+    --------
+    >>> near, far = np.random.default_rng(0).normal(size=(2, 40, 2))
+    >>> densities_differ(near, far + 3)["verdict"]
+    'the densities differ'
+    """
     first, second = as_catalog(first), as_catalog(second)
     plane = first.plane
     theirs = plane.from_plane(second.points, second.plane, "The second catalogue")

@@ -1,32 +1,62 @@
 """Clusters by centroid linkage, in memory that grows only with the number of points."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from kdbridge.catalog import as_catalog, plausible
+from kdbridge.catalog.model import Points
+from kdbridge.display import Shown
 from kdbridge.errors import InputError
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length
 
 
-@dataclass(frozen=True, eq=False)
-class Clusters:
-    """`labels` number the clusters from 1, the largest first. `linkage` is in SciPy's layout."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Clusters(Shown):
+    """Points in clusters. `find_clusters` makes one.
+
+    Parameters
+    ----------
+    distance_km : float
+        Where the tree was cut.
+    sizes : list of int
+        From the largest down.
+    next_merge_km : float or None
+        The distance at which the next two would merge.
+    labels : array
+        Each point's cluster, numbered from 1 in the order of `sizes`.
+    linkage : array
+        The whole tree, in SciPy's layout.
+    """
 
     distance_km: float
     sizes: list[int]
     next_merge_km: float | None
-    labels: Array = field(repr=False)
-    linkage: Array = field(repr=False)
+    labels: Array
+    linkage: Array
+
+    def _facts(self) -> dict[str, object]:
+        return {"sizes": self.sizes, "cut at, km": self.distance_km, "next merge, km": self.next_merge_km}
 
 
-def find_clusters(points: Any, distance: Length | None = None) -> Clusters:
-    """Merge the two clusters with the nearest centroids until they are more than `distance` apart.
+def find_clusters(points: Points, distance: Length | None = None) -> Clusters:
+    """Merge the two clusters with the nearest centroids, again and again (Connor and Hill, 1995).
 
-    Without a distance, the tree is cut in the widest gap between merges.
+    Parameters
+    ----------
+    points : Catalog or array
+        The points; an (n, 2) array is in km.
+    distance : float or str, optional
+        Stop when they are farther apart than this, in km. By default in the widest gap between merges.
 
+    Returns
+    -------
+    Clusters
+        The clusters and the tree.
+
+    Examples
+    --------
     >>> find_clusters([[0, 0], [1, 0], [0, 1], [9, 9], [9, 8]]).sizes
     [3, 2]
     """

@@ -1,54 +1,143 @@
 """Tests of complete spatial randomness. Each p-value is a rank among random patterns in the same window."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
+from kdbridge import extras
 from kdbridge.catalog import Catalog, as_catalog, plausible
+from kdbridge.catalog.model import Points
+from kdbridge.catalog.regions import Region
+from kdbridge.display import Shown
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.polygons import UniformSampler
 from kdbridge.pattern.statistics import clark_evans, nearest_distances, ripley_k
 from kdbridge.pattern.window import Window
 from kdbridge.progress import progress
-from kdbridge.units import Array, fraction, whole
+from kdbridge.units import Array, Length, fraction, whole
+
+if TYPE_CHECKING:
+    import pandas
 
 _RADII = 50
 _TEST_PLACES = 2_000
 
 
-@dataclass(frozen=True, eq=False)
-class Pattern:
-    """Each test is a dictionary, as in the command's JSON, that ends in `p_value` and `verdict`."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Pattern(Shown):
+    """Tests of complete spatial randomness. `analyse_pattern` makes one.
 
-    catalog: Catalog = field(repr=False)
-    window: Window = field(repr=False)
+    Each test is a dictionary, as in summary.json, that ends in `p_value` and `verdict`.
+
+    Parameters
+    ----------
+    catalog : Catalog
+        The points in the window.
+    window : Window
+        The area within which they were judged.
+    clark_evans : dict
+        The mean nearest distance over that of a random pattern.
+    hopkins : dict
+        Hopkins F.
+    ripley : dict
+        K in km² and L in km, at each radius.
+    simulations : int
+        How many random patterns lie behind each p-value.
+    level : float
+        Of significance.
+    seed : int
+        The seed of everything random.
+    """
+
+    catalog: Catalog
+    window: Window
     clark_evans: dict[str, Any]
     hopkins: dict[str, Any]
-    ripley: dict[str, Any] = field(repr=False)
+    ripley: dict[str, Any]
     simulations: int
     level: float
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
+        """The tests as summary.json has them.
+
+        Returns
+        -------
+        dict
+            With the catalogue and the window.
+        """
         own = {name: value for name, value in vars(self).items() if name != "catalog"}
         return {**self.catalog.summary(), **own, "window": self.window.to_dict()}
 
+    def _facts(self) -> dict[str, object]:
+        return {
+            "points": len(self.catalog),
+            "window": self.window.kind,
+            "Clark-Evans": self.clark_evans["verdict"],
+            "Hopkins F": self.hopkins["verdict"],
+            "Ripley's L": self.ripley["verdict"],
+        }
+
+    def _rows(self) -> extras.Rows:
+        curves = {key: values for key, values in self.ripley.items() if isinstance(values, list)}
+        return [dict(zip(curves, row)) for row in zip(*curves.values())]
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """Ripley's K and L at each radius.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of the command's CSV file.
+        """
+        return extras.dataframe(self._rows())
+
 
 def analyse_pattern(
-    points: Any,
-    region: Any = None,
+    points: Points,
+    region: Region | None = None,
     *,
-    radii: Any = None,
+    radii: str | Sequence[Length] | Array | None = None,
     simulations: int = 199,
     samples: int = 100,
     level: float = 0.05,
     seed: int = 0,
 ) -> Pattern:
-    """Clark-Evans, Hopkins F over `samples` sets of random places, and Ripley's K and L.
+    """Test for clustering by Clark and Evans (1954), Hopkins F, and the K and L of Ripley (1977).
 
-    The window is `region` (limits, a polygon file, or a polygon in km), or else the convex hull.
+    Each p-value is a rank among random patterns in the same window.
+
+    Parameters
+    ----------
+    points : Catalog or array
+        The points; an (n, 2) array is in km.
+    region : limits, path or polygon, optional
+        The window. By default the convex hull.
+    radii : lengths, optional
+        For K, in km. By default 50, out to a quarter of the window.
+    simulations : int
+        How many random patterns.
+    samples : int
+        How many sets of random places, for Hopkins F.
+    level : float
+        Of significance.
+    seed : int
+        The seed of everything random.
+
+    Returns
+    -------
+    Pattern
+        The three tests.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> analyse_pattern(vents, simulations=39).hopkins["verdict"]
+    'clustered'
     """
     from scipy.stats import f as f_distribution
 

@@ -6,12 +6,16 @@ R is not thread-safe. Waiting, rather than running R, also leaves the main threa
 import os
 import queue
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
 from kdbridge.errors import RError, RWarning, warn
 from kdbridge.rbridge.interpreter import WITHOUT_R, Interpreter
 
+_uses: ContextVar[dict[str, str] | None] = ContextVar("uses", default=None)
 _STACK_BYTES = 64 * 2**20  # a thread's default stack is too small for R on some systems
 
 
@@ -45,6 +49,8 @@ class _Session:
             raise
         if job.error:
             raise job.error
+        if (used := _uses.get()) is not None:
+            used.update(loaded_versions())
         return job.reply
 
     def _ensure_thread(self) -> None:
@@ -117,3 +123,14 @@ def r_versions() -> dict[str, str]:
 def loaded_versions() -> dict[str, str]:
     """The same, but empty if R has not been needed."""
     return dict(_session.interpreter.versions) if _session.interpreter else {}
+
+
+@contextmanager
+def recording_versions() -> Iterator[dict[str, str]]:
+    """The versions of R and ks if the block calls them, whatever started R."""
+    used: dict[str, str] = {}
+    token = _uses.set(used)
+    try:
+        yield used
+    finally:
+        _uses.reset(token)

@@ -1,7 +1,9 @@
 """Checking a port of SAMSE or SCV against ks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from kdbridge.bandwidth.crosscheck import ports
 from kdbridge.bandwidth.crosscheck.report import Report, judge
@@ -9,13 +11,13 @@ from kdbridge.bandwidth.crosscheck.suite import Suite
 from kdbridge.errors import InputError
 from kdbridge.files import PathLike
 from kdbridge.progress import progress
-from kdbridge.units import positive
+from kdbridge.units import Array, positive
 
 __all__ = ["Report", "Suite", "assert_matches_ks", "crosscheck"]
 
 
 def crosscheck(
-    port: Any = None,
+    port: str | Callable[[Array], ArrayLike] | None = None,
     selector: str | None = None,
     *,
     command: str | Sequence[str] | None = None,
@@ -24,11 +26,36 @@ def crosscheck(
     tolerance: float = 1e-3,
     timeout: float = 60.0,
 ) -> Report:
-    """Run a port beside ks on every case of a suite, by default the named one for SAMSE.
+    """Run a port beside ks on every case of a suite.
 
-    `port` maps (n, 2) points to a 2 × 2 matrix. Named as "package.module:function" it runs in a process
-    of its own, so that even a hard crash fails only one case. Or give a `command` that reads points and
-    prints a matrix, or a folder of `results` for an exported suite. `timeout` is seconds for each case.
+    Parameters
+    ----------
+    port : function or str, optional
+        From (n, 2) points to a 2 × 2 matrix. Named as "package.module:function" it runs in a process of its
+        own, so that even a hard crash fails only one case.
+    selector : str, optional
+        Which it implements: samse, the default, or scv.
+    command : str or list of str, optional
+        Or a program that reads points and prints a matrix.
+    results : path, optional
+        Or a folder of answers to an exported suite.
+    suite : Suite, optional
+        By default the named cases, with answers from ks.
+    tolerance : float
+        Of the relative matrix error.
+    timeout : float
+        Seconds for each case.
+
+    Returns
+    -------
+    Report
+        With the verdict, and the cause of a difference if it is a known one.
+
+    Examples
+    --------
+    >>> from kdbridge.bandwidth.native import samse
+    >>> crosscheck(samse).passed
+    True
     """
     tolerance, timeout = positive(tolerance, "The tolerance"), positive(timeout, "The timeout")
     if suite and selector not in (None, suite.selector):
@@ -46,8 +73,25 @@ def crosscheck(
         return judge(suite, answers, tolerance)
 
 
-def assert_matches_ks(port: Any = None, selector: str | None = None, **options: Any) -> None:
-    """For a test: raise AssertionError, with the failures and their cause. Takes what `crosscheck` takes."""
+def assert_matches_ks(
+    port: str | Callable[[Array], ArrayLike] | None = None, selector: str | None = None, **options: Any
+) -> None:
+    """For a test: raise AssertionError, with the failures and their cause, unless a port agrees with ks.
+
+    Parameters
+    ----------
+    port : function or str, optional
+        As in `crosscheck`.
+    selector : str, optional
+        samse, the default, or scv.
+    **options : keywords
+        Any others of `crosscheck`.
+
+    Examples
+    --------
+    >>> from kdbridge.bandwidth.native import samse
+    >>> assert_matches_ks(samse, tolerance=0.001)
+    """
     __tracebackhide__ = True
     report = crosscheck(port, selector, **options)
     if not report.passed:

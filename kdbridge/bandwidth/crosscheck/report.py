@@ -1,7 +1,7 @@
 """Comparing a port's answers with ks's, and naming the cause of a difference."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from kdbridge.bandwidth.crosscheck.cases import INVARIANCES
 from kdbridge.bandwidth.crosscheck.ports import Answer
 from kdbridge.bandwidth.crosscheck.suite import Suite
 from kdbridge.bandwidth.matrix import Bandwidth
+from kdbridge.display import Shown
 from kdbridge.errors import InputError
 from kdbridge.units import Array
 
@@ -49,17 +50,36 @@ class CaseResult:
     problem: str | None = None
 
 
-@dataclass(frozen=True)
-class Report:
+@dataclass(frozen=True, repr=False)
+class Report(Shown):
+    """How a port compares with ks. `crosscheck` makes one.
+
+    Parameters
+    ----------
+    selector : str
+        samse or scv.
+    tolerance : float
+        Of the relative matrix error.
+    seed : int
+        That of the suite.
+    reference_versions : dict
+        Of the R and ks that gave the answers.
+    cases : list
+        Each case's matrices, errors and cause.
+    invariance : list of dict
+        Whether the port survives moving, scaling and shuffling the points.
+    """
+
     selector: str
     tolerance: float
     seed: int
     reference_versions: dict[str, str]
-    cases: list[CaseResult] = field(repr=False)
-    invariance: list[dict[str, Any]] = field(repr=False)
+    cases: list[CaseResult]
+    invariance: list[dict[str, Any]]
 
     @property
     def passed(self) -> bool:
+        """Whether every case agrees and the port is invariant."""
         return all(case.passed for case in self.cases) and all(check["passed"] for check in self.invariance)
 
     @property
@@ -70,6 +90,7 @@ class Report:
 
     @property
     def verdict(self) -> str:
+        """The outcome in words."""
         if self.passed:
             return (
                 f"PASS: all {len(self.cases)} cases agree with ks within {self.tolerance:g}, "
@@ -86,6 +107,13 @@ class Report:
         return text
 
     def to_dict(self) -> dict[str, Any]:
+        """The report as summary.json has it.
+
+        Returns
+        -------
+        dict
+            The verdict, and an entry for each case.
+        """
         cases = [
             {
                 key: value.tolist() if isinstance(value, np.ndarray) else value
@@ -99,6 +127,14 @@ class Report:
             "verdict": self.verdict,
             **vars(self),
             "cases": cases,
+        }
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "selector": self.selector,
+            "cases": len(self.cases),
+            "passed": self.passed,
+            "diagnosis": self.diagnosis,
         }
 
 

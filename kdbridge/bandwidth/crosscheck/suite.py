@@ -14,6 +14,7 @@ from kdbridge import rbridge
 from kdbridge.bandwidth import ks, native
 from kdbridge.bandwidth.crosscheck.cases import named_cases, probes
 from kdbridge.bandwidth.matrix import checked_matrix, matrix_power
+from kdbridge.catalog.model import Points
 from kdbridge.errors import InputError, RError, named_warnings, require_choice
 from kdbridge.files import PathLike, local_file, staged
 from kdbridge.progress import progress
@@ -42,6 +43,27 @@ class Case:
 
 @dataclass(eq=False)
 class Suite:
+    """Catalogues with ks's answers, to check a port against.
+
+    Parameters
+    ----------
+    selector : str
+        samse or scv.
+    seed : int
+        That of the made-up cases.
+    versions : dict
+        Of the R and ks that answered.
+    cases : dict
+        Each one's points and matrix, by name.
+    probes : dict
+        Moved, scaled and shuffled copies of some, by name.
+
+    Examples
+    --------
+    >>> "tiny" in Suite.from_ks(catalogs={"tiny": [[0, 0], [1, 3], [4, 1], [2, 2]]}).cases
+    True
+    """
+
     selector: str
     seed: int
     versions: dict[str, str]
@@ -54,10 +76,27 @@ class Suite:
         selector: str = "samse",
         *,
         seed: int = 0,
-        catalogs: Mapping[str, Any] | None = None,
+        catalogs: Mapping[str, Points] | None = None,
         random: int = 0,
     ) -> "Suite":
-        """Run ks, unbinned and with nlm, on the named cases, `catalogs` by name, and `random` more."""
+        """Run ks, unbinned and with nlm, on the named cases and any others.
+
+        Parameters
+        ----------
+        selector : str
+            samse or scv.
+        seed : int
+            The seed of everything random.
+        catalogs : dict, optional
+            Your own catalogues or arrays, by name.
+        random : int
+            How many random catalogues to add.
+
+        Returns
+        -------
+        Suite
+            With the answers.
+        """
         require_choice("Selector", selector, SELECTORS)
         inputs = named_cases(whole(seed, "The seed", 0), catalogs or {}, whole(random, "<<random>>", 0))
         versions, cases = {"kdbridge": VERSION, **rbridge.r_versions()}, {}
@@ -71,6 +110,18 @@ class Suite:
 
     @classmethod
     def from_folder(cls, folder: PathLike) -> "Suite":
+        """Read an exported suite, which needs no R.
+
+        Parameters
+        ----------
+        folder : path
+            Where `export` wrote it.
+
+        Returns
+        -------
+        Suite
+            As it was exported.
+        """
         path = local_file(Path(folder, "suite.json"))
         try:
             saved = json.loads(path.read_bytes())
@@ -93,10 +144,17 @@ class Suite:
 
     @property
     def inputs(self) -> dict[str, Array]:
+        """The points that a port must answer, by name."""
         return {name: case.points for name, case in self.cases.items()} | self.probes
 
     def export(self, folder: PathLike) -> None:
-        """Write suite.json, and each input as NAME.txt. A port answers each with NAME.out."""
+        """Write suite.json, and each input as NAME.txt. A port answers each with NAME.out.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be.
+        """
         with staged(folder) as stage, progress("Exporting the suite"):
             for name, points in self.inputs.items():
                 np.savetxt(stage / f"{name}.txt", points, "%.17g")
@@ -112,6 +170,18 @@ class Suite:
             )
 
     def variants(self, name: str) -> dict[str, Array]:
+        """What each known mistake would give.
+
+        Parameters
+        ----------
+        name : str
+            The case.
+
+        Returns
+        -------
+        dict
+            A matrix for each cause.
+        """
         case = self.cases[name]
         if case.variants is None:
             case.variants = {"square-root": matrix_power(case.matrix, 0.5)}

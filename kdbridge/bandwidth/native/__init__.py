@@ -14,7 +14,23 @@ from kdbridge.units import Array
 
 
 def normal_scale(points: Array) -> Array:
-    """H = n^(-1/3) S, the best bandwidth if the density were one bivariate normal."""
+    """H = n^(-1/3) S, the best bandwidth if the density were one bivariate normal.
+
+    Parameters
+    ----------
+    points : array
+        (n, 2) points, in any unit of length.
+
+    Returns
+    -------
+    array
+        2 × 2, in that unit squared.
+
+    Examples
+    --------
+    >>> normal_scale(np.array([[0, 0], [2, 0], [0, 2], [2, 2]] * 2)).round(3).tolist()
+    [[0.571, 0.0], [0.0, 0.571]]
+    """
     return np.cov(np.asarray(points).T) * len(points) ** (-1 / 3)
 
 

@@ -13,12 +13,50 @@ from kdbridge.units import Array, as_points
 
 
 def samse(points: Array) -> Array:
-    """SAMSE as ks computes it, which depends on which column comes first."""
+    """The two-stage SAMSE plug-in matrix (Duong and Hazelton, 2003), as ks computes it.
+
+    That depends on which column comes first.
+
+    Parameters
+    ----------
+    points : array
+        (n, 2) points, in any unit of length.
+
+    Returns
+    -------
+    array
+        2 × 2, in that unit squared.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> samse(vents.points).round(1).tolist()
+    [[71.2, 7.3], [7.3, 78.6]]
+    """
     return _select(points, symmetric=False)
 
 
 def samse_symmetric(points: Array) -> Array:
-    """SAMSE as published, which treats x and y alike."""
+    """The two-stage SAMSE plug-in matrix as published (Duong and Hazelton, 2003), which treats x and y alike.
+
+    Parameters
+    ----------
+    points : array
+        (n, 2) points, in any unit of length.
+
+    Returns
+    -------
+    array
+        2 × 2, in that unit squared.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> samse_symmetric(vents.points).round(1).tolist()
+    [[69.8, 7.2], [7.2, 76.8]]
+    """
     return _select(points, symmetric=True)
 
 

@@ -11,7 +11,25 @@ from kdbridge.units import Array
 
 
 def scv(points: Array) -> Array:
-    """Minimise 1/(4πn√|H|) + n⁻² ΣΣ [φ_(2H+2G) - 2φ_(H+2G) + φ_2G](zᵢ - zⱼ) on sphered points."""
+    """The smoothed cross-validation matrix (Duong and Hazelton, 2005), as ks computes it.
+
+    Parameters
+    ----------
+    points : array
+        (n, 2) points, in any unit of length.
+
+    Returns
+    -------
+    array
+        2 × 2, in that unit squared.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> scv(vents.points).round().tolist()
+    [[96.0, -1.0], [-1.0, 141.0]]
+    """
     sphered, root = sphere(points)
     g, start = pilot(sphered)
     return root @ newton.unpacked(newton.minimise(start, len(sphered), SquaredBias(sphered, g))) @ root

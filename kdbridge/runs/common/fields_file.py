@@ -2,16 +2,13 @@
 
 import sys
 from pathlib import Path
-from typing import Any
-
-import click
 
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.decoding import decode
-from kdbridge.cli import options as shared
-from kdbridge.cli.analysis import Options
-from kdbridge.errors import InputError, named_warnings, require_choice
+from kdbridge.errors import InputError, named_warnings
 from kdbridge.files import local_file
+from kdbridge.settings.catalogue import Events
+from kdbridge.spelling import as_toml_key, spell
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -21,8 +18,8 @@ else:
 _FORM = 'Each field is a [[field]] table with file = "vents.csv", and options such as body = "mars".'
 
 
-def read_fields(given: str, options: Options) -> dict[str, Catalog]:
-    """Paths are relative to the TOML file. The command line's options are the defaults of every field."""
+def read_fields(given: str, defaults: Events) -> dict[str, Catalog]:
+    """Paths are relative to the TOML file. The run's own settings are the defaults of every field."""
     path = local_file(given)
     try:
         document = tomllib.loads(decode(path.read_bytes(), path.name, None))
@@ -40,22 +37,10 @@ def read_fields(given: str, options: Options) -> dict[str, Catalog]:
         if name in fields:
             raise InputError(f"{path.name}: two fields are called {name!r}. Give each its own name.")
         try:
-            own = dict(_checked(key, value) for key, value in entry.items())
+            own = {key.replace("-", "_"): value for key, value in entry.items()}
+            settings = Events.from_keywords(defaults.values(Events) | own, "A field")
             with named_warnings(name):
-                fields[name] = shared.catalog_from(
-                    {**options, **own, "file": path.parent / Path(file).expanduser()}
-                )
+                fields[name] = settings.events(path.parent / Path(file).expanduser())
         except InputError as error:
-            raise InputError(f"{path.name}, field {name!r}: {error.template}") from None
+            raise InputError(f"{path.name}, field {name!r}: {spell(error.template, as_toml_key)}") from None
     return fields
-
-
-def _checked(key: str, value: Any) -> tuple[str, Any]:
-    """As the option of the same name would be on the command line."""
-    known = {parameter.name: parameter for parameter in (*shared.READING, *shared.EVENTS)}
-    require_choice("Key", key := key.replace("-", "_"), known)
-    parts = [str(part) for part in (value if isinstance(value, list) else [value])]
-    try:
-        return key, parts if known[key].multiple else known[key].type.convert(",".join(parts), None, None)
-    except click.BadParameter as error:
-        raise InputError(f"{key}: {error.message}") from None

@@ -5,6 +5,10 @@ REFERENCES = {
         "Abramson, I. S. (1982). On bandwidth variation in kernel estimates: a square root law. Annals of "
         "Statistics 10(4), 1217-1223."
     ),
+    "Chacón and Duong, 2010": (
+        "Chacón, J. E. and Duong, T. (2010). Multivariate plug-in bandwidth selection with unconstrained "
+        "pilot bandwidth matrices. Test 19(2), 375-398."
+    ),
     "Clark and Evans, 1954": (
         "Clark, P. J. and Evans, F. C. (1954). Distance to nearest neighbor as a measure of spatial "
         "relationships in populations. Ecology 35(4), 445-453."

@@ -1,0 +1,207 @@
+"""A methods paragraph and its references, from a summary. These are the sentences that analyses share."""
+
+import re
+import textwrap
+from collections.abc import Callable, Iterator
+
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from kdbridge.errors import InputError
+from kdbridge.record.provenance import Summary
+from kdbridge.record.references import REFERENCES
+
+Sentences = Iterator[str]
+SELECTORS = {
+    "samse": "the SAMSE plug-in selector (Duong and Hazelton, 2003)",
+    "samse-symmetric": (
+        "the SAMSE plug-in selector with the symmetric pilot as published (Duong and Hazelton, 2003)"
+    ),
+    "scv": "smoothed cross-validation (Duong and Hazelton, 2005)",
+    "lscv": "least-squares cross-validation (Duong and Hazelton, 2005)",
+    "normal": "the normal-scale rule",
+}
+_PILOTS = {
+    "samse": "SAMSE",
+    "amse": "element-wise AMSE (amse)",
+    "unconstr": "unconstrained (unconstr)",
+    "dscalar": "scalar (dscalar)",
+    "dunconstr": "unconstrained (dunconstr)",
+}
+_MODELS = {
+    "gaussian": "a Gaussian kernel",
+    "adaptive": "an adaptive Gaussian kernel (Abramson, 1982)",
+    "cauchy": "a Cauchy kernel",
+    "epanechnikov": "an Epanechnikov kernel of radius {radius_km:g} km (Connor and Hill, 1995)",
+    "nearest-kernel": "the nearest-neighbour kernel model, with m = {neighbors} (Connor and Hill, 1995)",
+    "space-time": "the spatio-temporal nearest-neighbour model, with m = {neighbors} (Connor and Hill, 1995)",
+    "uniform": "a uniform model",
+    "normal": "one bivariate normal distribution",
+    "composite": "a mixture of models, one for each group",
+}
+
+
+class Citation(str):
+    """The text to print, which also has its two parts: `methods`, a paragraph, and `references`, a list."""
+
+    methods: str
+    references: list[str]
+
+    @classmethod
+    def of(cls, summary: Summary, own_sentences: Callable[[Summary], Sentences], name: str) -> "Citation":
+        try:
+            version = summary["versions"]["kdbridge"]
+            sentences = [*points(summary), *own_sentences(summary), f"The analysis used kdbridge {version}."]
+        except (KeyError, TypeError, ValueError, AttributeError, CRSError):
+            raise InputError(
+                f"{name} is not the whole summary of an analysis. Give one as it was written."
+            ) from None
+        methods = " ".join(dict.fromkeys(sentences))
+        references = [full for short, full in REFERENCES.items() if short in methods]
+        references.append(f"The kdbridge developers. kdbridge, version {version} [software].")
+        parts = (textwrap.fill(part, 100, break_on_hyphens=False) for part in (methods, *references))
+        citation = cls("\n\n".join(parts))
+        citation.methods, citation.references = methods, references
+        return citation
+
+
+def points(summary: Summary) -> Sentences:
+    if reading := summary.get("catalog"):
+        yield f"We analysed {summary['count']:,} points{place(summary)}."
+        yield from selection(reading, summary["run"]["options"])
+
+
+def place(summary: Summary) -> str:
+    """Such as ` on Mars, in a Lambert azimuthal equal-area plane about their centre`."""
+    reading, plane = summary["catalog"], "a local plane"
+    if summary["crs"]:
+        name = CRS(summary["crs"]).name
+        is_own = "equal-area plane about" in name
+        plane = "a Lambert azimuthal equal-area plane about their centre" if is_own else f"the {name} plane"
+    on_body = f" on {reading['body']}" if reading["body"] else ""
+    return f"{on_body}, in {plane}"
+
+
+def selection(reading: Summary, options: Summary, subject: str = "They") -> Sentences:
+    """Which rows were used. Summaries of release 0.1 have the conditions only among their options."""
+    conditions = reading.get("selection")
+    if conditions is None:
+        conditions = list(options.get("where") or ())
+        if options.get("age_range"):
+            conditions.append(f"ages from {options['age_range'].replace(',', ' to ')} Ma")
+        if options.get("bbox"):
+            conditions.append(f"a place within {options['bbox']} (west, east, south, north)")
+    if conditions:
+        yield (
+            f"{subject} were selected from {reading['rows']:,} rows as those with {' and '.join(conditions)}."
+        )
+    if reading["left_out"]:
+        counts = ", ".join(f"{entry['count']:,} without {entry['lacking']}" for entry in reading["left_out"])
+        yield f"Rows of {reading['source']} were left out: {counts}."
+    if merged := reading.get("merged"):
+        links = []
+        if merged["within_km"] is not None:
+            close_in_age = "" if merged["age_within_ma"] is None else f" and {merged['age_within_ma']:g} Myr"
+            links.append(f"lie within {merged['within_km']:g} km{close_in_age} of each other")
+        if merged["by"]:
+            links.append(f"share a value of {merged['by']}")
+        yield (
+            f"{subject} are events, made from {merged['vents']:,} vents by merging those that "
+            f"{' or '.join(links)}."
+        )
+
+
+def bandwidth(own: Summary | None, versions: Summary, *, numbers: bool = True) -> Sentences:
+    if not own:
+        return
+    if own["engine"] == "ks":
+        binning = "binned" if own["binned"] else "unbinned"
+        yield (
+            f"The bandwidth was chosen by {_ks_selector(own)}, {binning}, in ks {versions['ks']} (Duong, "
+            f"2007) under R {versions['R']}."
+        )
+    elif own["engine"]:
+        yield (
+            f"The bandwidth was chosen by {SELECTORS[own['selector']]}, in kdbridge's exact native "
+            "implementation."
+        )
+    if not numbers and own["engine"]:
+        return
+    start = "The bandwidth has" if own["engine"] else "The bandwidth was fixed, with"
+    major, minor = f"{own['major_sd_km']:.3g}", f"{own['minor_sd_km']:.3g}"
+    if major == minor:
+        yield f"{start} a deviation of {major} km in every direction."
+    elif own.get("azimuth_true_deg") is None:
+        yield (
+            f"{start} deviations of {major} and {minor} km, at {round(own['azimuth_deg'])}° from the map's "
+            "north."
+        )
+    else:
+        yield (
+            f"{start} deviations of {major} and {minor} km, at {round(own['azimuth_true_deg'])}° from true "
+            "north."
+        )
+
+
+def _ks_selector(own: Summary) -> str:
+    """From the call that was made, in which each option may have changed the method."""
+    call, text = own.get("call") or "", SELECTORS[own["selector"]]
+    arguments = dict(re.findall(r'([\w.]+)="?(\w+)', call))
+    details = []
+    if "pilot" in arguments:
+        if own["selector"] == "samse" and arguments["pilot"] != "samse":
+            text = "the plug-in selector (Duong and Hazelton, 2003)"
+        stages = {"1": "one-stage", "2": "two-stage"}[arguments["nstage"]]
+        data = {"sphere": "sphered", "scale": "scaled"}[arguments["pre"]]
+        details.append(f"with the {stages} {_PILOTS[arguments['pilot']]} pilot on {data} data")
+        if arguments["pilot"] in ("unconstr", "dunconstr"):
+            details[-1] = f"with the {stages} {_PILOTS[arguments['pilot']]} pilot (Chacón and Duong, 2010)"
+    if ".diag" in call:
+        details.append("as a diagonal matrix")
+    if arguments.get("optim.fun") == "optim":
+        details.append("minimised by optim")
+    return ", ".join([text, *details])
+
+
+def density(summary: Summary) -> Sentences:
+    model, weight, options = summary["model"], summary["catalog"]["weight"], summary["run"]["options"]
+    weighted = f", with points weighted by {weight}" if weight else ""
+    yield (
+        f"Spatial density was estimated with {_MODELS[model['name']].format(**model)}{weighted}, "
+        f"on a {summary['grid']['spacing_km']:g} km grid."
+    )
+    yield from bandwidth(summary["bandwidth"], summary["versions"])
+    if groups := model.get("groups"):
+        yield from _groups(groups, summary)
+    selected = [own["bandwidth"] for own in (summary, *(groups or ())) if own["bandwidth"]]
+    if weight and any(own["engine"] for own in selected):
+        yield "The weights played no part in choosing the bandwidth."
+    if options["edge_correction"]:
+        yield "Each kernel was normalised within the study area."
+    if weighting := model.get("weighting"):
+        gaps = {
+            "zero": ", taken as 0 where it has no data,",
+            "mean": ", taken at its mean where it has no data,",
+        }
+        yield (
+            f"The density was multiplied by {weighting['raster']}{gaps.get(weighting['nodata'], '')} and "
+            "normalised again."
+        )
+
+
+def _groups(groups: list[Summary], summary: Summary) -> Sentences:
+    options, weight = summary["run"]["options"], summary["catalog"]["weight"]
+    basis = f"their total {weight}" if weight else "their counts"
+    if options.get("group_rate") or options.get("group_weight"):
+        basis = "given rates" if options.get("group_rate") else "given weights"
+    elif options["model"] == "space-time":
+        basis = "their rates"
+    shares = ", ".join(f"{group['group']} {group['share']:.1%}" for group in groups)
+    yield f"The groups are the values of {options['group']}, mixed in proportion to {basis}: {shares}."
+    for group in groups:
+        yield f"Each group was fitted apart with {_MODELS[group['model']['name']].format(**group['model'])}."
+        yield from bandwidth(group["bandwidth"], summary["versions"], numbers=False)
+
+
+def cluster(sigma: float) -> str:
+    return f"Cluster area is the area inside the {sigma:g}σ contour of the density (Richardson, 2016)."

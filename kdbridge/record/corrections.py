@@ -1,0 +1,163 @@
+"""The results of release 0.1 that have been corrected, and how to tell that a stored run meets one."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from kdbridge.catalog.headers import words
+from kdbridge.catalog.placing import MOST_TURN_DEG
+from kdbridge.errors import InputError
+from kdbridge.geo.bodies import Body
+from kdbridge.geo.plane import NEARLY_NORTH_DEG
+from kdbridge.record.provenance import Summary
+
+_AGE_SETTINGS = ("age_range", "age_breaks", "merge_age", "split_age", "time_span")
+# The words that 0.1 knew in a heading, by the unit that it took, the first match winning.
+_OLD_UNITS = {"Ga": "ga gyr", "Ma": "ma myr my", "ka": "ka kyr ky", "a": "yr yrs year years bp ybp"}
+
+
+def is_from_first_release(summary: Summary) -> bool:
+    return str(summary["versions"].get("kdbridge")).startswith("0.1.")
+
+
+def upgraded_options(summary: Summary) -> dict[str, Any]:
+    """The recorded settings, with today's meaning. Release 0.1 took every age among them as Ma."""
+    options = dict(summary["run"]["options"])
+    if is_from_first_release(summary):
+        for name in _AGE_SETTINGS:
+            if options.get(name) is not None:
+                options[name] = ",".join(f"{age.strip()}Ma" for age in str(options[name]).split(","))
+    return options
+
+
+@dataclass(frozen=True)
+class Replayed:
+    """A stored summary, today's, and the keys and files in which they differ."""
+
+    before: Summary
+    after: Summary
+    differing: list[str]
+
+    def differs(self, pattern: str) -> bool:
+        return any(re.search(pattern, key) for key in self.differing)
+
+    def gave(self, *names: str) -> bool:
+        return any(self.before["run"]["options"].get(name) for name in names)
+
+    @property
+    def catalogs(self) -> list[Summary]:
+        return [own["catalog"] for own in (self.after, *self.after.get("fields", ())) if "catalog" in own]
+
+
+def _reads_ages_anew(run: Replayed) -> bool:
+    for catalog in run.catalogs:
+        parts = set(words(catalog["age"] or ""))
+        old = next((unit for unit, known in _OLD_UNITS.items() if parts.intersection(known.split())), "Ma")
+        if catalog["age_units"] not in (None, old):
+            return True
+    return False
+
+
+def _shortens_the_record(run: Replayed) -> bool:
+    return run.differs(r"^rate\.span") and any(
+        own["ages_selected_ma"] not in (None, [0, None]) for own in run.catalogs
+    )
+
+
+def _has_own_figure(run: Replayed) -> bool:
+    def is_usual(catalog: Summary) -> bool:
+        try:
+            body = Body.from_name(catalog["body"] or "earth")
+        except InputError:
+            return True
+        return catalog["body_radius_km"] in (None, body.radius_km) and body.axis_ratio > 0.99
+
+    return not all(map(is_usual, run.catalogs))
+
+
+def _is_turned(run: Replayed) -> bool:
+    north = max(abs(catalog["north_deg"] or 0) for catalog in run.catalogs)
+    has_azimuth = run.gave("ellipse", "directions", "anisotropic") or "azimuth" in str(
+        run.before.get("model")
+    )
+    return north > (NEARLY_NORTH_DEG if has_azimuth else MOST_TURN_DEG) or run.differs("bearing")
+
+
+def _reads_axes_anew(run: Replayed) -> bool:
+    west = any(
+        "west" in catalog["coordinates"] or "centric" in catalog["coordinates"] for catalog in run.catalogs
+    )
+    return run.differs(r"catalog\.coordinates") or (west and run.before.get("crs") != run.after.get("crs"))
+
+
+def _is_only_contours(run: Replayed) -> bool:
+    return run.differs(r"^(cluster|levels)|^fields.*area") and not run.differs(r"peak|^count|matrix")
+
+
+CORRECTIONS: dict[str, tuple[Callable[[Replayed], bool], str]] = {
+    "age-units": (_reads_ages_anew, "The unit of the ages is now read from more spellings of their heading."),
+    "record-length": (
+        _shortens_the_record,
+        "A selection by age now shortens the record as well as the count.",
+    ),
+    "blank-groups": (
+        lambda run: run.gave("group") and any(catalog["left_out"] for catalog in run.catalogs),
+        "Rows without a group now leave the count, the rate and the choice of plane.",
+    ),
+    "region-share": (
+        lambda run: (
+            run.gave("region")
+            and run.before["run"]["options"].get("model") in ("nearest-kernel", "space-time", "uniform")
+            and run.differs(r"^sites|peak|^regional_rate")
+        ),
+        "A region that leaves out vents now gets only its share of the density and the rate.",
+    ),
+    "raster-weights": (
+        lambda run: run.gave("weight_raster", "secondary_raster"),
+        "A weight raster is now normalised on the whole field, and masks and classes keep their steps.",
+    ),
+    "cut-contours": (
+        _is_only_contours,
+        "A contour that the grid cuts, or is too coarse for, is now measured on the model's whole grid.",
+    ),
+    "probability-raster": (
+        lambda run: run.differs(r"^(log10_)?probability\."),
+        "The probability raster now integrates over each square as the table of sites does, up to the edges.",
+    ),
+    "site-areas": (
+        lambda run: run.gave("sites") and run.differs(r"^sites\[\d+\]\.area"),
+        "The areas of sites are now read in the unit that their heading names.",
+    ),
+    "error-columns": (
+        lambda run: run.gave("age_sd", "location_sd") and run.differs("interval"),
+        "A column of errors now follows its heading: its unit, per cent, or 2σ.",
+    ),
+    "projection": (
+        lambda run: any(catalog["reprojected"] for catalog in run.catalogs),
+        "A projection that distorts lengths or areas is now left for an equal-area plane.",
+    ),
+    "true-north": (
+        _is_turned,
+        "Azimuths now count from true north, and axes far from it are turned before a bandwidth is selected.",
+    ),
+    "axes": (
+        _reads_axes_anew,
+        "The order and direction of the axes, and the kind of latitude, now follow the CRS.",
+    ),
+    "body-figure": (_has_own_figure, "The radius, and any strong flattening, now come from the CRS."),
+    "dates": (
+        lambda run: (
+            run.differs("count")
+            and bool(re.search(r"\d{4}[-/]\d", str(run.before["run"]["options"].get("where"))))
+        ),
+        "Dates and times are now compared as instants, in every format.",
+    ),
+}
+
+
+def corrections_met(run: Replayed) -> Iterator[dict[str, str]]:
+    if is_from_first_release(run.before) and run.differing:
+        for name, (applies, text) in CORRECTIONS.items():
+            if applies(run):
+                yield {"name": name, "text": text}

@@ -1,0 +1,154 @@
+"""The record in summary.json from which a run can be repeated: settings, inputs and versions."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from kdbridge.catalog.sources import STANDARD_INPUT
+from kdbridge.density.maps import FORMAT
+from kdbridge.errors import InputError
+from kdbridge.files import Held, PathLike, local_file
+from kdbridge.geo import gdal
+from kdbridge.output.tables import plain
+from kdbridge.versions import python_side_versions
+
+Summary = dict[str, Any]
+SUMMARY = "summary.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A file at `path`, or the `content` of what cannot be read again, of which a copy is kept."""
+
+    name: str
+    sha256: str
+    path: Path | None = None
+    content: bytes | None = field(default=None, repr=False)
+
+    def seen_from(self, folder: Path) -> str:
+        return (
+            self.name if self.path is None else Path(os.path.relpath(self.path, folder.resolve())).as_posix()
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """Among `options`, each that names an input holds its Input."""
+
+    command: str
+    options: dict[str, Any]
+    inputs: list[Input]
+    versions: dict[str, str | None]
+
+    @classmethod
+    def of(
+        cls,
+        command: str,
+        options: Mapping[str, Any],
+        file_options: set[str],
+        opened: Mapping[Path, bytes | None],
+        r_versions: Mapping[str, str],
+    ) -> "Provenance":
+        """Call this as the run ends, while its inputs are what it read."""
+        inputs: dict[Path | Held, Input] = {}
+
+        def keep(key: Path | Held, content: bytes, name: str) -> None:
+            inputs[key] = Input(name.format(len(inputs) + 1), checksum(content), content=content)
+
+        def linked(value: Any) -> Any:
+            if isinstance(value, tuple | list):
+                return [linked(item) for item in value]
+            if isinstance(value, Held) and value not in inputs:
+                keep(value, value.content, f"input-{{}}{value.suffix}")
+            if isinstance(value, str) and value:
+                return inputs.get(
+                    Path(value if value == STANDARD_INPUT else os.path.expanduser(value)), value
+                )
+            return inputs.get(value, value)
+
+        if isinstance(options.get("file"), Held):  # the catalogue comes first
+            linked(options["file"])
+        for path, content in opened.items():
+            if content is None:
+                # Folders are resolved but a linked file keeps its name, so that it can move with its results.
+                inputs[path] = Input(path.name, checksum(path), path.parent.resolve() / path.name)
+            else:
+                keep(path, content, "piped-input-{}")
+        recorded = {
+            name: linked(value) if name in file_options else value for name, value in sorted(options.items())
+        }
+        versions = {**python_side_versions(), "GDAL": gdal.version(), "R": None, "ks": None, **r_versions}
+        return cls(command, recorded, list(inputs.values()), versions)
+
+    def document(
+        self, results: Summary, warnings: list[str], folder: Path, checksums: dict[str, str] | None
+    ) -> Summary:
+        """The whole summary, with paths from `folder`.
+
+        `checksums` are those of the files beside it, if any.
+        """
+
+        def portable(value: Any) -> Any:
+            if isinstance(value, list):
+                return [portable(item) for item in value]
+            return {"path": value.seen_from(folder)} if isinstance(value, Input) else value
+
+        run = {
+            "command": self.command,
+            "options": {name: portable(value) for name, value in self.options.items()},
+            "inputs": [
+                {"name": own.name, "path": own.seen_from(folder), "sha256": own.sha256} for own in self.inputs
+            ],
+        }
+        return plain(
+            {
+                "format": FORMAT,
+                **results,
+                "warnings": warnings,
+                "files": [] if checksums is None else [*checksums, SUMMARY],
+                "checksums": checksums or {},
+                "run": run,
+                "versions": self.versions,
+            }
+        )
+
+
+def read_summary(given: PathLike) -> tuple[Path, Summary]:
+    """A summary, or the one in a results folder, once its record is known to be whole."""
+    path = local_file(Path(given, SUMMARY) if os.path.isdir(given) else given)
+    try:
+        summary = json.loads(path.read_bytes())
+        newer = summary["format"] > FORMAT
+        if not newer and not _is_whole(summary):
+            raise TypeError
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{given} is not a whole kdbridge summary. Give the summary.json that a run wrote."
+        ) from None
+    if newer:
+        raise InputError(
+            f"{given} has format {summary['format']}, and this kdbridge reads {FORMAT}. Upgrade it."
+        )
+    return path, summary
+
+
+def _is_whole(summary: Summary) -> bool:
+    run = summary["run"]
+    texts = [run["command"], *summary.get("files", ())]
+    texts += [entry[key] for entry in run["inputs"] for key in ("name", "path", "sha256")]
+    tables = run["options"], summary["versions"], summary.get("checksums", {})
+    return all(isinstance(text, str) for text in texts) and all(isinstance(table, dict) for table in tables)
+
+
+def checksum(source: Path | bytes) -> str:
+    if isinstance(source, bytes):
+        return hashlib.sha256(source).hexdigest()
+    digest = hashlib.sha256()
+    with source.open("rb") as stream:
+        while block := stream.read(2**20):
+            digest.update(block)
+    return digest.hexdigest()

@@ -1,0 +1,158 @@
+"""The analyses: typed settings in, a Result out.
+
+Every module here is one analysis, named as its command is, and loads only when it is run. What they share
+is in `common`.
+"""
+
+import importlib
+import os
+import pkgutil
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from kdbridge.catalog.sources import Source, is_path
+from kdbridge.errors import InputError, listing, suggestion
+from kdbridge.files import PathLike
+from kdbridge.record.citation import Citation
+from kdbridge.record.provenance import Summary, read_summary
+from kdbridge.record.replay import Replay, replay_summary
+from kdbridge.runs.common.analysis import DECLARED, Analysis
+from kdbridge.runs.common.result import Result
+from kdbridge.settings.declare import declared
+from kdbridge.units import positive
+
+NAMES = tuple(module.name for module in pkgutil.iter_modules(__path__) if not module.ispkg)
+
+
+def find(name: str) -> Analysis:
+    if name not in NAMES:
+        raise InputError(
+            f"Analysis {name!r} is unknown.{suggestion(str(name), NAMES)} Choose from: {', '.join(NAMES)}."
+        )
+    importlib.import_module(f"kdbridge.runs.{name}")
+    return DECLARED[name]
+
+
+def run(analysis: str, source: Source | Sequence[Source] = (), **settings: object) -> Result:
+    """Run an analysis, as the command of that name does.
+
+    Parameters
+    ----------
+    analysis : str
+        map, bandwidth, compare, pattern, hazard, score, variogram, krige or crosscheck.
+    source : path, DataFrame, GeoDataFrame or array
+        The points. One that is no file is saved with the results, so that the run replays.
+    **settings
+        The command's flags, with underscores for dashes. `help(kdbridge.run_map)` lists those of map, and
+        so on; an editor can complete the keywords of those functions.
+
+    Returns
+    -------
+    Result
+        With `.summary`, `.cite()`, `.write(folder)` and the objects behind them.
+
+    Examples
+    --------
+    >>> result = run("map", "yucca_vents.csv", crs="EPSG:26911", engine="native")
+    >>> round(result.summary["cluster"]["area_km2"])
+    7750
+    """
+    return find(analysis).run(source, settings)
+
+
+def cite(summary: PathLike) -> Citation:
+    """A methods paragraph for a stored run, with the references that it used.
+
+    Parameters
+    ----------
+    summary : path
+        A summary.json, or the folder that holds it.
+
+    Returns
+    -------
+    str
+        The text, which also has `.methods` and `.references`.
+
+    Examples
+    --------
+    >>> written = run("map", "yucca_vents.csv", crs="EPSG:26911", sd="8km").write("results")
+    >>> cite("results").methods[:31]
+    'We analysed 39 points on Earth,'
+    """
+    _, stored = read_summary(summary)
+    return _recorded(stored, summary, "Only these can be cited").cite(stored, str(summary))
+
+
+def replay(
+    summary: PathLike,
+    *,
+    inputs: Sequence[PathLike] = (),
+    tolerance: float | None = None,
+    folder: PathLike | None = None,
+) -> Replay:
+    """Run again what a summary records, and compare its numbers, files, inputs and versions.
+
+    Parameters
+    ----------
+    summary : path
+        A summary.json, or the folder that holds it.
+    inputs : sequence of paths
+        Where inputs are now, if they have moved apart from the summary.
+    tolerance : float, optional
+        Relative, for every number. By default 1e-6, and up to 1e-3 for what an optimiser finds.
+    folder : path, optional
+        Where to write the new results. By default they are discarded.
+
+    Returns
+    -------
+    Replay
+        The report. `.passed` says whether all is as recorded.
+
+    Examples
+    --------
+    >>> written = run("map", "yucca_vents.csv", crs="EPSG:26911", sd="8km").write("results")
+    >>> replay("results").passed
+    True
+    """
+    path, before = read_summary(summary)
+    analysis = _recorded(before, summary, "Replay runs only these")
+    tolerance = None if tolerance is None else positive(tolerance, "<<tolerance>>", allow_zero=True)
+
+    def prepare(options: dict[str, Any]) -> Callable[[Path | None], Summary]:
+        source = options.pop("file", None)
+        if unknown := sorted(options.keys() - declared(analysis.settings).keys()):
+            raise InputError(
+                f"This kdbridge has no option {listing(unknown)}. Upgrade it to the recorded version."
+            )
+        try:
+            settings = analysis.settings(**options)
+            if not is_path(source):
+                raise InputError("It names no catalogue.")
+        except InputError as error:
+            raise InputError(
+                f"The summary's options are damaged. {error.template} Use it as it was written."
+            ) from None
+
+        def run_again(target: Path | None) -> Summary:
+            result = analysis.execute(source, settings, may_write=target is not None)
+            return result.summary if target is None else result.write(target)
+
+        return run_again
+
+    return replay_summary(
+        path,
+        before,
+        prepare,
+        [inputs] if isinstance(inputs, str | os.PathLike) else inputs,
+        tolerance,
+        folder,
+    )
+
+
+def _recorded(stored: Summary, given: PathLike, rule: str) -> Analysis:
+    command = stored["run"]["command"]
+    if command not in NAMES or find(command).methods is None:
+        usable = [name for name in NAMES if find(name).methods]
+        raise InputError(f"{given} records {command!r}. {rule}: {', '.join(usable)}.")
+    return find(command)

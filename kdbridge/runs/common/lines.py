@@ -1,0 +1,137 @@
+"""The lines that analyses print about a catalogue and a model."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from kdbridge import extras
+from kdbridge.bandwidth import Bandwidth
+from kdbridge.catalog import Catalog
+from kdbridge.catalog.ages import AgeUnit
+from kdbridge.density import Model
+from kdbridge.density.mixture import Mixture
+from kdbridge.density.weighting import before_weighting
+from kdbridge.errors import counted
+from kdbridge.geo import sphere
+from kdbridge.geo.grid import Grid
+from kdbridge.geo.plane import Plane
+from kdbridge.output.tables import shown
+from kdbridge.units import Array
+
+ELLIPSE_HEADINGS = {
+    "h11_km2": "H11 km²",
+    "h12_km2": "H12",
+    "h22_km2": "H22",
+    "major_sd_km": "Major km",
+    "minor_sd_km": "Minor km",
+    "azimuth_true_deg": "Azimuth °",
+}
+_AGE_ORIGINS = {
+    "heading": "by the heading",
+    "given": "as given",
+    "assumed": "ASSUMED, since the heading names no unit",
+}
+
+
+def line(label: str, text: str) -> str:
+    return f"{label:<11} {text}"
+
+
+def catalog_lines(catalog: Catalog) -> list[str]:
+    reading = catalog.reading
+    amount = counted(len(catalog), "point")
+    if merged := reading.get("merged"):
+        amount = f"{counted(merged['events'], 'event')}, merged from {counted(merged['vents'], 'vent')},"
+    rows = counted(reading["rows"], "row")
+    rows += "".join(
+        f"; {entry['count']:,} left out without {entry['lacking']}" for entry in reading["left_out"]
+    )
+    columns = "x = {}, y = {}".format(*reading["columns"]) if reading["columns"] else "the layer's geometry"
+    columns += "".join(f", {key} = {reading[key]}" for key in ("weight", "age") if reading[key])
+    lines = [
+        line("Catalogue", f"{amount} from {reading['source']} ({rows})"),
+        line("Columns", columns),
+        line("Coordinates", _coordinates_text(reading)),
+        line("Field", _field_text(catalog)),
+    ]
+    if catalog.ages is not None and not np.isnan(catalog.ages).all():
+        unit = AgeUnit.of_reading(reading)
+        span = f"{np.nanmin(catalog.ages) / unit.ma:.8g} to {unit.shown(np.nanmax(catalog.ages))}"
+        lines.append(line("Ages", f"{span} ({_AGE_ORIGINS[unit.origin]})"))
+    return lines
+
+
+def _coordinates_text(reading: dict[str, Any]) -> str:
+    text = str(reading["coordinates"])
+    if reading["body"]:
+        text += f", on {reading['body']}" + (" (Earth was assumed)" if reading["body_assumed"] else "")
+    if reading["body"] not in (None, "Earth") and "radius" not in reading["body"]:
+        text += f" of radius {reading['body_radius_km']:g} km"
+    if reading["reprojected"]:
+        text += "; moved to an equal-area plane"
+    if reading["scale_distortion"] is not None:
+        text += f"; scale distortion up to {reading['scale_distortion']:.2%}"
+    return text
+
+
+def _field_text(catalog: Catalog) -> str:
+    centre = catalog.centre_lonlat
+    place = f"about {sphere.lonlat_text(*centre)}" if centre else "on a local plane"
+    return f"{shown(catalog.width_km, 3)} km across, {place}"
+
+
+def north_up(row: dict[str, Any]) -> dict[str, Any]:
+    """For printing. A local plane has no true north, so its own serves."""
+    if row.get("azimuth_true_deg") is None:
+        return {**row, "azimuth_true_deg": row.get("azimuth_deg")}
+    return row
+
+
+def bandwidth_text(bandwidth: Bandwidth) -> str:
+    origin = f"{bandwidth.selector} by {bandwidth.engine}" if bandwidth.engine else "as given"
+    azimuth = north_up(bandwidth.to_row())["azimuth_true_deg"]
+    (xx, xy), (_, yy) = bandwidth.matrix
+    return (
+        f"{shown(bandwidth.major_sd_km, 3)} × {shown(bandwidth.minor_sd_km, 3)} km at azimuth "
+        f"{round(azimuth)}°; H = {xx:.5g}, {xy:.5g}, {yy:.5g} km² "
+        f"({origin}{', binned' if bandwidth.binned else ''})"
+    )
+
+
+def model_lines(model: Model) -> list[str]:
+    settings = model.to_dict()
+    text = settings["name"]
+    if "radius_km" in settings:
+        text += f", radius {settings['radius_km']:g} km"
+    if "neighbors" in settings:
+        text += f", {counted(settings['neighbors'], 'neighbour')}"
+    if settings.get("edge_corrected"):
+        text += ", edge-corrected"
+    if weighting := settings.get("weighting"):
+        text += f", weighted by {weighting['raster']} ({weighting['sampling']})"
+    if model.support:
+        text += f", normalised on {shown(model.support.area)} km²"
+    lines = [line("Model", text)]
+    if model.bandwidth:
+        lines.append(line("Bandwidth", bandwidth_text(model.bandwidth)))
+    if isinstance(mixture := before_weighting(model), Mixture):
+        for group, part in mixture.parts.items():
+            fit = bandwidth_text(part.bandwidth) if part.bandwidth else part.name
+            size = f"{mixture.shares[group]:.1%}, {counted(len(part.catalog), 'point')}"
+            lines.append(line("Group", f"{group}: {size}, {fit}"))
+    return lines
+
+
+def grid_text(grid: Grid) -> str:
+    return f"{grid.shape[1]:,} × {grid.shape[0]:,} nodes, {grid.dx:g} km apart"
+
+
+def site_rows(sites: dict[str, Array], plane: Plane) -> list[dict[str, Any]]:
+    """Names and places, in the catalogue's coordinates."""
+    written = plane.written(np.reshape(list(sites.values()), (-1, 2))).tolist() if sites else []
+    return [{"name": name, "x": x, "y": y} for name, (x, y) in zip(sites, written)]
+
+
+def site_layer(rows: extras.Rows, sites: dict[str, Array], plane: Plane, lonlat: bool) -> Any:
+    return plane.geodataframe(rows, shapely.points(np.reshape(list(sites.values()), (-1, 2))), lonlat)

@@ -1,0 +1,232 @@
+"""The settings that variogram and krige share, and the variables and model that follow from them."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from kdbridge.catalog import Catalog, plausible
+from kdbridge.catalog.read import read_onto
+from kdbridge.catalog.sources import Source
+from kdbridge.errors import InputError, warn
+from kdbridge.files import PathLike
+from kdbridge.geostat import Coregionalisation, Samples, Variogram, fit_variogram, sample_variogram
+from kdbridge.geostat.empirical import SampleVariogram, default_cutoff
+from kdbridge.geostat.samples import TRANSFORMS
+from kdbridge.output import geostatistics
+from kdbridge.output.style import new_axes, panels
+from kdbridge.record import citation
+from kdbridge.record.provenance import Summary
+from kdbridge.runs.common.lines import (
+    catalog_lines,
+    line,
+)
+from kdbridge.runs.common.outcome import Advice
+from kdbridge.settings import kinds
+from kdbridge.settings.catalogue import Reading
+from kdbridge.settings.declare import setting
+from kdbridge.units import Length
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variables(Reading):
+    """Variables."""
+
+    value: str = setting("", kinds.COLUMN, "The column of the measured variable.", required=True)
+    transform: str = setting("none", kinds.choice(TRANSFORMS), "log is the natural logarithm.")
+    secondary: str | None = setting(None, kinds.COLUMN, "A second variable, such as elevation.")
+    secondary_file: Source | None = setting(None, kinds.FILE, "That column at other places.")
+    secondary_raster: PathLike | None = setting(None, kinds.PATH, "Or the second variable as a raster.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stations(Variables):
+    """Model."""
+
+    variogram: str | None = setting(
+        None, kinds.text("TEXT"), 'Such as "nugget(0.005) + spherical(0.16, 58km)". By default fitted.'
+    )
+    secondary_variogram: str | None = setting(None, kinds.text("TEXT"), "The second variable's.")
+    cross_variogram: str | None = setting(None, kinds.text("TEXT"), "The one between them.")
+    fit: str | None = setting(
+        None,
+        kinds.text("KIND+KIND"),
+        "The structures to fit. By default nugget, and spherical or exponential.",
+    )
+    anisotropic: bool = setting(False, kinds.FLAG, "Fit an azimuth and a ratio of ranges too.")
+    lag: Length | None = setting(None, kinds.LENGTH, "The width of a lag. By default a 15th of the cutoff.")
+    cutoff: Length | None = setting(
+        None, kinds.LENGTH, "The longest lag. By default a third of the stations' diagonal."
+    )
+
+
+_MODEL_OPTIONS = ("variogram", "secondary_variogram", "cross_variogram")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`secondary` may be there without a model of its own, for the regressions alone."""
+
+    catalog: Catalog
+    samples: Samples
+    secondary: Samples | None
+    model: Variogram | Coregionalisation
+    settings: Stations
+
+    @classmethod
+    def of(cls, source: Source, settings: Stations) -> "Study":
+        given = _given_model(settings)
+        catalog = settings.read(source)
+        if catalog.weights is not None:
+            warn("Kriging finds its own weights, so <<weight>> plays no part.")
+        catalog = catalog.without(np.isnan(catalog.numbers(settings.value)), f"a value of {settings.value!r}")
+        samples = Samples.from_catalog(catalog, settings.value, transform=settings.transform)
+        secondary = _secondary(settings, catalog, samples)
+        if secondary is None and isinstance(given, Coregionalisation):
+            raise InputError(
+                "A cross variogram needs a second variable. Give <<secondary>> or <<secondary_raster>>."
+            )
+        if secondary is not None and isinstance(given, Variogram):
+            warn(
+                "Only one variogram was given, so this is kriging and the second "
+                "variable serves only the regressions. "
+                "To cokrige, add <<secondary_variogram>> and <<cross_variogram>>, "
+                "or give none and have all three fitted."
+            )
+        model = given or fit_variogram(
+            samples,
+            secondary,
+            structures=settings.fit,
+            anisotropic=settings.anisotropic,
+            lag=settings.lag,
+            cutoff=settings.cutoff,
+        )
+        return cls(catalog, samples, secondary, model, settings)
+
+    @property
+    def variograms(self) -> dict[str, Variogram]:
+        """By the option that takes each."""
+        model = self.model
+        return dict(zip(_MODEL_OPTIONS, [model] if isinstance(model, Variogram) else vars(model).values()))
+
+    @property
+    def validity(self) -> dict[str, Any] | None:
+        return (
+            self.model.cauchy_schwarz(3 * default_cutoff(self.samples) or 1.0)
+            if isinstance(self.model, Coregionalisation)
+            else None
+        )
+
+    def curves(self, azimuths: list[Any], **more: Any) -> list[list[SampleVariogram]]:
+        """For each of the variograms, its sample curve in each direction."""
+        first, second = self.samples, self.secondary
+        pairs = [(first, None)] if second is None else [(first, None), (second, None), (first, second)]
+        if second is not None and np.isfinite(second.at(first.points)).sum() < 3:
+            pairs.pop()
+        lag, cutoff = self.settings.lag, self.settings.cutoff or f"{default_cutoff(first)!r}km"
+        return [
+            [sample_variogram(one, other, azimuth=way, lag=lag, cutoff=cutoff, **more) for way in azimuths]
+            for one, other in pairs
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            **self.catalog.summary(),
+            "count": len(self.samples),
+            "value": self.samples.name,
+            "transform": self.samples.transform,
+            "secondary_count": self.secondary and len(self.secondary),
+            "model": {name: str(model) for name, model in self.variograms.items()}
+            | {"fitted": not self.settings.variogram},
+            "cauchy_schwarz": self.validity,
+        }
+
+    def lines(self) -> list[str]:
+        lines = [
+            *catalog_lines(self.catalog),
+            line("Variable", f"{self.samples.label} at {len(self.samples):,} stations"),
+        ]
+        if self.secondary:
+            lines.append(line("Secondary", f"{self.secondary.name} at {len(self.secondary):,} places"))
+        origin = "Model" if self.settings.variogram else "Fitted"
+        lines += [Advice(line(origin, f'<<{name}="{model}">>')) for name, model in self.variograms.items()]
+        if test := self.validity:
+            outcome = "passed" if test["passed"] else "FAILED"
+            lines.append(
+                line(
+                    "Validity",
+                    f"Cauchy-Schwarz {outcome}: |γ₁₂| reaches {test['largest_ratio']:.1%} of its bound",
+                )
+            )
+        return lines
+
+    def draw_variograms(self, curves: list[list[SampleVariogram]]) -> Any:
+        figure, axes = panels(len(curves), width=5.2 if len(curves) == 1 else 4.4, height=4)
+        for group, model, ax in zip(curves, [*self.variograms.values(), None, None], axes):
+            geostatistics.plot_variogram(group, model, ax=ax)
+        return figure
+
+    def validity_figure(self) -> dict[str, Any]:
+        model, test = self.model, self.validity
+        if not (test and isinstance(model, Coregionalisation)):
+            return {}
+        return {
+            "cauchy_schwarz": lambda: (
+                geostatistics.plot_cauchy_schwarz(model, test["reach_km"], ax=new_axes()).figure
+            )
+        }
+
+
+def _given_model(settings: Stations) -> Variogram | Coregionalisation | None:
+    texts = [getattr(settings, name) for name in _MODEL_OPTIONS]
+    if all(text is None for text in texts):
+        return None
+    if settings.fit or settings.anisotropic:
+        raise InputError(
+            "<<fit>> and <<anisotropic>> are for a fitted model, and one was given. Give only one."
+        )
+    if texts[1:] == [None, None]:
+        return Variogram.from_text(texts[0])
+    if None in texts:
+        raise InputError(
+            "Give all of <<variogram>>, <<secondary_variogram>> and <<cross_variogram>>, "
+            "or none to have them fitted."
+        )
+    return Coregionalisation.from_text(*texts)
+
+
+def _secondary(settings: Stations, catalog: Catalog, samples: Samples) -> Samples | None:
+    """The stations' own values come first, and other places add to them."""
+    column, file, raster = settings.secondary, settings.secondary_file, settings.secondary_raster
+    if file and (raster or not column):
+        raise InputError(
+            "<<secondary_file>> needs <<secondary=COLUMN>> to say which column, and no <<secondary_raster>>."
+        )
+    sources = []
+    assert catalog.table is not None
+    if column and (not file or column.casefold() in map(str.casefold, catalog.table.names)):
+        sources.append(Samples.from_catalog(catalog, column))
+    if file and column:
+        others = read_onto(file, catalog.plane, x=settings.x, y=settings.y)
+        plausible.require_polygon_near(
+            shapely.multipoints(others.points).envelope, "<<secondary_file>>", catalog
+        )
+        sources.append(Samples.from_catalog(others, column))
+    if raster:
+        sources.append(Samples.from_raster(raster, samples))
+    return functools.reduce(Samples.joined, sources) if sources else None
+
+
+def variogram_methods(summary: Summary) -> citation.Sentences:
+    model, variable = summary["model"], summary["value"]
+    if summary["transform"] == "log":
+        variable = f"the natural logarithm of {variable}"
+    fitted = ", fitted by weighted least squares" if model["fitted"] else ""
+    yield f"Following Hevesi, 1990, the variogram of {variable} was modelled as {model['variogram']}{fitted}."
+    if "cross_variogram" in model:
+        yield (
+            f"The second variable's was {model['secondary_variogram']}, and the cross variogram "
+            f"{model['cross_variogram']}."
+        )

@@ -1,0 +1,287 @@
+"""Kriged values on a grid, at sites and over polygons, with their scores and a network design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kdbridge.catalog import Catalog
+from kdbridge.catalog.regions import Region, polygons_near, region_near
+from kdbridge.catalog.sources import Source
+from kdbridge.errors import InputError, warn
+from kdbridge.geo.contours import level_frame
+from kdbridge.geo.grid import Field
+from kdbridge.geo.polygons import Polygon
+from kdbridge.geostat import Coregionalisation, Kriging, Search, cross_validate, design_network
+from kdbridge.geostat.kriging import KrigingMap
+from kdbridge.output import geostatistics as figures
+from kdbridge.output.maps import map_axes
+from kdbridge.output.style import new_axes
+from kdbridge.output.tables import as_text, shown
+from kdbridge.output.vectors import write_level_polygons
+from kdbridge.record import citation
+from kdbridge.record.provenance import Summary
+from kdbridge.runs.common.analysis import Request, analysis
+from kdbridge.runs.common.lines import (
+    grid_text,
+    line,
+    site_layer,
+    site_rows,
+)
+from kdbridge.runs.common.outcome import Outcome
+from kdbridge.runs.common.stations import Stations, Study, variogram_methods
+from kdbridge.settings import kinds
+from kdbridge.settings.declare import Settings, setting
+from kdbridge.settings.output import Rasters
+from kdbridge.settings.places import Extent, Sites
+from kdbridge.units import Length, Numbers, as_points, length_km, number_list
+
+_RASTER_NEIGHBOURS = 16
+_SCORES = {
+    "method": "Method",
+    "variable": "Scored on",
+    "count": "n",
+    "paee": "PAEE %",
+    "relative_mse": "Relative MSE",
+    "smse": "SMSE",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Neighbourhood(Settings):
+    """Search."""
+
+    radius: Length | None = setting(None, kinds.LENGTH, "Use the stations within this distance.")
+    neighbors: int | None = setting(None, kinds.whole(), "And at most so many, the nearest.")
+    secondary_radius: Length | None = setting(
+        None, kinds.LENGTH, "For the second variable. By default the same."
+    )
+    secondary_neighbors: int | None = setting(
+        None,
+        kinds.whole(),
+        f"For the second variable. By default the same, or {_RASTER_NEIGHBOURS} for a raster.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class KrigeOutput(Rasters):
+    """Output."""
+
+    levels: Numbers | None = setting(
+        None, kinds.several("LIST"), "Of the contours (isohyets), in the measured unit."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class KrigeSettings(Stations, Neighbourhood, Extent, Sites, KrigeOutput):
+    """Means, checks and design."""
+
+    polygons: Source | None = setting(None, kinds.FILE, "Give the mean over each, such as watersheds.")
+    cross_validate: bool = setting(False, kinds.FLAG, "Score leave-one-out estimates, beside the baselines.")
+    powers: Numbers = setting("1,2,3", kinds.several("LIST"), "Of the inverse-distance baselines.")
+    add_stations: int | None = setting(
+        None, kinds.whole(), "Add so many stations where the variance is greatest."
+    )
+    add_within: Region | None = setting(None, kinds.REGION, "Only inside this. By default the region.")
+
+
+def _methods(summary: Summary) -> citation.Sentences:
+    yield from variogram_methods(summary)
+    options, limits = summary["run"]["options"], ""
+    if options["neighbors"] or options["radius"]:
+        nearest = f"{options['neighbors']} nearest " if options["neighbors"] else ""
+        within = f" within {length_km(options['radius']):g} km" if options["radius"] else ""
+        limits = f" from the {nearest}stations{within}"
+    back = ", and back-transformed as exp(estimate + variance/2)" if summary["transform"] == "log" else ""
+    yield f"Values were estimated by ordinary {summary['method']}{limits}{back}."
+    if scores := summary.get("cross_validation"):
+        yield (
+            "Leave-one-out cross-validation gave a relative mean squared error of "
+            f"{scores['relative_mse']:.2f} and a standardised one of {scores['smse']:.2f}."
+        )
+
+
+@analysis(
+    KrigeSettings,
+    usual="body crs value transform secondary variogram radius region spacing site cross_validate",
+    example="gauges.csv --crs EPSG:32008 --value rain_mm --transform log --radius 150 --out results",
+    methods=_methods,
+)
+def run_krige(request: Request, settings: KrigeSettings) -> Outcome:
+    """Krige, or cokrige, the values measured at stations.
+
+    Its files are estimate.tif (in the measured unit), variance.tif (of the transformed variable),
+    contours.gpkg, their figures and summary.json. If only sites, polygons or scores are asked for, the grid
+    is worked out only for the files.
+
+    Examples
+    --------
+    >>> result = run_krige(
+    ...     "nevada_precipitation.csv", crs="EPSG:32008", value="precipitation_mm", cross_validate=True
+    ... )
+    >>> result.summary["cross_validation"]["count"]
+    42
+    """
+    if settings.add_within is not None and settings.add_stations is None:
+        raise InputError("<<add_within>> needs the number of stations to add. Give <<add_stations>>.")
+    study = Study.of(request.source, settings)
+    settings.require_writable(study.catalog)
+    kriging = _kriging(study, settings)
+    method = "kriging" if kriging.secondary is None else "cokriging"
+    outcome = Outcome(
+        {**study.summary(), "method": method},
+        [*study.lines(), line("Method", f"ordinary {method}")],
+        study.catalog,
+        objects={"model": study.model, "kriging": kriging},
+        figures=study.validity_figure(),
+    )
+    if study.validity and not study.validity["passed"]:
+        warn(
+            "The model fails the Cauchy-Schwarz test, so it is not valid. Leave it out to have a valid one "
+            "fitted."
+        )
+        outcome.failed = True
+    if settings.variogram:
+        settings.report_unused("on a variogram that is given", "lag", "cutoff")
+    else:
+        outcome.figures["variogram"] = lambda: study.draw_variograms(study.curves([None]))
+    _add_sites(outcome, kriging, study.catalog, settings)
+    if settings.polygons is not None:
+        _add_polygons(outcome, kriging, polygons_near(settings.polygons, study.catalog))
+    if settings.cross_validate:
+        _add_scores(outcome, kriging, study, settings)
+    else:
+        settings.report_unused("without <<cross_validate>>", "powers")
+
+    def add_grid() -> None:
+        mapped = kriging.map(region=region, spacing=settings.spacing)
+        _add_map(outcome, mapped, kriging, settings)
+        if settings.add_stations is not None:
+            within = (
+                region
+                if settings.add_within is None
+                else region_near(settings.add_within, study.catalog, "<<add_within>>")
+            )
+            _add_network(
+                outcome,
+                mapped,
+                kriging,
+                design_network(kriging, settings.add_stations, within=within, spacing=settings.spacing),
+            )
+
+    region = None if settings.region is None else region_near(settings.region, study.catalog)
+    only_places = settings.given("cross_validate", "polygons", "site", "sites")
+    if only_places and not settings.given("region", "spacing", "add_stations"):
+        outcome.for_files = add_grid
+    else:
+        add_grid()
+    return outcome
+
+
+def _kriging(study: Study, settings: KrigeSettings) -> Kriging:
+    search = Search(settings.radius, settings.neighbors)
+    if not isinstance(study.model, Coregionalisation):
+        settings.report_unused("without cokriging", "secondary_radius", "secondary_neighbors")
+        return Kriging(study.samples, study.model, search=search)
+    usual = _RASTER_NEIGHBOURS if settings.secondary_raster else search.neighbors
+    most = usual if settings.secondary_neighbors is None else settings.secondary_neighbors
+    second = Search(settings.secondary_radius or settings.radius, most)
+    return Kriging(
+        study.samples, study.model, search=search, secondary=study.secondary, secondary_search=second
+    )
+
+
+def _add_sites(outcome: Outcome, kriging: Kriging, catalog: Catalog, settings: KrigeSettings) -> None:
+    samples = kriging.samples
+    sites, _ = settings.located(catalog, settings)
+    found = kriging.at(as_points(list(sites.values())))
+    columns = {
+        "value": found.value,
+        "estimate": found.estimate,
+        "variance": found.variance,
+        "fell_back": found.fell_back,
+    }
+    rows = [
+        row | {key: values[i] for key, values in columns.items()}
+        for i, row in enumerate(site_rows(sites, samples.plane))
+    ]
+    transformed = {"estimate": samples.label} if samples.transform == "log" else {}
+    outcome.add_table(
+        "sites", rows, {"name": "Site", "value": samples.name, **transformed, "variance": "Variance"}
+    )
+    if sites:
+        outcome.layers["sites"] = lambda lonlat: site_layer(rows, sites, samples.plane, lonlat)
+
+
+def _add_polygons(outcome: Outcome, kriging: Kriging, polygons: dict[str, Polygon]) -> None:
+    samples = kriging.samples
+    rows = [{"name": name, **kriging.mean_over(polygon)} for name, polygon in polygons.items()]
+    outcome.add_table(
+        "polygons", rows, {"name": "Polygon", "area_km2": "km²", "mean": f"Mean {samples.name}"}
+    )
+    outcome.layers["polygons"] = lambda lonlat: samples.plane.geodataframe(
+        rows, list(polygons.values()), lonlat
+    )
+
+
+def _add_scores(outcome: Outcome, kriging: Kriging, study: Study, settings: KrigeSettings) -> None:
+    result = cross_validate(
+        kriging, powers=number_list(settings.powers, "<<powers>>"), covariate=study.secondary
+    )
+    scores = result.scores
+    outcome.summary["cross_validation"] = {**scores, "methods": result.table}
+    outcome.tables["cross_validation"] = result.table
+    outcome.figures["cross_validation"] = lambda: (
+        figures.plot_cross_validation(result, kriging.samples, ax=new_axes(5.5, 5.5)).figure
+    )
+    judged = "within" if scores["smse_acceptable"] else "OUTSIDE"
+    limits = "{:.2f} to {:.2f}".format(*scores["smse_limits"])
+    outcome.lines += [
+        "",
+        as_text(result.table, _SCORES, digits=3),
+        f"SMSE is {judged} the {limits} of a model whose variances are right.",
+    ]
+
+
+def _add_map(outcome: Outcome, mapped: KrigingMap, kriging: Kriging, settings: KrigeSettings) -> None:
+    estimate, variance, samples = mapped.estimate, mapped.variance, kriging.samples
+    statistics = {
+        f"{name}_{label}": float(how(field.values))
+        for name, field in (("value", estimate), ("variance", variance))
+        for label, how in (("min", np.nanmin), ("mean", np.nanmean), ("max", np.nanmax))
+    }
+    outcome.summary["grid"] = {**estimate.grid.to_dict(), **mapped.counts, **statistics}
+    span = f"{shown(statistics['value_min'])} to {shown(statistics['value_max'])}"
+    outcome.lines.append(line("Grid", f"{grid_text(estimate.grid)}; {samples.name} from {span}"))
+    given = sorted(number_list(settings.levels, "<<levels>>"))
+
+    def contours() -> list[dict[str, Any]]:
+        return [{"level": level} for level in given or figures.contour_levels(estimate)]
+
+    def draw(field: Field, levels: Sequence[float] | None) -> Any:
+        return figures.plot_kriged(
+            field, samples, ax=map_axes(field), levels=levels, title=settings.title
+        ).figure
+
+    outcome.maps |= {"estimate": lambda: estimate, "variance": lambda: variance}
+    outcome.figures |= {
+        "estimate": lambda: draw(estimate, given or None),
+        "variance": lambda: draw(variance, ()),
+    }
+    outcome.layers["contours"] = lambda lonlat: level_frame(estimate, contours(), lonlat)
+    outcome.others["contours.gpkg"] = lambda path: write_level_polygons(
+        estimate, path, contours(), ["level"], lonlat=settings.lonlat
+    )
+
+
+def _add_network(outcome: Outcome, mapped: KrigingMap, kriging: Kriging, rows: list[dict[str, Any]]) -> None:
+    headings = {
+        "added": "Added",
+        "x": "x",
+        "y": "y",
+        "max_variance": "Greatest variance",
+        "mean_variance": "Mean variance",
+    }
+    outcome.add_table("network", rows, headings, digits=6)
+    outcome.figures["network"] = lambda: figures.plot_network(rows, mapped.variance, kriging.samples)

@@ -1,0 +1,132 @@
+"""The density of a catalogue, with its contours and its cluster."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from kdbridge.density import DensityMap, Level, density_map
+from kdbridge.density.grids import check_spacing
+from kdbridge.errors import counted
+from kdbridge.output import plot_map, write_contours
+from kdbridge.output.maps import SCALES, map_axes
+from kdbridge.output.tables import as_text, shown
+from kdbridge.record import citation
+from kdbridge.record.provenance import Summary
+from kdbridge.runs.common.analysis import Request, analysis
+from kdbridge.runs.common.lines import catalog_lines, grid_text, line, model_lines, site_layer, site_rows
+from kdbridge.runs.common.outcome import Outcome
+from kdbridge.settings import kinds
+from kdbridge.settings.catalogue import Events
+from kdbridge.settings.declare import setting
+from kdbridge.settings.model import Modelling
+from kdbridge.settings.output import Rasters
+from kdbridge.settings.places import ClusterContour, Extent, Sites
+from kdbridge.units import Numbers, as_points, number_list
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapOutput(Rasters):
+    """Output."""
+
+    log10: bool = setting(False, kinds.FLAG, "Write the raster as a logarithm.")
+    scale: str | None = setting(
+        None, kinds.choice(SCALES), "The figure's colour scale. By default as the raster's."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapSettings(Events, Modelling, Extent, ClusterContour, Sites, MapOutput):
+    """Contours."""
+
+    sigmas: Numbers | None = setting(
+        None, kinds.several("LIST"), "Contours that hold so many σ. By default 1,2,3."
+    )
+    percentiles: Numbers | None = setting(
+        None, kinds.several("LIST"), "Contours that hold these percentages, as in 50,95."
+    )
+    intensity: bool = setting(False, kinds.FLAG, "Integrate to the count or the total weight, not to 1.")
+
+
+def _methods(summary: Summary) -> citation.Sentences:
+    yield from citation.density(summary)
+    yield citation.cluster(summary["cluster"]["sigma"])
+
+
+@analysis(
+    MapSettings,
+    usual="body crs x y where weight selector engine sd region spacing",
+    example="vents.csv --body mars --out results",
+    methods=_methods,
+)
+def run_map(request: Request, settings: MapSettings) -> Outcome:
+    """Map the density of a catalogue's points.
+
+    Its files are density.tif, contours.gpkg, map.png and summary.json.
+
+    Examples
+    --------
+    >>> run_map("yucca_vents.csv", crs="EPSG:26911", sd="8km").summary["cluster"]["count"]
+    39
+    """
+    catalog = settings.events(request.source, settings.group)
+    settings.require_writable(catalog)
+    recipe = settings.recipe(settings.region).resolved(catalog)
+    sigmas, percentiles = (
+        number_list(settings.sigmas, "<<sigmas>>"),
+        number_list(settings.percentiles, "<<percentiles>>"),
+    )
+    sites, _ = settings.located(catalog, settings)
+    check_spacing(catalog, recipe.region, settings.spacing)
+    model = recipe.fit(catalog)
+    density = density_map(model, spacing=settings.spacing, region=recipe.region, intensity=settings.intensity)
+    levels = density.levels(sigmas=sigmas, percentiles=percentiles)
+    key, values = f"{density.name}_per_km2", model.at(as_points(list(sites.values()))) * density.total
+    rows = [{**row, key: value} for row, value in zip(site_rows(sites, catalog.plane), values)]
+    summary = {
+        **density.summary(sigma=settings.cluster_sigma),
+        "levels": list(map(_level_row, levels)),
+        "sites": rows,
+    }
+    scale = settings.scale or ("log" if settings.log10 else "linear")
+
+    def draw() -> Any:
+        return plot_map(
+            density, ax=map_axes(density), scale=scale, levels=levels, title=settings.title
+        ).figure
+
+    outcome = Outcome(
+        summary,
+        [*catalog_lines(catalog), *model_lines(model), *_grid_lines(density, summary["cluster"])],
+        catalog,
+        objects={"model": model},
+        maps={"density": lambda: density},
+        figures={"map": draw},
+        layers={"contours": lambda lonlat: density.to_geodataframe(levels, lonlat=lonlat)},
+        others={"contours.gpkg": lambda path: write_contours(density, path, levels, lonlat=settings.lonlat)},
+    )
+    if sites:
+        outcome.lines.append(as_text(rows, {"name": "Site", key: f"{density.name}, {density.unit}"}))
+        outcome.tables["sites"] = rows
+        outcome.layers["sites"] = lambda lonlat: site_layer(rows, sites, catalog.plane, lonlat)
+    return outcome
+
+
+def _level_row(level: Level) -> dict[str, Any]:
+    return {
+        "sigma": level.sigma,
+        "probability": level.probability,
+        "level_per_km2": level.level,
+        "area_km2": level.area_km2,
+    }
+
+
+def _grid_lines(density: DensityMap, cluster: dict[str, Any]) -> list[str]:
+    found = f"not measured: {cluster['reason']}"
+    if cluster["area_km2"]:
+        found = (
+            f"{shown(cluster['area_km2'])} km² with {counted(cluster['count'], 'point')}, "
+            f"{shown(cluster['mean_density_per_km2'], 3)} per km²"
+        )
+    return [
+        line("Grid", f"{grid_text(density.grid)}, holding {density.mass:.2%} of the density"),
+        line(f"{cluster['sigma']:g}σ cluster", found),
+    ]

@@ -1,0 +1,129 @@
+"""Whether points cluster, and into which clusters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from kdbridge.catalog.regions import Region
+from kdbridge.errors import listing, warn
+from kdbridge.output.patterns import plot_clusters, plot_dendrogram, plot_ripley
+from kdbridge.output.style import new_axes
+from kdbridge.output.tables import shown
+from kdbridge.pattern import analyse_pattern, find_clusters
+from kdbridge.record import citation
+from kdbridge.record.provenance import Summary
+from kdbridge.runs.common.analysis import Request, analysis
+from kdbridge.runs.common.lines import (
+    catalog_lines,
+    line,
+)
+from kdbridge.runs.common.outcome import Outcome
+from kdbridge.settings import kinds
+from kdbridge.settings.catalogue import Events
+from kdbridge.settings.declare import setting
+from kdbridge.settings.output import Figures
+from kdbridge.settings.places import Seed
+from kdbridge.units import Length
+
+
+@dataclass(frozen=True, kw_only=True)
+class PatternSettings(Events, Seed, Figures):
+    """Tests."""
+
+    region: Region | None = setting(
+        None, kinds.REGION, "The window: limits or a polygon file. By default the convex hull."
+    )
+    radii: str | Sequence[Length] | None = setting(
+        None, kinds.several("LIST"), "For Ripley's K. By default 50 of them, out to a quarter of the window."
+    )
+    simulations: int = setting(199, kinds.whole(), "Random patterns behind each p-value.")
+    samples: int = setting(100, kinds.whole(), "Sets of random places for Hopkins F.")
+    level: float = setting(0.05, kinds.NUMBER, "Of significance.")
+    cluster_distance: Length | None = setting(
+        None, kinds.LENGTH, "Where to cut the tree. By default in its widest gap."
+    )
+
+
+def _methods(summary: Summary) -> citation.Sentences:
+    window = summary["window"]
+    yield (
+        "Clustering was tested with the nearest-neighbour ratio (Clark and Evans, 1954), Hopkins F (Connor "
+        "and Hill, 1995) and the K function with isotropic edge correction (Ripley, 1977), against "
+        f"{summary['simulations']} random patterns in a {window['kind']} of {window['area_km2']:,.0f} km²."
+    )
+    if summary["run"]["options"]["region"]:
+        yield "Only the points in that window were counted."
+    yield f"Clusters were found by centroid linkage, cut at {summary['clusters']['distance_km']:.3g} km."
+
+
+@analysis(
+    PatternSettings,
+    usual="body crs x y where merge_within region simulations cluster_distance",
+    example="vents.csv --body mars --cluster-distance 15 --out results",
+    methods=_methods,
+)
+def run_pattern(request: Request, settings: PatternSettings) -> Outcome:
+    """Test whether a catalogue's points cluster, and find the clusters.
+
+    Gives Clark-Evans, Hopkins F, Ripley's K and L, and centroid linkage. Its files are ripley.png,
+    dendrogram.png, clusters.png, ripley.csv, clusters.csv and summary.json.
+
+    Examples
+    --------
+    >>> run_pattern("yucca_vents.csv", crs="EPSG:26911", simulations=39).summary["clark_evans"]["verdict"]
+    'clustered'
+    """
+    catalog = settings.events(request.source)
+    if catalog.weights is not None:
+        warn("These tests count each point once; the weights play no part.")
+    pattern = analyse_pattern(
+        catalog,
+        settings.region,
+        radii=settings.radii,
+        simulations=settings.simulations,
+        samples=settings.samples,
+        level=settings.level,
+        seed=settings.seed,
+    )
+    inside, window = pattern.catalog, pattern.window
+    clusters = find_clusters(inside, settings.cluster_distance)
+    summary = pattern.to_dict()
+    summary["clusters"] = {key: getattr(clusters, key) for key in ("distance_km", "sizes", "next_merge_km")}
+    evans, hopkins, ripley = pattern.clark_evans, pattern.hopkins, pattern.ripley
+    later = f"; the next merge is at {clusters.next_merge_km:.3g} km" if clusters.next_merge_km else ""
+    lines = [
+        *catalog_lines(catalog),
+        line("Window", f"{window.kind} of {shown(window.polygon.area)} km², with {len(inside):,} points"),
+        line(
+            "Clark-Evans",
+            f"{evans['ratio']:.3f}, or {evans['ratio_donnelly']:.3f} by Donnelly: {_verdict(evans)}",
+        ),
+        line("Hopkins F", f"{hopkins['f']:.3g} ± {hopkins['f_sd']:.2g}: {_verdict(hopkins)}"),
+        line("Ripley's L", f"out to {ripley['radius_km'][-1]:.3g} km: {_verdict(ripley)}"),
+        line("Clusters", f"of {listing(clusters.sizes)} at {clusters.distance_km:.3g} km{later}"),
+        f"p-values are ranks among {pattern.simulations} random patterns (seed {pattern.seed}), "
+        "which limits how small they get.",
+    ]
+    assert inside.table is not None
+    members = zip(
+        range(1, len(inside) + 1), inside.table.lines, *inside.plane.written(inside.points).T, clusters.labels
+    )
+    return Outcome(
+        summary,
+        lines,
+        inside,
+        objects={"pattern": pattern, "clusters": clusters},
+        tables={
+            "ripley": pattern._rows(),
+            "clusters": [dict(zip(("point", "line", "x", "y", "cluster"), row)) for row in members],
+        },
+        figures={
+            "ripley": lambda: plot_ripley(pattern, ax=new_axes()).figure,
+            "dendrogram": lambda: plot_dendrogram(clusters, ax=new_axes(7.5)).figure,
+            "clusters": lambda: plot_clusters(pattern, clusters, ax=new_axes(7.5, 6)).figure,
+        },
+    )
+
+
+def _verdict(test: dict[str, Any]) -> str:
+    return f"{test['verdict']} (p = {test['p_value']:.3g})"

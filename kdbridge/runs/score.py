@@ -1,0 +1,147 @@
+"""Models ranked by how well they place vents that they have not seen."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from kdbridge.bandwidth import select_bandwidth
+from kdbridge.bandwidth.ks import MOST_UNBINNED
+from kdbridge.bandwidth.select import SELECTORS
+from kdbridge.catalog import Catalog
+from kdbridge.catalog.ages import Age
+from kdbridge.catalog.regions import Region
+from kdbridge.density import Recipe
+from kdbridge.density.recipe import MODELS, WITH_BANDWIDTH, surroundings
+from kdbridge.errors import InputError, require_choice
+from kdbridge.hazard import score_models
+from kdbridge.hazard.probability import smoothing
+from kdbridge.output.hazards import plot_scores
+from kdbridge.output.tables import as_text, shown
+from kdbridge.record import citation
+from kdbridge.record.provenance import Summary
+from kdbridge.runs.common.analysis import Request, analysis
+from kdbridge.runs.common.lines import (
+    catalog_lines,
+    line,
+)
+from kdbridge.runs.common.outcome import Outcome
+from kdbridge.settings import kinds
+from kdbridge.settings.catalogue import Events
+from kdbridge.settings.declare import setting
+from kdbridge.settings.model import Engine
+from kdbridge.settings.output import Figures
+
+_HEADINGS = {
+    "model": "Model",
+    "log_likelihood": "Log-likelihood",
+    "gain_nats": "Gain",
+    "gain_se_nats": "± s.e.",
+    "p_value": "p",
+    "verdict": "Verdict",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScoreSettings(Events, Engine, Figures):
+    """Models."""
+
+    model: str | Sequence[str] = setting(
+        (),
+        kinds.repeatable(kinds.text("NAME[:SETTING]")),
+        "Such as gaussian:scv, gaussian:5km, epanechnikov:20 or nearest-kernel:5. By default one of each.",
+    )
+    region: Region | None = setting(
+        None, kinds.REGION, "On which all are normalised. By default around the points."
+    )
+    split_age: Age | None = setting(
+        None, kinds.AGE, "Forecast the vents younger than this. By default half of them."
+    )
+
+
+def _methods(summary: Summary) -> citation.Sentences:
+    names, forecast = [row["model"] for row in summary["leave_one_out"]], ""
+    if summary["forecast"]:
+        forecast = (
+            f", and by forecasting the vents younger than {summary['split_age_ma']:.3g} Ma from the older"
+        )
+    yield f"Models ({', '.join(names)}) were ranked by leave-one-out log-likelihood{forecast}."
+    if not summary["refitted"]:
+        yield "Leaving a vent out kept the bandwidths and the normalisation of the whole catalogue."
+    parts = [name.partition(":")[::2] for name in names]
+    if any(model in ("epanechnikov", "nearest-kernel", "space-time") for model, _ in parts):
+        yield "The Epanechnikov and nearest-neighbour models are those of Connor and Hill, 1995."
+    if any(model == "adaptive" for model, _ in parts):
+        yield "The adaptive kernel is that of Abramson, 1982."
+    for model, selector in parts:
+        if model in WITH_BANDWIDTH and selector in ("", *SELECTORS):
+            engine, binned = summary["run"]["options"]["engine"], summary["count"] > MOST_UNBINNED
+            used = {"selector": selector or "samse", "engine": engine, "binned": binned}
+            yield from citation.bandwidth(used, summary["versions"], numbers=False)
+
+
+@analysis(
+    ScoreSettings,
+    usual="body crs age where merge_within model engine region split_age",
+    example="vents.csv --crs EPSG:26911 --age age_ma --out results",
+    methods=_methods,
+)
+def run_score(request: Request, settings: ScoreSettings) -> Outcome:
+    """Rank models and bandwidths by how well they place unseen vents.
+
+    Scores are leave-one-out and, with <<age>>, a forecast of the younger vents from the older. Gain is in
+    nats per vent over the uniform model. Its files are scores.csv, scores.png and summary.json.
+
+    Examples
+    --------
+    >>> result = run_score("yucca_vents.csv", crs="EPSG:26911", model=["gaussian:5km", "normal"])
+    >>> [row["model"] for row in result.summary["leave_one_out"]]
+    ['gaussian:5km', 'normal', 'uniform']
+    """
+    catalog = settings.events(request.source)
+    names = settings.model or _usual_models(catalog, settings)
+    recipes = {name: _recipe(name, catalog, settings) for name in (*names, "uniform")}
+    if not any(recipe.selection for recipe in recipes.values()):
+        settings.report_unused("where no bandwidth is selected", "engine")
+    scores = score_models(catalog, recipes, region=settings.region, split_age=settings.split_age)
+    fits = "each fit made afresh" if scores.refitted else "with the whole catalogue's bandwidths"
+    lines = [*catalog_lines(catalog), line("Region", f"{shown(scores.region_area_km2)} km²")]
+    lines += ["", f"Leave one out, {fits}", as_text(scores.leave_one_out, _HEADINGS, digits=3)]
+    if scores.forecast:
+        heading = f"Forecast of the {scores.forecast_count} vents younger than {scores.split_age_ma:.3g} Ma"
+        lines += ["", heading, as_text(scores.forecast, _HEADINGS, digits=3)]
+    return Outcome(
+        {**catalog.summary(), **vars(scores)},
+        lines,
+        catalog,
+        objects={"scores": scores},
+        tables={"scores": scores._rows()},
+        figures={"scores": lambda: plot_scores(scores)},
+    )
+
+
+def _usual_models(catalog: Catalog, settings: ScoreSettings) -> list[str]:
+    """The radius gives the Epanechnikov kernel the spread of SAMSE's, and m is about √n."""
+    radius = math.sqrt(6) * select_bandwidth(catalog, engine=settings.engine).major_sd_km
+    neighbours = max(2, round(math.sqrt(len(catalog))))
+    names = [
+        "gaussian:samse",
+        "gaussian:scv",
+        "adaptive:samse",
+        "cauchy:samse",
+        f"epanechnikov:{radius:.3g}km",
+    ]
+    timed = [f"space-time:{neighbours}"] if settings.region is not None and settings.age else []
+    return [*names, f"nearest-kernel:{neighbours}", *timed, "normal"]
+
+
+def _recipe(text: str, catalog: Catalog, settings: ScoreSettings) -> Recipe:
+    model, _, size = text.partition(":")
+    require_choice("Model", model, MODELS)
+    if model in WITH_BANDWIDTH and size in ("", *SELECTORS):
+        return Recipe(model, selection={"selector": size or "samse", "engine": settings.engine})
+    if not size and model not in ("uniform", "normal"):
+        raise InputError(f"<<model={model}>> needs its radius or its number of neighbours, as in {model}:10.")
+    region = settings.region
+    if region is None and model != "space-time":
+        region = surroundings(catalog)
+    return Recipe(model, region=region, **(smoothing(model, size)[2] if size else {}))

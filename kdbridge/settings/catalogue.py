@@ -1,0 +1,80 @@
+"""The settings that turn a source into a catalogue."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from kdbridge.catalog import Catalog, merge_events, read_catalog
+from kdbridge.catalog.ages import Age, Ages
+from kdbridge.catalog.sources import Source
+from kdbridge.geo.bodies import BodyLike
+from kdbridge.geo.crs import CrsLike
+from kdbridge.settings import kinds
+from kdbridge.settings.declare import Settings, setting
+from kdbridge.units import KM_PER_UNIT, Length, Numbers
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(Settings):
+    """Catalogue."""
+
+    body: BodyLike | None = setting(
+        None, kinds.BODY, "For degrees: earth, mars, venus, moon, mercury, another IAU name, or a radius."
+    )
+    crs: CrsLike | None = setting(
+        None, kinds.COORDINATE_SYSTEM, "The CRS of the coordinates, such as EPSG:26911."
+    )
+    keep_crs: bool = setting(False, kinds.FLAG, "Work in that projection even where it distorts the results.")
+    x: str | int | None = setting(
+        None, kinds.COLUMN, "Longitude or easting, by name or position. Usually found."
+    )
+    y: str | int | None = setting(None, kinds.COLUMN, "Latitude or northing.")
+    weight: str | None = setting(None, kinds.COLUMN, "A weight for each point, such as its volume.")
+    age: str | None = setting(None, kinds.COLUMN, "The ages, in the unit that the heading names.")
+    age_units: str | None = setting(
+        None, kinds.text("a|ka|Ma|Ga"), "The unit of the ages, and of every setting that is an age."
+    )
+    where: str | Sequence[str] = setting(
+        (), kinds.repeatable(kinds.text('"COLUMN OP VALUE"')), "Keep matching rows. OP is == != < <= > >=."
+    )
+    bbox: Numbers | None = setting(
+        None, kinds.several("W,E,S,N"), "Keep points within these limits, in the catalogue's coordinates."
+    )
+    age_range: Ages | None = setting(
+        None,
+        kinds.several("YOUNGEST,OLDEST"),
+        "Keep points of these ages, ends included. It shortens the record.",
+    )
+    west_positive: bool | None = setting(None, kinds.FLAG, "Which way longitudes count.")
+    planetographic: bool | None = setting(None, kinds.FLAG, "Which kind of latitude.")
+    units: str | None = setting(
+        None, kinds.choice(KM_PER_UNIT), "The unit of projected or local coordinates."
+    )
+    sheet: str | None = setting(
+        None, kinds.text("NAME"), "The sheet of a workbook, or the layer of a GIS file."
+    )
+    encoding: str | None = setting(
+        None, kinds.text("NAME"), "The text's encoding, such as cp1250. Usually found."
+    )
+    decimal: str | None = setting(None, kinds.choice(["point", "comma"]), "The decimal mark. Usually found.")
+
+    def read(self, source: Source, required: str | None = None) -> Catalog:
+        """Rows without a value in the column `required` are left out."""
+        return read_catalog(source, **self.values(Reading), required=[required] if required else [])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Events(Reading):
+    """Events."""
+
+    merge_within: Length | None = setting(None, kinds.LENGTH, "Merge vents this close into one event.")
+    merge_age: Age | None = setting(None, kinds.AGE, "And only if their ages differ by at most this.")
+    merge_by: str | None = setting(None, kinds.COLUMN, "Merge vents that share a value in this column.")
+
+    def events(self, source: Source, group: str | None = None) -> Catalog:
+        """Vents of different groups never merge, and those of none are left out."""
+        catalog = self.read(source, group)
+        if not self.given("merge_within", "merge_age", "merge_by"):
+            return catalog
+        return merge_events(
+            catalog, within=self.merge_within, age_within=self.merge_age, by=self.merge_by, apart_by=group
+        )
