@@ -1,16 +1,20 @@
 """What the tests share: the bundled data, independent programs, and the plain sum that is the oracle."""
 
+import csv
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+from pyproj import Transformer
 
 ROOT = Path(__file__).parents[1]
 YUCCA = ROOT / "examples" / "yucca_vents.csv"
 NEVADA = ROOT / "examples" / "nevada_precipitation.csv"
 ON_YUCCA = [YUCCA, "--crs", "EPSG:26911"]
+UTM, SITE = "EPSG:26911", (548500, 4078000)
 PAPER_REGION = "500000,620000,4020000,4150000"
 
 
@@ -76,3 +80,44 @@ def write_geojson(path, geometries, properties=None, **more):
     features = [{"type": "Feature", "geometry": g, "properties": p} for g, p in zip(geometries, properties)]
     path.write_text(json.dumps({"type": "FeatureCollection", **more, "features": features}))
     return path
+
+
+def yucca_columns():
+    with open(YUCCA) as file:
+        rows = list(csv.DictReader(file))
+    columns = {
+        name: np.array([float(row[name]) for row in rows])
+        for name in ("easting", "northing", "age_ma", "age_sd_ma")
+    }
+    return columns | {"epoch": np.array([row["epoch"] for row in rows], dtype=object)}
+
+
+def from_utm(crs, x, y):
+    """From Yucca's own CRS."""
+    return Transformer.from_crs("EPSG:26911", crs, always_xy=True).transform(x, y)
+
+
+def write_columns(path, columns):
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([list(columns), *zip(*columns.values())])
+    return path
+
+
+def write_grid(path, values, west=400e3, south=3930e3, cell=1000, crs="EPSG:26911"):
+    """A GeoTIFF, made by GDAL's own program. The first row of values is the southernmost."""
+    rows, columns = values.shape
+    header = (
+        f"ncols {columns}\nnrows {rows}\nxllcorner {west}\nyllcorner {south}\ncellsize {cell}\nNODATA_value "
+        "-9999"
+    )
+    np.savetxt(
+        path.with_suffix(".asc"), np.nan_to_num(values[::-1], nan=-9999), "%.9f", header=header, comments=""
+    )
+    output_of(
+        "gdal_translate", "-q", "-oo", "DATATYPE=Float64", "-a_srs", crs, path.with_suffix(".asc"), path
+    )
+    return path
+
+
+def warned(result, pattern):
+    return any(re.search(pattern, text) for text in result.summary["warnings"])

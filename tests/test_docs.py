@@ -9,9 +9,11 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT, output_of
+from matplotlib import pyplot
 
 import kdbridge
 from kdbridge.cli import COMMANDS, load_command
+from kdbridge.runs import NAMES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -54,17 +56,28 @@ def test_the_readme_lists_every_page():
     assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in PAGES[1:])
 
 
-def test_the_examples_in_docstrings_hold():
-    modules = [
-        importlib.import_module(found.name) for found in pkgutil.walk_packages(kdbridge.__path__, "kdbridge.")
-    ]
-    results = [doctest.testmod(module) for module in modules]
-    assert sum(result.attempted for result in results) > 10 and not any(result.failed for result in results)
+@pytest.mark.parametrize("package", [found.name for found in pkgutil.iter_modules(kdbridge.__path__)])
+def test_the_examples_in_docstrings_hold(package, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
+    top = importlib.import_module(f"kdbridge.{package}")
+    inner = pkgutil.walk_packages(getattr(top, "__path__", []), f"{top.__name__}.")
+    for module in [top, *(importlib.import_module(found.name) for found in inner)]:
+        result = doctest.testmod(module)
+        pyplot.close("all")
+        assert not result.failed
+        assert result.attempted >= Path(module.__file__).read_text().count("    >>> ")
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_help_describes_every_option(cli, command):
-    text = cli(command, "--help").out
+def test_help_shows_a_dozen_flags_and_an_example_and_the_full_help_every_flag(cli, command):
+    short = full = cli(command, "--help").out
+    if command in NAMES:
+        full = cli(command, "--help-all").out
+        assert f"kdbridge {command} " in short.partition("\n")[2] and "--help-all" in short
+    assert len(re.findall(r"(?m)^  --", short)) <= 14 and "<<" not in full
     for parameter in load_command(command).params:
-        assert parameter.param_type_name == "argument" or (parameter.help and parameter.opts[0] in text)
+        if parameter.param_type_name != "argument" and parameter.name != "help_all":
+            assert parameter.help and parameter.opts[0] in full
     assert command in cli("--help").out

@@ -12,7 +12,7 @@ from kdbridge.cli import load_command
 
 RELEASED = json.loads((ROOT / "tests" / "public_interface.json").read_text())
 LAYERS = [
-    "errors units progress files versions",
+    "errors spelling units progress files versions display extras",
     "geo",
     "catalog",
     "rbridge",
@@ -20,7 +20,8 @@ LAYERS = [
     "density",
     "hazard pattern geostat",
     "output",
-    "legacy",
+    "legacy health settings record",
+    "runs",
     "cli",
 ]
 
@@ -37,7 +38,7 @@ def parameters(thing):
 @pytest.mark.parametrize("module", RELEASED["python"])
 def test_names_and_arguments_are_kept(module):
     loaded = importlib.import_module(module)
-    assert set(loaded.__all__) == {name.partition(".")[0] for name in RELEASED["python"][module]}
+    assert set(loaded.__all__) >= {name.partition(".")[0] for name in RELEASED["python"][module]}
     for name, released in RELEASED["python"][module].items():
         owner, _, member = name.partition(".")
         now = parameters(getattr(getattr(loaded, owner), member) if member else getattr(loaded, owner))

@@ -99,21 +99,30 @@ class Catalog(Shown):
 
     @property
     def centre_lonlat(self) -> tuple[float, float] | None:
-        """The points' mean place: longitude east from -180 to 180, and latitude. None without a CRS."""
+        """The middle of the ground that the points span: longitude east from -180 to 180, and latitude.
+
+        That is the centre of the smallest circle around them, so it goes with `width_km`. None without a CRS.
+        """
         if self.plane.crs is None or not len(self):
             return None
-        lon, lat = self.plane.to_lonlat(self.points.mean(axis=0)[None])[0]
+        middle = shapely.minimum_bounding_circle(shapely.multipoints(self._outermost)).centroid
+        lon, lat = self.plane.to_lonlat(shapely.get_coordinates(middle))[0]
         return float(sphere.wrap(lon)), float(lat)
 
-    @functools.cached_property
+    @property
     def width_km(self) -> float:
         """The distance between the two points that are farthest apart, to about 0.1%."""
+        ends = self._outermost
+        return float(np.linalg.norm(ends[:, None] - ends, axis=2).max(initial=0))
+
+    @functools.cached_property
+    def _outermost(self) -> Array:
+        """The farthest point in each of many directions."""
         if not len(self):
-            return 0.0
+            return self.points
         angles = np.linspace(0, np.pi, 32, endpoint=False)
         spans = (self.points @ (np.cos(angle), np.sin(angle)) for angle in angles)
-        ends = self.points[[row for along in spans for row in (along.argmin(), along.argmax())]]
-        return float(np.linalg.norm(ends[:, None] - ends, axis=2).max())
+        return self.points[np.unique([row for along in spans for row in (along.argmin(), along.argmax())])]
 
     def summary(self) -> dict[str, Any]:
         """What every command's JSON says about its points.

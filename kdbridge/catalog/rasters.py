@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyproj import CRS
 
-from kdbridge.errors import InputError, require_choice
+from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.files import PathLike, local_file
 from kdbridge.geo import gdal, sphere
 from kdbridge.geo.cells import Cells
@@ -69,6 +69,11 @@ class Raster:
             )
             crs = gdal.crs_of(dataset.GetSpatialRef())
             has_legend = band.GetColorTable() is not None or bool(band.GetCategoryNames())
+            bands = dataset.RasterCount
+        if crs is None:
+            warn(f"{path.name} has no CRS, so it was taken to be in the catalogue's coordinates.")
+        if bands > 1:
+            warn(f"{path.name} has {bands} bands, and the first was used.")
         sampling = "nearest" if has_legend or _holds_classes(values) else "bilinear"
         return cls(path.name, values, tuple(transform), as_crs(crs) if crs else None, sampling)
 

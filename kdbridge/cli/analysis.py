@@ -83,15 +83,15 @@ def _option(setting: Setting) -> click.Option:
     if kind is kinds.FLAG:
         both = f"{flag}/{as_flag(setting.name, 'False')}" if setting.name in OPPOSITES else flag
         return click.Option([both], is_flag=True, default=None, help=text)
+    form = kind.form
+    if len(form) > 24 and kind.choices:  # too long for its column
+        form, text = "NAME", f"{text} One of {', '.join(kind.choices)}."
     if kind.is_repeatable:
         text += " Repeatable."
     if setting.required:
         text += "  [required]"
     elif setting.default not in (None, ()):
         text += f"  [default: {kinds.several('').convert(setting.default)}]"
-    form = kind.form
-    if len(form) > 24 and kind.choices:  # too long for its column
-        form, text = "NAME", f"{text} One of {', '.join(kind.choices)}."
     return click.Option([flag], metavar=form, multiple=kind.is_repeatable, help=text)
 
 

@@ -13,6 +13,7 @@ from kdbridge.errors import InputError, suggestion
 from kdbridge.units import length_km
 
 _COMMON = {"mercury": 19900, "venus": 29900, "moon": 30100, "mars": 49900}
+_MOST_FLATTENING = 0.15  # Saturn has 0.1
 _NEARLY_ROUND = 0.01  # Mars, at 0.006, is mapped on its sphere, as its maps are
 
 
@@ -110,6 +111,11 @@ class Body:
         if abs(body.radius_km / radius_km - 1) > 1e-9:
             body = cls(body.name, radius_km, "crs")
         flattening = 1 - ellipsoid_axis_ratio(crs)
+        if flattening > _MOST_FLATTENING:
+            raise InputError(
+                f"CRS {crs.name!r} is flattened by {flattening:.0%}, and PROJ's formulas do not hold for "
+                f"that. Give planetocentric degrees with <<body={body.name}>>, which maps them on a sphere."
+            )
         return replace(body, flattening=flattening) if flattening > _NEARLY_ROUND else body
 
     def has_radius(self, radius_km: float) -> bool:

@@ -28,7 +28,7 @@ from kdbridge.geo.crs import (
 from kdbridge.units import Array
 
 # Within this of true north, a plane's own north serves for directions that are given or compared.
-NEARLY_NORTH_DEG = 0.5
+NEARLY_NORTH_DEG = 1.0
 
 
 @dataclass(frozen=True)

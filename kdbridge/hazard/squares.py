@@ -35,7 +35,7 @@ def square_masses(model: Model, grid: Grid, side: float) -> Array:
 def _cells(model: Model, grid: Grid, side: float) -> tuple[Cells, int]:
     """The finest cells, and nodes along each one's side, that are worth their time."""
     resolution, most = model.resolution_km, max(_MOST_PLACES, 5 * grid.size)
-    widest = resolution / (2 if model.is_smooth else 8)
+    widest = resolution / (2 if model.is_smooth and model.support is None else 8)
     while True:
         cells = Cells(*(Spans.under_windows(centres, side, widest) for centres in (grid.x, grid.y)))
         count = len(cells.x) * len(cells.y)
@@ -47,7 +47,7 @@ def _cells(model: Model, grid: Grid, side: float) -> tuple[Cells, int]:
             "The probability map is rough, because the kernel is tiny beside the map. Use a smaller "
             "<<region>>."
         )
-    return cells, 2 if cells.widest > resolution / 8 and 4 * count <= most else 1
+    return cells, 2 if cells.widest > resolution / 20 and 4 * count <= most else 1
 
 
 def _windows(centres: Array, spans: Spans, side: float) -> Any:

@@ -10,7 +10,7 @@ import shapely
 
 from kdbridge.catalog.layers import read_layer
 from kdbridge.catalog.rasters import Raster
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, named_warnings
 from kdbridge.record.provenance import SUMMARY, Summary, checksum
 from kdbridge.record.tolerances import Tolerance, compared
 from kdbridge.units import NUMBER, Array
@@ -89,7 +89,8 @@ def _overlap(stored: Path, fresh: Path, tolerance: Tolerance) -> tuple[Array, Ar
         if first.shape != second.shape:
             raise ValueError
         return first, second
-    one, other = Raster.from_file(stored), Raster.from_file(fresh)
+    with named_warnings(None):
+        one, other = Raster.from_file(stored), Raster.from_file(fresh)
     shift = (np.array(one.transform) - other.transform)[[3, 0]] / np.array(other.transform)[[5, 1]]
     rows, columns = np.rint(shift).astype(int)
     most = 2 if tolerance.has_noise else 0

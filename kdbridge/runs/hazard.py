@@ -103,7 +103,7 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
     --------
     >>> result = run_hazard("yucca_vents.csv", crs="EPSG:26911", sd="8km", rate=10, site=(548500, 4078000))
     >>> f"{result.summary['sites'][0]['probability']:.1e}"
-    '1.7e-05'
+    '2.3e-05'
     """
     _require_sense(settings)
     catalog = settings.events(request.source, settings.group)

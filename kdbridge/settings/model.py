@@ -63,14 +63,16 @@ class Selection(Engine, Tuning):
 class Smoothing(Selection):
     """Bandwidth."""
 
-    sd: Length | None = setting(None, kinds.LENGTH, "Or the deviation of a circular kernel, as in 8km.")
+    sd: Length | None = setting(
+        None, kinds.LENGTH, "Fix the bandwidth: a circular kernel's deviation, as in 8km."
+    )
     ellipse: str | Sequence[Length] | None = setting(
         None,
         kinds.several("MAJOR,MINOR,AZIMUTH"),
-        "Or two deviations, and an azimuth in degrees from true north.",
+        "Fix it as two deviations, and an azimuth in degrees from true north.",
     )
     matrix: BandwidthLike | str | None = setting(
-        None, kinds.MATRIX, "Or the matrix in km², on the map's axes."
+        None, kinds.MATRIX, "Fix it as a matrix in km², on the map's axes."
     )
 
     def fixed_bandwidth(self) -> Bandwidth | None:
