@@ -16,7 +16,7 @@ import pandas as pd
 import pytest
 import rioxarray
 import shapely
-from helpers import NEVADA, ROOT, SITE, UTM, YUCCA, direct_sum, python, value_at
+from helpers import NEVADA, ROOT, SITE, UTM, YUCCA, direct_sum, output_of, python, value_at
 from jupyter_client.manager import start_new_kernel
 
 import kdbridge as kb
@@ -363,3 +363,22 @@ display(result, result.figures["ripley"])
         r"Simulating random patterns: +[1-9]\d?%", "".join(content.get("text", "") for content in shown)
     )
     assert {"text/html", "image/png"} <= {kind for content in shown for kind in content.get("data", ())}
+
+
+def test_the_manuals_new_analysis_takes_one_file(tmp_path):
+    for folder in ("kdbridge", "r"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    (code,) = re.findall(r"(?ms)^```py\n(.*?)^```", (ROOT / "docs" / "architecture.md").read_text())
+    (tmp_path / "kdbridge" / "runs" / "width.py").write_text(code)
+    command = [sys.executable, "-m", "kdbridge"]
+    assert output_of(
+        *command, "width", YUCCA, "--crs", UTM, "--margin", "1000", "--out", "o", cwd=tmp_path
+    ).startswith("1095 km")
+    assert "numbers agree" in output_of(*command, "replay", "o", cwd=tmp_path)
+    assert (
+        "1095 km wide"
+        in python(
+            f"import kdbridge as kb; print(kb.run_width({str(YUCCA)!r}, margin=1000).cite().methods)",
+            cwd=tmp_path,
+        ).stdout
+    )

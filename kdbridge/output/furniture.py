@@ -66,12 +66,17 @@ def _north_arrow(ax: Any, plane: Plane) -> None:
         return
     sides = np.ptp(limits, axis=1)
     length = 0.07 * math.sqrt(sides.prod())
-    centre = np.array([limits[0, 0] + 1.2 * length, limits[1, 1] - 1.2 * length])
+    centre = np.array([limits[0, 0] + 1.3 * length, limits[1, 1] - 1.4 * length])
     if sides[0] < 0.5 * sides[1]:  # the kernel's inset has that corner
         centre[1] = limits[1].mean()
     angle = math.radians(plane.north_deg(centre))
     half = length / 2 * np.array([math.sin(angle), math.cos(angle)])
-    style: dict[str, Any] = {"color": "black", "linewidth": 0.8, "path_effects": halo(width=2.2), "zorder": 5}
+    style: dict[str, Any] = {
+        "color": "white",
+        "linewidth": 1.0,
+        "path_effects": halo("black", 2.2),
+        "zorder": 5,
+    }
     ax.add_patch(
         FancyArrow(
             *(centre - half),
@@ -83,7 +88,7 @@ def _north_arrow(ax: Any, plane: Plane) -> None:
         )
     )
     letter = np.array([[-1, -1.3], [-1, 1.3], [1, -1.3], [1, 1.3]]) * length / 9
-    ax.add_patch(Polygon(centre + 1.6 * half + letter, closed=False, fill=False, **style))
+    ax.add_patch(Polygon(centre + 1.7 * half + letter, closed=False, fill=False, **style))
 
 
 def _scale_bar(ax: Any) -> None:
