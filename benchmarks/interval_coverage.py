@@ -1,52 +1,94 @@
-"""How often the bootstrap's 90% intervals hold the truth: python benchmarks/interval_coverage.py"""
+"""How often a site's 90% interval holds the true probability: python benchmarks/interval_coverage.py"""
 
+import sys
 import warnings
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
+import shapely
+from truths import FRESH, TUNING, Truth
 
 import kdbridge as kb
-from kdbridge.hazard import Site, assess, bootstrap
+from kdbridge.hazard import Site, assess
 
-TRIALS, REPLICATES = 200, 200
-# The truth is an equal mixture of two normals, which is a Gaussian model of two points.
-CENTRES, COVARIANCE = np.array([[0.0, 0.0], [40.0, 10.0]]), np.diag([100.0, 64.0])
-PLACES = {"a peak": (0, 0), "a flank (1σ)": (-10, 0), "the saddle": (20, 5), "the tail (2.5σ)": (-25, 0)}
+TRIALS, COUNTS, YEARS, RATE = 200, (30, 100, 300), 1e4, 10
 
 
-def trial(count, seed):
-    warnings.simplefilter("ignore")
-    rng, truth = np.random.default_rng([count, seed]), kb.Recipe(bandwidth=COVARIANCE).fit(CENTRES)
-    points = rng.choice(CENTRES, count) + rng.multivariate_normal([0, 0], COVARIANCE, count)
-    sites, when = (
-        [Site.from_point(truth.catalog, place, 4) for place in PLACES.values()],
-        {"years": 1e4, "rate": 10},
+def trials(truth, count, polygons, *, from_ages=False, weighted=False):
+    """The limits over the truth, shaped (trials, sites, 2)."""
+    sites = [Site(str(number), polygon) for number, polygon in enumerate(polygons)]
+    true = -np.expm1(-RATE * YEARS / 1e6 * np.array([truth.mass(polygon) for polygon in polygons]))
+    found = []
+    for seed in range(TRIALS):
+        rng = np.random.default_rng([count, seed, 1])
+        points, ages = truth.draw(count, rng), rng.exponential(1 / RATE, count).cumsum()
+        vents = kb.Catalog(points, weights=rng.lognormal(size=count) if weighted else None, ages=ages)
+        model = kb.Recipe(selection={"engine": "native"}).fit(vents)
+        hazard = assess(model, sites, years=YEARS, rate=None if from_ages else RATE)
+        found.append([site["probability_interval"] for site in hazard.sites])
+    return np.array(found) / true[:, None]
+
+
+def held(ratios):
+    return ((ratios[..., 0] <= 1) & (ratios[..., 1] >= 1)).mean(axis=0)
+
+
+def square(centre, side):
+    return shapely.box(*(centre - side / 2), *(centre + side / 2))
+
+
+def by_place():
+    print(
+        "| Density | Peak | Flank | Low | Tail | Upper limit at the peak, over the truth "
+        "|\n|---|---|---|---|---|---|"
     )
-    found = bootstrap(
-        kb.Recipe(selection={"engine": "native"}),
-        points,
-        sites,
-        replicates=REPLICATES,
-        seed=seed,
-        maps=False,
-        workers=1,
-        **when,
+    every, above, uppers = [], [], []
+    for name, parts in (TUNING | FRESH).items():
+        truth = Truth(parts)
+        polygons = [square(place, 1.0) for place in truth.places().values()]
+        runs = [trials(truth, count, polygons) for count in COUNTS]
+        shares, upper = np.array([held(run) for run in runs]), [np.median(run[:, 0, 1]) for run in runs]
+        cells = [", ".join(f"{100 * share:.0f}" for share in column) for column in shares.T]
+        print(
+            f"| `{name}` | {' | '.join(cells)} | {', '.join(f'{ratio:.1f}' for ratio in upper)} |", flush=True
+        )
+        every.append(shares)
+        above += [(run[..., 1] < 1).mean(axis=0).max() for run in runs]
+        uppers += upper
+    print(
+        f"\nMean {np.mean(every):.1%} (fresh {np.mean(every[len(TUNING) :]):.1%}), least {np.min(every):.1%}."
     )
-    values = [site["probability"] for site in assess(truth, sites, **when).sites] + [
-        kb.density_map(truth).cluster().area_km2
-    ]
-    intervals = [*found.probability_intervals, found.cluster_area_interval_km2]
-    return [int(value > high) - int(value < low) for value, (low, high) in zip(values, intervals)]
+    print(
+        f"The truth was above the interval in at most {max(above):.1%}; upper limits at most "
+        f"{max(uppers):.2f}.\n"
+    )
+    return np.mean(every) >= 0.85 and np.min(every) >= 0.78 and max(uppers) <= 3
+
+
+def by_question():
+    """Larger sites, a rate from ages and weights, with 40 vents, on the fresh densities and on yucca."""
+    print(
+        "| Density | 100 km² at the peak | Beside it | A disc of 25 km | Peak, rate from ages | Peak, "
+        "weights |"
+    )
+    print("|---|---|---|---|---|---|")
+    for name, parts in ({"yucca": TUNING["yucca"]} | FRESH).items():
+        truth = Truth(parts)
+        peak = truth.places()["peak"]
+        larger = [
+            square(peak, 10.0),
+            square(peak + np.array([-9, 0]), 10.0),
+            shapely.Point(peak).buffer(25, 6),
+        ]
+        shares = [*held(trials(truth, 40, larger))]
+        shares += [
+            held(trials(truth, 40, [square(peak, 1.0)], **{way: True}))[0]
+            for way in ("from_ages", "weighted")
+        ]
+        print(f"| `{name}` | {' | '.join(f'{100 * share:.0f}' for share in shares)} |", flush=True)
 
 
 if __name__ == "__main__":
-    print(
-        f"| Vents | {' | '.join(f'P at {name}' for name in PLACES)} | 2σ "
-        f"area |\n|---|{'---|' * (len(PLACES) + 1)}"
-    )
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for count in (30, 100, 300):
-            sides = np.array(list(pool.map(trial, [count] * TRIALS, range(TRIALS))))
-            cells = [f"{np.mean(side == 0):.0%} ({np.mean(side > 0):.0%} above)" for side in sides.T]
-            print(f"| {count} | {' | '.join(cells)} |", flush=True)
+    warnings.simplefilter("ignore")
+    met = by_place()
+    by_question()
+    sys.exit(not met)

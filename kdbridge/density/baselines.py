@@ -49,4 +49,4 @@ class Normal(Gaussian):
 
     def to_dict(self) -> dict[str, Any]:
         centre = self.catalog.plane.unproject(self._points)[0]
-        return {**super().to_dict(), "centre": centre.tolist(), "covariance_km2": self._matrix.tolist()}
+        return {**super().to_dict(), "centre": centre.tolist(), "covariance_km2": self.matrix.tolist()}

@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import shapely
@@ -18,6 +18,8 @@ from kdbridge.geo.grid import Bounds, Grid, bounds_of
 from kdbridge.geo.polygons import Polygon, covers, radial_mass
 from kdbridge.units import Array
 
+Own = TypeVar("Own", bound="KernelModel")
+
 
 class KernelModel(Model):
     """f(s) = Σ shareᵢ K(dᵢᵀH⁻¹dᵢ / scaleᵢ²) / (scaleᵢ² √|H|), for a circular kernel K."""
@@ -29,7 +31,7 @@ class KernelModel(Model):
         self.bandwidth = bandwidth
         weights = catalog.weights_or_ones / catalog.weights_or_ones.max()
         self._points, self._shares = catalog.points[weights > 0], weights[weights > 0] / weights.sum()
-        self._matrix, self._whitening = bandwidth.matrix, whitening(bandwidth.matrix)
+        self.matrix, self._whitening = bandwidth.matrix, whitening(bandwidth.matrix)
         self._scales = np.ones(len(self._points))
 
     @staticmethod
@@ -39,36 +41,48 @@ class KernelModel(Model):
 
     @property
     def resolution_km(self) -> float:
-        return math.sqrt(np.linalg.eigvalsh(self._matrix)[0]) * float(self._scales.min())
+        return math.sqrt(np.linalg.eigvalsh(self.matrix)[0]) * float(self._scales.min())
 
     @property
     def bounds(self) -> Bounds:
         if self.support is not None:
             return self.support.bounds
-        return bounds_of(self._points, self.margin * np.outer(self._scales, np.sqrt(np.diag(self._matrix))))
+        return bounds_of(self._points, self.margin * np.outer(self._scales, np.sqrt(np.diag(self.matrix))))
 
-    def edge_corrected(self, polygon: Polygon) -> "KernelModel":
+    @property
+    def kernels(self) -> tuple[Array, Array]:
+        """Their centres and shares."""
+        return self._points, self._shares
+
+    def edge_corrected(self: Own, polygon: Polygon) -> Own:
         """Each kernel divided by its own mass inside the polygon, and 0 outside."""
         assert covers(polygon, self._points).all()
         corrected = copy.copy(self)
-        corrected._shares = self._shares / self._masses(polygon)
+        corrected._shares = self._shares / self.masses_about(self._points, polygon, self._scales)
         corrected.support = polygon
         return corrected
 
-    def without(self, row: int) -> Model | None:
+    def without(self: Own, rows: Array) -> Own | None:
         if self.support is not None or len(self._points) != len(self.catalog):
             return None
         fewer = copy.copy(self)
-        fewer._points, fewer._scales = np.delete(self._points, row, axis=0), np.delete(self._scales, row)
-        fewer._shares = np.delete(self._shares, row) / (1 - self._shares[row])
+        fewer._points, fewer._scales = np.delete(self._points, rows, axis=0), np.delete(self._scales, rows)
+        fewer._shares = np.delete(self._shares, rows) / (1 - self._shares[rows].sum())
         return fewer
 
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name, "edge_corrected": self.support is not None}
 
-    def _masses(self, polygon: Polygon) -> Array:
-        whitened = shapely.transform(polygon, self._whitened)
-        return radial_mass(whitened, self._whitened(self._points), self._scales, self.mass_within)
+    def masses_about(self, centres: Array, polygon: Polygon, scales: Array | None = None) -> Array:
+        """How much of a kernel at each centre lies in the polygon, to about 1e-6."""
+        whitened, scales = (
+            shapely.transform(polygon, self._whitened),
+            np.ones(len(centres)) if scales is None else scales,
+        )
+        return radial_mass(whitened, self._whitened(centres), scales, self.mass_within)
+
+    def mass_by_edges(self, polygon: Polygon) -> float:
+        return float(self.masses_about(self._points, polygon, self._scales) @ self._shares)
 
     def _whitened(self, points: Array) -> Array:
         return (points - self._points[0]) @ self._whitening.T
@@ -82,7 +96,7 @@ class KernelModel(Model):
 
     def unclipped_mass(self, polygon: Polygon) -> float:
         # The edges' terms cancel to about 1e-6, so small masses are integrated directly.
-        by_edges = float(self._masses(polygon) @ self._shares)
+        by_edges = self.mass_by_edges(polygon)
         return by_edges if by_edges > 0.02 else super().unclipped_mass(polygon)
 
 
@@ -102,7 +116,7 @@ class Gaussian(KernelModel):
         return self._log_sum(points) if self.support is None else super().log_at(points)
 
     def on(self, grid: Grid) -> Array:
-        values = gaussian_grid(self._points, self._shares, self._matrix, grid.x, grid.y)
+        values = gaussian_grid(self._points, self._shares, self.matrix, grid.x, grid.y)
         return values if self.support is None else np.multiply(values, self._shares.sum(), out=values)
 
     def _log_sum(self, points: Array) -> Array:
@@ -119,8 +133,19 @@ class Adaptive(Gaussian):
 
     def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
         super().__init__(catalog, bandwidth)
-        log_pilot = self._log_sum(self._points)
-        self._scales = np.exp((log_pilot.mean() - log_pilot) / 2)
+        self._scale_by(self._log_sum(self._points))
+
+    def _scale_by(self, log_pilot: Array) -> None:
+        self._log_pilot, self._scales = log_pilot, np.exp((log_pilot.mean() - log_pilot) / 2)
+
+    def without(self, rows: Array) -> "Adaptive | None":
+        """The points also leave the pilot, or they would narrow the kernels around them."""
+        if (fewer := super().without(rows)) is not None:
+            offsets = self._whitened(fewer._points)[:, None] - self._whitened(self._points[rows])
+            theirs = np.exp(-np.minimum((offsets**2).sum(axis=2), 1400) / 2) @ self._shares[rows]
+            pilot = np.exp(np.delete(self._log_pilot, rows)) - theirs * self._per_area / (2 * math.pi)
+            fewer._scale_by(np.log(pilot))
+        return fewer
 
     def on(self, grid: Grid) -> Array:
         return Model.on(self, grid)

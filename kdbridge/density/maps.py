@@ -194,12 +194,14 @@ class DensityMap(Field):
         Where this grid may cut a contour, or is too coarse for it, the model's whole grid decides.
         """
         is_coarse = self.grid.dx > _COARSE * self.model.resolution_km
+        # The means of cells depend on their size, so only one grid's can stand for the model.
+        defers = self.model.is_averaged and self._whole is not self
         found: list[tuple[float, float] | str] = []
         for share, own in zip(shares, self._enclosing(shares)):
             if own is None:
                 found.append(f"the grid holds only {self.mass:.2%} of the density")
                 continue
-            if not (is_coarse or self._may_cut(own[0])):
+            if not (is_coarse or defers or self._may_cut(own[0])):
                 found.append(own)
                 continue
             whole = self._whole
@@ -209,9 +211,8 @@ class DensityMap(Field):
                     "the grid is too coarse for that contour" if is_coarse else "the grid cuts that contour"
                 )
             else:
-                found.append(
-                    own if math.isclose(own[1], true[1], rel_tol=0.01 if is_coarse else 0.001) else true
-                )
+                is_right = math.isclose(own[1], true[1], rel_tol=0.01 if is_coarse else 0.001)
+                found.append(own if is_right and not defers else true)
         return found
 
     def _enclosing(self, shares: list[float]) -> list[tuple[float, float] | None]:
@@ -221,7 +222,7 @@ class DensityMap(Field):
     @functools.cached_property
     def _sum_over_mass(self) -> float:
         """Nodes fall on either side of a raster's steps, so their sum is not quite the grid's mass."""
-        if not self.has_steps:
+        if not self.has_steps or self.model.is_averaged:
             return 1.0
         mass = self.model.mass(shapely.box(*self.grid.outer_bounds))
         return self.mass / mass if mass and self.mass else 1.0
@@ -239,6 +240,8 @@ class DensityMap(Field):
     @functools.cached_property
     def _whole(self) -> "DensityMap | None":
         grid = whole_grid(self.model, _MOST_NODES_TO_MEASURE)
+        if grid and grid.to_dict() == self.grid.to_dict():
+            return self
         return map_on(self.model, grid, intensity=self.name == "intensity") if grid else None
 
     def summary(self, *, sigma: float = 2.0) -> dict[str, Any]:
@@ -263,6 +266,7 @@ class DensityMap(Field):
             "grid": {
                 **self.grid.to_dict(),
                 "mass": self.mass,
+                "values": "means of cells" if self.model.is_averaged else "at nodes",
                 "quantity": self.name,
                 "unit": self.unit,
                 "peak_per_km2": float(self.values.max()),
@@ -273,7 +277,13 @@ class DensityMap(Field):
         """Exact wherever that could decide on which side of the level a point is."""
         points = self.catalog.points
         values = np.full(len(points), np.nan)
-        if len(points) > _MANY_POINTS and self.grid.dx <= self.model.resolution_km / 2:
+        if (
+            self.model.is_averaged
+        ):  # a vent sits on its own narrow kernels, so it is hardly below its cell's mean
+            if self.grid.dx <= self.model.resolution_km:
+                values = interpolate(self.grid, self.values, points, True)
+            values[~(values > 1.3 * level)] = np.nan
+        elif len(points) > _MANY_POINTS and self.grid.dx <= self.model.resolution_km / 2:
             for rows in np.array_split(np.arange(len(points)), len(points) // _MANY_POINTS):
                 values[rows] = interpolate(self.grid, self.values, points[rows], True)
         doubtful = ~(np.abs(values / level - 1) > 0.03) if level else slice(None)
@@ -367,7 +377,7 @@ def density_at(
 
 def map_on(model: Model, grid: Grid, *, intensity: bool = False) -> DensityMap:
     catalog = model.catalog
-    values = model.on(grid)
+    values = model.mapped(grid)
     shares = None if model.support is None else coverage(model.support, grid)
     if shares is not None:
         values[shares == 0] = 0.0
@@ -408,7 +418,7 @@ def check_grid(density: DensityMap, default_extent: bool = True) -> None:
     resolution, spacing, mass = density.model.resolution_km, density.grid.dx, density.mass
     # A model with a support loses nothing at its edges, but its sharp peaks make the sum less exact.
     enough = _ENOUGH_MASS if density.model.support is None and not density.has_steps else 0.98
-    if spacing > resolution * _COARSE:
+    if spacing > resolution * _COARSE and not density.model.is_averaged:
         warn(
             f"The grid is too coarse: {spacing:g} km, "
             f"where the finest features are {resolution:.3g} km. Its sum "

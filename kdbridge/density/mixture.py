@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from kdbridge.catalog import Catalog
-from kdbridge.density.model import Model, joint_bounds
+from kdbridge.density.model import Model, affordable_resolution, joint_bounds
+from kdbridge.geo.cells import Cells
 from kdbridge.geo.grid import Bounds, Grid
 from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array, positive
@@ -24,12 +25,14 @@ class Mixture(Model):
         total = positive(sum(inside.values()), "The total over the groups")
         self.shares = {group: amount / total for group, amount in inside.items()}
         self._field_share = total / sum(amounts.values())
+        self.is_averaged = any(part.is_averaged for part in parts.values())
         self.is_smooth = all(part.is_smooth for part in parts.values())
         self.support = next(iter(parts.values())).support  # all were fitted with one region
 
     @property
     def resolution_km(self) -> float:
-        return min(part.resolution_km for part in self.parts.values())
+        finest = min(part.resolution_km for part in self.parts.values())
+        return max(finest, affordable_resolution(self.bounds)) if self.is_averaged else finest
 
     @property
     def field_share(self) -> float:
@@ -46,6 +49,14 @@ class Mixture(Model):
 
     def on(self, grid: Grid) -> Array:
         return np.asarray(sum(self.shares[group] * part.on(grid) for group, part in self.parts.items()))
+
+    def mapped(self, grid: Grid) -> Array:
+        return np.asarray(sum(self.shares[group] * part.mapped(grid) for group, part in self.parts.items()))
+
+    def masses_in(self, cells: Cells, order: int = 1) -> Array:
+        return np.asarray(
+            sum(self.shares[group] * part.masses_in(cells, order) for group, part in self.parts.items())
+        )
 
     def mass(self, polygon: Polygon) -> float:
         return sum(self.shares[group] * part.mass(polygon) for group, part in self.parts.items())

@@ -1,5 +1,6 @@
 """What every density model offers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, ClassVar
@@ -27,6 +28,9 @@ class Model(Shown, ABC):
     is_smooth: bool = False
     bandwidth: Bandwidth | None = None
     support: Polygon | None = None
+    is_averaged: bool = (
+        False  # whether its maps hold the means of cells, since it has detail finer than any grid
+    )
     has_steps: bool = False  # from a mask or from classes
     rate_per_myr: float | None = None  # for the models that imply one
 
@@ -74,6 +78,10 @@ class Model(Shown, ABC):
                 advance(values[rows].size)
         return values
 
+    def mapped(self, grid: Grid) -> Array:
+        """The unclipped values of its map."""
+        return self.on(grid)
+
     def masses_in(self, cells: Cells, order: int = 1) -> Array:
         """The unclipped mass of each small cell, from `order` nodes along each of its sides."""
         rows, columns = cells.shape
@@ -92,9 +100,12 @@ class Model(Shown, ABC):
         points, areas = quadrature(polygon, lambda centres: np.minimum(self.detail_km(centres), largest))
         return float(self.unclipped(points) @ areas)
 
-    def without(self, row: int) -> "Model | None":
-        """A quick copy less one point, with the bandwidths and the normalisation kept; None if
-        there is none."""
+    def without(self, rows: Array) -> "Model | None":
+        """A quick copy less some points, with its tuning and normalisation kept, if there is one."""
+        return None
+
+    def log_left_out(self) -> Array | None:
+        """The log density at each vent from those at other places, if that is quicker than `without`."""
         return None
 
     def detail_km(self, points: Array) -> Array | float:
@@ -115,3 +126,9 @@ class Model(Shown, ABC):
 
 def joint_bounds(models: Iterable[Model]) -> Bounds:
     return bounds_of(np.reshape([model.bounds for model in models], (-1, 2)))
+
+
+def affordable_resolution(bounds: Bounds) -> float:
+    """The finest detail that a default grid resolves, for a model that is mapped by the means of cells."""
+    west, south, east, north = bounds
+    return 2 * math.sqrt((east - west) * (north - south) / 1_000_000)

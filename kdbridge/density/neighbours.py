@@ -40,11 +40,11 @@ class NeighbourModel(Model):
         typical = float(np.quantile(self.detail_km(self.catalog.points), 0.25))
         return max(2 * typical, math.sqrt(self.support.envelope.area) / 500)  # type: ignore[union-attr]
 
-    def without(self, row: int) -> Model | None:
-        if len(self.catalog) == self.neighbors:
+    def without(self, rows: Array) -> Model | None:
+        if len(self.catalog) - len(rows) < self.neighbors:
             return None
         fewer = copy.copy(self)
-        fewer._use(self.catalog.subset(np.arange(len(self.catalog)) != row))
+        fewer._use(self.catalog.subset(np.delete(np.arange(len(self.catalog)), rows)))
         return fewer
 
     def _use(self, catalog: Catalog) -> None:

@@ -1,6 +1,7 @@
 """A model's name and settings, apart from any catalogue, so that it can be fitted again and again."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from kdbridge.density.baselines import Normal, Uniform
 from kdbridge.density.kernels import Adaptive, Cauchy, Epanechnikov, Gaussian, KernelModel
 from kdbridge.density.mixture import Mixture
 from kdbridge.density.model import Model
+from kdbridge.density.multiscale import Multiscale
 from kdbridge.density.neighbours import NearestKernel, SpaceTime
 from kdbridge.density.weighting import Reweighted
 from kdbridge.display import Shown
@@ -27,10 +29,13 @@ from kdbridge.geo.plane import turning
 from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Array, Length, length_km, positive
 
-WITH_BANDWIDTH = {model.name: model for model in (Gaussian, Adaptive, Cauchy)}
+WITH_BANDWIDTH: dict[str, Callable[[Catalog, Bandwidth], KernelModel | Multiscale]] = {
+    model.name: model for model in (Gaussian, Multiscale, Adaptive, Cauchy)
+}
 WITH_NEIGHBOURS = (NearestKernel.name, SpaceTime.name)
 MODELS = (
     "gaussian",
+    "multiscale",
     "epanechnikov",
     "cauchy",
     "adaptive",
@@ -48,13 +53,13 @@ class Recipe(Shown):
     Parameters
     ----------
     model : str
-        gaussian, epanechnikov, cauchy, adaptive, nearest-kernel, space-time, uniform or normal.
+        gaussian, multiscale, epanechnikov, cauchy, adaptive, nearest-kernel, space-time, uniform or normal.
     bandwidth : Bandwidth or array, optional
         H, in km². By default it is selected at each fit.
     selection : dict
         Keywords for `select_bandwidth`.
     radius : float or str, optional
-        For epanechnikov: km, or text with a unit.
+        For epanechnikov: km, or text with a unit. "samse" gives it the spread of SAMSE's kernel at each fit.
     neighbors : int, optional
         For nearest-kernel and space-time: how many.
     region : limits, path or polygon, optional
@@ -169,8 +174,8 @@ class Recipe(Shown):
     def _doubt_settings(self, catalog: Catalog) -> None:
         if self.bandwidth is not None:
             as_bandwidth(self.bandwidth)._doubt_size(catalog)
-        if self.radius is not None:
-            plausible.length(self.radius, "<<radius>>", catalog, widths=2)
+        if self.radius not in (None, "samse"):
+            plausible.length(self.radius or 0, "<<radius>>", catalog, widths=2)
         for name, unset in (("nodata", "error"), ("raster_sampling", None)):
             if self.weight_raster is None and getattr(self, name) != unset:
                 warn_no_effect(name, "without <<weight_raster>>")
@@ -231,9 +236,11 @@ class Recipe(Shown):
             return SpaceTime(catalog, self.neighbors, self.region, self._whole)
         if self.neighbors is not None:
             return NearestKernel(catalog, self.neighbors, self._whole)
-        kernels: KernelModel
+        kernels: KernelModel | Multiscale
         if self.model == "normal":
             kernels = Normal(catalog)
+        elif self.radius == "samse":
+            kernels = Epanechnikov(catalog, radius_like(select_bandwidth(catalog, **self.selection)))
         elif self.radius is not None:
             kernels = Epanechnikov(catalog, length_km(self.radius, "<<radius>>"))
         else:
@@ -271,6 +278,11 @@ class Recipe(Shown):
     def _facts(self) -> dict[str, object]:
         given = {name: value for name, value in vars(self).items() if value is not None and name[0] != "_"}
         return given | {"selection": self.selection or None, "nodata": self.weight_raster and self.nodata}
+
+
+def radius_like(bandwidth: Bandwidth) -> float:
+    """In km, for an Epanechnikov kernel with this one's major deviation."""
+    return math.sqrt(6) * bandwidth.major_sd_km
 
 
 def surroundings(catalog: Catalog) -> Polygon:

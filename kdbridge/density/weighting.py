@@ -31,7 +31,7 @@ class Reweighted(Model):
         require_choice("<<nodata>>", nodata, NODATA_RULES)
         super().__init__(base.catalog)
         self.base, self.bandwidth, self.rate_per_myr = base, base.bandwidth, base.rate_per_myr
-        self.support, self.has_steps = base.support, raster.has_steps
+        self.support, self.is_averaged, self.has_steps = base.support, base.is_averaged, raster.has_steps
         self.is_smooth = base.is_smooth and not self.has_steps
         self._raster, self._nodata = raster, nodata
         whole = base.support or shapely.box(*base.bounds)
@@ -108,10 +108,17 @@ class Reweighted(Model):
             values[rows] *= self._factor(grid.nodes(rows)).reshape(-1, len(grid.x))
         return values
 
+    def mapped(self, grid: Grid) -> Array:
+        if self.is_averaged:
+            return self.base.mapped(grid) * self._cell_factors(Cells.around(grid))
+        return self.on(grid)
+
     def masses_in(self, cells: Cells, order: int = 1) -> Array:
+        return self.base.masses_in(cells, order) * self._cell_factors(cells)
+
+    def _cell_factors(self, cells: Cells) -> Array:
         weights, known = self._raster.cell_means(cells, self.catalog.plane)
-        factors = np.maximum(weights + (1 - known) * self._fill, 0) / self._mean_weight
-        return self.base.masses_in(cells, order) * factors
+        return np.maximum(weights + (1 - known) * self._fill, 0) / self._mean_weight
 
     def unclipped_mass(self, polygon: Polygon) -> float:
         """The base model's mass, which is exact, times the mean of the weights under it."""

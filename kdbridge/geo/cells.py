@@ -72,6 +72,15 @@ class Cells:
         west, south, east, north = bounds
         return cls(Spans.dividing(west, east, widest), Spans.dividing(south, north, widest))
 
+    @classmethod
+    def around(cls, grid: Grid) -> "Cells":
+        """One about each node."""
+        x, y = (
+            Spans(nodes - step / 2, nodes + step / 2)
+            for nodes, step in ((grid.x, grid.dx), (grid.y, grid.dy))
+        )
+        return cls(x, y)
+
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.y), len(self.x)

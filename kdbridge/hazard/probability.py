@@ -11,15 +11,18 @@ from kdbridge import extras, units
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap, Model, Recipe
+from kdbridge.density.baselines import Uniform
 from kdbridge.density.recipe import WITH_NEIGHBOURS
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.geo.grid import Field
+from kdbridge.hazard.intervals import Limits
 from kdbridge.hazard.rates import Rate, rate_for
+from kdbridge.hazard.resampling import stated_errors
 from kdbridge.hazard.sites import Site, require_inside
 from kdbridge.hazard.squares import square_masses
 from kdbridge.progress import progress
-from kdbridge.units import Area, Length, length_km, positive
+from kdbridge.units import Area, Array, Length, fraction, length_km, positive
 
 if TYPE_CHECKING:
     import geopandas
@@ -42,6 +45,8 @@ class Hazard(Shown):
         An entry for each, as in summary.json.
     _outlines : sequence of Site
         For internal use: the sites' polygons.
+    _limits : Limits or str
+        For internal use: what gives the intervals, or why there are none.
     """
 
     model: Model
@@ -49,6 +54,7 @@ class Hazard(Shown):
     years: float
     sites: list[dict[str, Any]]
     _outlines: Sequence[Site] = field(default=(), kw_only=True)
+    _limits: Limits | str = field(default="it was not asked for", kw_only=True)
 
     @property
     def regional_rate_per_myr(self) -> float:
@@ -85,9 +91,9 @@ class Hazard(Shown):
     def _rows(self) -> extras.Rows:
         rows = []
         for site in self.sites:
-            row = {key: value for key, value in site.items() if not isinstance(value, list)}
+            row = {key: value for key, value in site.items() if not key.endswith(("_interval", "_range"))}
             for key in (key for key in site if key not in row):
-                row[f"{key}_low"], row[f"{key}_high"] = site[key]
+                row[f"{key}_low"], row[f"{key}_high"] = site[key] or (None, None)
             rows.append(row)
         return rows
 
@@ -116,6 +122,47 @@ class Hazard(Shown):
         )
         return replace(chance, provenance={**chance.provenance, "rate_per_myr": self.regional_rate_per_myr})
 
+    def limit_maps(self, probability: Field, area_km2: Area = 1.0) -> tuple[Field, Field]:
+        """At each node, the ends of the interval that `assess` would give for a square site centred there.
+
+        Each holds for its own node, not for all at once.
+
+        Parameters
+        ----------
+        probability : Field
+            From `probability_map`.
+        area_km2 : float or str
+            The same as was given there.
+
+        Returns
+        -------
+        pair of Field
+            The lower limit and the upper.
+        """
+        if isinstance(self._limits, str):
+            raise InputError(f"There is no interval to map: {self._limits}.")
+        grid, area, support = probability.grid, units.area_km2(area_km2, "<<site_area>>"), self.model.support
+        inside: Array | float = 1.0
+        if support is not None:
+            inside = (
+                square_masses(Uniform(self.model.catalog, support, support), grid, math.sqrt(area))
+                * support.area
+                / area
+            )
+        ends = [
+            *poisson(self._limits.events_per_myr_around(grid, math.sqrt(area)), inside, self.years),
+            probability.values,
+        ]
+        for rate in self.rate.interval_per_myr or ():
+            ends.append(
+                -np.expm1(np.log1p(-np.minimum(probability.values, 1 - 1e-16)) * rate / self.rate.per_myr)
+            )
+        name = f"limit of probability, {self._limits.confidence:.0%}"
+        return (
+            probability.with_values(np.min(ends, axis=0), f"lower {name}", probability.unit),
+            probability.with_values(np.max(ends, axis=0), f"upper {name}", probability.unit),
+        )
+
     def _facts(self) -> dict[str, object]:
         return {
             "model": self.model.name,
@@ -136,10 +183,22 @@ def poisson(mass: Any, rate_per_myr: Any, years: float) -> Any:
     return -np.expm1(-mass * rate_per_myr * years / 1e6)
 
 
-def assess(model: Model, sites: Iterable[Site], *, years: float, rate: float | Rate | None = None) -> Hazard:
+def assess(
+    model: Model,
+    sites: Iterable[Site],
+    *,
+    years: float,
+    rate: float | Rate | None = None,
+    confidence: float = 0.9,
+    location_sd: Length | Array | None = None,
+    age_sd: float | Array | None = None,
+) -> Hazard:
     """The probability that one or more vents open in each site.
 
     P = 1 - exp(-years × rate × ∫ f dA), with the density f integrated over the site (Connor and Hill, 1995).
+    Each `probability_interval` is for the probability under the true density, by the weighted counts of Fay
+    and Feuer (1997), and includes the uncertainty of a rate from ages. Where that method does not apply it is
+    None, with a reason.
 
     Parameters
     ----------
@@ -151,6 +210,12 @@ def assess(model: Model, sites: Iterable[Site], *, years: float, rate: float | R
         The period of the forecast, in years.
     rate : float or Rate, optional
         Events per Myr in the whole field. By default the space-time model's own, or one from the ages.
+    confidence : float
+        Of the intervals, between 0 and 1.
+    location_sd : float, str or array, optional
+        The error of the vents' places in km, one for all or one for each. It widens the intervals.
+    age_sd : float or array, optional
+        The error of their ages in Myr. It widens the intervals if the oldest age sets the rate.
 
     Returns
     -------
@@ -164,7 +229,31 @@ def assess(model: Model, sites: Iterable[Site], *, years: float, rate: float | R
     >>> round(hazard.sites[0]["probability"], 5)
     0.00995
     """
-    sites, years, found = list(sites), positive(years, "<<years>>"), rate_for(model, rate)
+    found = rate_for(model, rate, fraction(confidence, "<<confidence>>"))
+    hazard = _estimated(model, list(sites), positive(years, "<<years>>"), found)
+    limits = Limits.of(model, found, confidence, *stated_errors(model.catalog, location_sd, age_sd))
+    with progress("Finding intervals", len(hazard.sites)) as advance:
+        for row, site in zip(hazard.sites, hazard._outlines):
+            row |= _interval(limits, row, site, hazard)
+            advance(1)
+    return replace(hazard, _limits=limits)
+
+
+def _interval(limits: Limits | str, row: dict[str, Any], site: Site, hazard: Hazard) -> dict[str, Any]:
+    if isinstance(limits, str):
+        return {"probability_interval": None, "interval_method": None, "interval_reason": limits}
+    support, polygon = hazard.model.support, site.polygon
+    inside = 1.0 if support is None else polygon.intersection(support).area / polygon.area
+    ends = poisson(limits.events_per_myr(polygon), inside, hazard.years).tolist()
+    ends += [row["probability"], *row.get("probability_rate_interval", ())]
+    return {
+        "probability_interval": [min(ends), max(ends)],
+        "interval_method": "weighted count",
+        "interval_reason": None,
+    }
+
+
+def _estimated(model: Model, sites: list[Site], years: float, found: Rate) -> Hazard:
     if model.support is not None:
         require_inside(sites, model.support, model.catalog)
     if model.rate_per_myr is not None and found.source != "model":
@@ -255,7 +344,8 @@ def sweep(
     with progress("Sweeping", len(values)) as advance, named_warnings(None):
         for value in values:
             key, number, changes = smoothing(recipe.model, value)
-            hazard = assess(replace(recipe, **changes).fit(catalog), sites, years=years, rate=rate)
+            model = replace(recipe, **changes).fit(catalog)
+            hazard = _estimated(model, list(sites), positive(years, "<<years>>"), rate_for(model, rate))
             found = [
                 {name: site[name] for name in ("name", "density_per_km2", "probability")}
                 for site in hazard.sites

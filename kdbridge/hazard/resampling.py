@@ -10,6 +10,7 @@ from kdbridge.catalog import Catalog, plausible
 from kdbridge.density import Model, Recipe
 from kdbridge.density.kernels import Epanechnikov
 from kdbridge.density.mixture import Mixture
+from kdbridge.density.multiscale import Multiscale
 from kdbridge.density.neighbours import NeighbourModel
 from kdbridge.density.weighting import before_weighting
 from kdbridge.errors import InputError
@@ -19,10 +20,13 @@ from kdbridge.units import Array, float_array
 
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """Each stratum is its rows and the Cholesky factor of its smoothing. Groups keep their sizes."""
+    """Each stratum is its rows, and the Cholesky factors of its kernels with their weights.
+
+    Groups keep their sizes.
+    """
 
     catalog: Catalog
-    strata: list[tuple[Array, Array]]
+    strata: list[tuple[Array, Array, Array]]
     location_sd: Array | None
     age_sd: Array | None
     study_area: Polygon | None
@@ -36,30 +40,27 @@ class Resampler:
         else:
             parts = [(np.arange(len(catalog)), fitted)]
             catalog = replace(catalog, table=None)  # the other columns need not travel to the workers
-        if age_sd is not None:
-            catalog.required_ages("<<age_sd>>")
-        strata = [(rows, _smoothing(part, recipe)) for rows, part in parts]
-        if isinstance(location_sd, str | int | float):
-            location_sd = plausible.length(
-                location_sd, "<<location_sd>>", catalog, widths=0.25, allow_zero=True
-            )
-        location_errors = _errors(location_sd, "<<location_sd>>", model.catalog)
-        age_errors = _errors(age_sd, "<<age_sd>>", model.catalog)
+        strata = [(rows, *_kernels(part, recipe)) for rows, part in parts]
+        location_errors, age_errors = stated_errors(model.catalog, location_sd, age_sd)
         return cls(catalog, strata, location_errors, age_errors, recipe.edge_correction)
 
     def draw(self, rng: np.random.Generator) -> tuple[Catalog, Array | None]:
         """A new catalogue, and the original's ages as this draw has perturbed them."""
         ages = self._perturbed_ages(rng)
-        rows = [rng.choice(members, len(members)) for members, _ in self.strata]
-        points = [self._scattered(chosen, factor, rng) for chosen, (_, factor) in zip(rows, self.strata)]
+        rows = [rng.choice(members, len(members)) for members, _, _ in self.strata]
+        points = [
+            self._scattered(chosen, factors, weights, rng)
+            for chosen, (_, factors, weights) in zip(rows, self.strata)
+        ]
         return replace(
             replace(self.catalog, ages=ages).subset(np.concatenate(rows)), points=np.vstack(points)
         ), ages
 
-    def _scattered(self, rows: Array, factor: Array, rng: np.random.Generator) -> Array:
+    def _scattered(self, rows: Array, factors: Array, weights: Array, rng: np.random.Generator) -> Array:
         points, pending = self.catalog.points[rows], np.arange(len(rows))
+        own = factors[rng.choice(len(weights), len(rows), p=weights) if len(weights) > 1 else [0] * len(rows)]
         for _ in range(1000):
-            noise = rng.normal(size=(len(pending), 2)) @ factor.T
+            noise = np.einsum("nij,nj->ni", own[pending], rng.normal(size=(len(pending), 2)))
             if self.location_sd is not None:
                 noise += rng.normal(size=noise.shape) * self.location_sd[rows[pending], None]
             moved = points[pending] + noise
@@ -80,6 +81,12 @@ class Resampler:
         return ages
 
 
+def _kernels(model: Model, recipe: Recipe) -> tuple[Array, Array]:
+    if isinstance(model, Multiscale):
+        return np.linalg.cholesky([part.matrix for part in model.parts]), model.weights
+    return _smoothing(model, recipe)[None], np.ones(1)
+
+
 def _smoothing(model: Model, recipe: Recipe) -> Array:
     """Noise with the kernel's covariance, so that no two points coincide."""
     if isinstance(model, Epanechnikov):
@@ -90,6 +97,15 @@ def _smoothing(model: Model, recipe: Recipe) -> Array:
         else model.bandwidth
     )
     return np.zeros((2, 2)) if bandwidth is None else np.linalg.cholesky(bandwidth.matrix)
+
+
+def stated_errors(catalog: Catalog, location_sd: Any, age_sd: Any) -> tuple[Array | None, Array | None]:
+    """One for each vent: of its place in km, and of its age in Myr."""
+    if age_sd is not None:
+        catalog.required_ages("<<age_sd>>")
+    if isinstance(location_sd, str | int | float):
+        location_sd = plausible.length(location_sd, "<<location_sd>>", catalog, widths=0.25, allow_zero=True)
+    return _errors(location_sd, "<<location_sd>>", catalog), _errors(age_sd, "<<age_sd>>", catalog)
 
 
 def _errors(given: Any, name: str, catalog: Catalog) -> Array | None:

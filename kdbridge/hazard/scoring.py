@@ -12,12 +12,14 @@ from kdbridge.catalog import Catalog, as_catalog
 from kdbridge.catalog.ages import Age, AgeUnit
 from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import Region, region_near
-from kdbridge.density import Model, Recipe
+from kdbridge.catalog.repeats import distinct_places, warn_of_near_repeats
+from kdbridge.density import Recipe
 from kdbridge.density.recipe import surroundings
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, RError, named_warnings, warn
 from kdbridge.geo.polygons import Polygon, covers
-from kdbridge.progress import progress
+from kdbridge.hazard.calibration import calibration_rows
+from kdbridge.hazard.trials import Trials, log_mass
 from kdbridge.units import Array, positive
 
 if TYPE_CHECKING:
@@ -46,6 +48,8 @@ class Scores(Shown):
         The age that parts those from the older.
     forecast_count : int, optional
         How many were forecast.
+    calibration : list of dict, optional
+        For each model and contour, the share of unseen vents inside it beside the share that it claims.
     """
 
     region_area_km2: float
@@ -54,6 +58,7 @@ class Scores(Shown):
     forecast: list[dict[str, Any]] | None = None
     split_age_ma: float | None = None
     forecast_count: int | None = None
+    calibration: list[dict[str, Any]] | None = None
 
     def _facts(self) -> dict[str, object]:
         return {
@@ -89,8 +94,9 @@ def score_models(
 ) -> Scores:
     """Rank models by their information gain per vent over the uniform one: the mean of ln(f × area), in nats.
 
-    Up to 100 vents, each leave-one-out fit starts afresh. Above that, bandwidths and normalisation come from
-    the whole catalogue. With ages, the older vents also forecast the younger.
+    Vents at one place are left out together, and what a model tunes is tuned without them: afresh each time
+    up to 100 places, and above that without their fifth of the catalogue. With ages, the older vents also
+    forecast the younger.
 
     Parameters
     ----------
@@ -118,8 +124,8 @@ def score_models(
     catalog = as_catalog(catalog)
     for recipe in recipes.values():
         catalog = recipe._grouped(catalog)
-    if len(catalog) < 5:
-        raise InputError(f"Scoring needs at least 5 vents, not {len(catalog)}.")
+    if (places := len(distinct_places(catalog.points)[0])) < 5:
+        raise InputError(f"Scoring needs at least 5 vents at different places, not {places}.")
     if catalog.weights is not None:
         warn("Scores are for where vents open, so the weights play no part.")
         catalog = replace(catalog, weights=None)
@@ -129,23 +135,28 @@ def score_models(
             f"{catalog.place(~inside)}: outside the region. Enlarge it, or leave those out with <<bbox>>."
         )
     split = _split_age(catalog, split_age) if catalog.ages is not None or split_age is not None else None
+    warn_of_near_repeats(catalog)
+    trials = Trials(catalog, polygon, MOST_REFITTED)
     left_out, forecasts = {}, {}
+    calibration: list[dict[str, Any]] = []
     for name, recipe in recipes.items():
         recipe = replace(recipe, region=polygon, _whole=None).resolved(catalog)
-        model = recipe.fit(catalog)  # a fault in the recipe itself is the user's to mend
+        trials.fitted(recipe, np.empty(0, int))  # a fault in the recipe itself is the user's to mend
         with named_warnings(None):
-            left_out[name] = _attempt(_leave_one_out, recipe, model, name)
+            left_out[name] = _attempt(trials.leave_one_out, recipe, name)
             if split is not None:
                 forecasts[name] = _attempt(_forecast, recipe, catalog, split)
-    scores = Scores(polygon.area, len(catalog) <= MOST_REFITTED, _ranking(left_out, polygon))
+            if recipe.model != "uniform" and not isinstance(
+                contours := _attempt(trials.contours, recipe), str
+            ):
+                calibration += calibration_rows(name, contours, len(trials.places))
+    ranking = _ranking(left_out, polygon, trials.place_of)
+    scores = Scores(polygon.area, trials.refits_each, ranking, calibration=calibration)
     if split is None or catalog.ages is None:
         return scores
-    return replace(
-        scores,
-        forecast=_ranking(forecasts, polygon),
-        split_age_ma=split,
-        forecast_count=int((catalog.ages <= split * _ROUNDING).sum()),
-    )
+    younger = catalog.ages <= split * _ROUNDING
+    forecast = _ranking(forecasts, polygon, trials.place_of[younger])
+    return replace(scores, forecast=forecast, split_age_ma=split, forecast_count=int(younger.sum()))
 
 
 def _attempt(score: Any, *arguments: Any) -> Array | str:
@@ -155,30 +166,12 @@ def _attempt(score: Any, *arguments: Any) -> Array | str:
         return error.for_terminal
 
 
-def _leave_one_out(recipe: Recipe, whole: Model, name: str) -> Array:
-    catalog, logs = whole.catalog, []
-    whole_mass = _log_mass(whole, recipe.region)
-    with progress(f"Scoring {name}", len(catalog)) as advance:
-        for row, point in enumerate(catalog.points):
-            model, log_mass = whole.without(row) if len(catalog) > MOST_REFITTED else None, whole_mass
-            if model is None:
-                model = recipe.fit(catalog.subset(np.arange(len(catalog)) != row))
-                log_mass = _log_mass(model, recipe.region)
-            logs.append(model.log_at(point[None])[0] - log_mass)
-            advance(1)
-    return np.array(logs)
-
-
 def _forecast(recipe: Recipe, catalog: Catalog, split: float) -> Array:
     """Ages count from the time of the forecast."""
     assert catalog.ages is not None
     older = catalog.ages > split * _ROUNDING
     model = recipe.fit(replace(catalog.subset(older), ages=catalog.ages[older] - split))
-    return model.log_at(catalog.points[~older]) - _log_mass(model, recipe.region)
-
-
-def _log_mass(model: Model, region: Polygon) -> float:
-    return 0.0 if model.support is region else math.log(model.mass(region))
+    return model.log_at(catalog.points[~older]) - log_mass(model, recipe.region)
 
 
 def _split_age(catalog: Catalog, stated: Age | None) -> float:
@@ -200,9 +193,17 @@ def _split_age(catalog: Catalog, stated: Age | None) -> float:
     return given
 
 
-def _ranking(results: Mapping[str, Array | str], region: Polygon) -> list[dict[str, Any]]:
+def _ranking(results: Mapping[str, Array | str], region: Polygon, places: Array) -> list[dict[str, Any]]:
     """A paired t-test on each vent's log density says whether a model can be told from the best."""
     from scipy.special import stdtr
+
+    _, places = np.unique(places, return_inverse=True)
+    count = int(places.max()) + 1
+
+    def standard_error(values: Array) -> float:
+        """Of the mean. Vents at one place are not independent, so they count as one."""
+        by_place = np.bincount(places, values - values.mean())
+        return math.sqrt(by_place @ by_place * count / max(count - 1, 1)) / len(values)
 
     logs = {name: values for name, values in results.items() if not isinstance(values, str)}
     order = sorted(logs, key=lambda name: (int(np.isinf(logs[name]).sum()), -logs[name].mean()))
@@ -214,13 +215,12 @@ def _ranking(results: Mapping[str, Array | str], region: Polygon) -> list[dict[s
         if row["missed"]:
             rows.append(row | {"verdict": f"ruled out: no density at {row['missed']} of the vents"})
             continue
-        root = math.sqrt(len(own))
         row |= {"log_likelihood": float(own.sum()), "gain_nats": float(own.mean() + math.log(region.area))}
-        row |= {"gain_se_nats": float(own.std(ddof=1) / root), "verdict": "best"}
+        row |= {"gain_se_nats": standard_error(own), "verdict": "best"}
         if name != order[0]:
             behind = best - own
             row["p_value"] = float(
-                2 * stdtr(len(own) - 1, -behind.mean() * root / max(behind.std(ddof=1), 1e-12))
+                2 * stdtr(max(count - 1, 1), -behind.mean() / max(standard_error(behind), 1e-13))
             )
             row["verdict"] = (
                 "worse than the best" if row["p_value"] <= _LEVEL else "cannot be told from the best"

@@ -43,7 +43,8 @@ class Uncertainty(Shown):
     confidence : float
         Of the intervals, between 0 and 1.
     probability_intervals : list
-        One for each site.
+        The range of each site's probability. It shows how stable that is, and holds the truth less often than
+        the interval of `assess`.
     rate_interval_per_myr : list, optional
         Of the rate.
     cluster_area_interval_km2 : list, optional
@@ -317,7 +318,8 @@ def _cluster_area(model: Model, density: DensityMap | None) -> float:
     not found."""
     if density is None or not _is_whole(density.grid, model):
         west, south, east, north = model.bounds
-        step = max(model.resolution_km / 2, np.sqrt((east - west) * (north - south) / 1e6))
+        most = 1e5 if model.is_averaged else 1e6
+        step = max(model.resolution_km / 2, np.sqrt((east - west) * (north - south) / most))
         density = map_on(model, Grid.covering(model.bounds, step))
     (found,) = enclosing(density.values, density.grid.cell_area, [sigma_probability(2)], density.cell_shares)
     return found[1] if found else np.inf

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kdbridge.catalog import Catalog
+from kdbridge.errors import InputError
 from kdbridge.geo.grid import Field
 from kdbridge.hazard import Scores, Site, Uncertainty
 from kdbridge.output.maps import (
@@ -16,13 +17,22 @@ from kdbridge.output.maps import (
     draw_points,
     map_panels,
 )
+from kdbridge.output.multiscale import plot_parts
 from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, panels, series_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["plot_percentiles", "plot_probability", "plot_scores", "plot_sweep"]
+__all__ = [
+    "plot_calibration",
+    "plot_limits",
+    "plot_parts",
+    "plot_percentiles",
+    "plot_probability",
+    "plot_scores",
+    "plot_sweep",
+]
 
 _MOST_LABELS = 12
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -111,6 +121,107 @@ def plot_percentiles(uncertainty: Uncertainty, catalog: Catalog, sites: Sequence
         _draw_sites(ax, sites, labelled=False)
     add_colorbar(image, axes, field.with_values(field.values, "density", field.unit))
     return figure
+
+
+def plot_limits(
+    probability: Field,
+    limits: tuple[Field, Field],
+    catalog: Catalog,
+    sites: Sequence[Site] = (),
+    *,
+    title: str | None = None,
+) -> "Figure":
+    """Draw a probability map between the limits of its interval, on one logarithmic scale.
+
+    Parameters
+    ----------
+    probability : Field
+        From `Hazard.probability_map`.
+    limits : pair of Field
+        From `Hazard.limit_maps`.
+    catalog : Catalog
+        The points.
+    sites : sequence of Site
+        The sites.
+    title : str, optional
+        A title, shown as plain text.
+
+    Returns
+    -------
+    matplotlib Figure
+        With three maps.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("hazard", "yucca_vents.csv", crs="EPSG:26911", sd="8km", rate=10, spacing=2)
+    >>> limits = result.maps["probability_low"], result.maps["probability_high"]
+    >>> figure = plot_limits(result.maps["probability"], limits, result.catalog)
+    """
+    figure, axes = map_panels([probability] * 3)
+    top = float(np.nanmax(limits[1].values))
+    fields = {"Lower limit": limits[0], "Estimate": probability, "Upper limit": limits[1]}
+    for (name, field), ax in zip(fields.items(), axes):
+        heading = name + field.name.partition("probability")[2]
+        draw_field(ax, field, scale="log", title=heading, limits=(top / 1e4, top), colorbar=False)
+        draw_points(ax, catalog)
+        _draw_sites(ax, sites, labelled=False)
+    add_colorbar(axes[1].images[0], axes, probability)
+    if title:
+        figure.suptitle(literal(title))
+    return figure
+
+
+def plot_calibration(scores: Scores, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the share of unseen vents inside each model's contours against the share that they claim.
+
+    Parameters
+    ----------
+    scores : Scores
+        From `score_models`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The ones drawn on.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> result = kb.run("score", "yucca_vents.csv", crs="EPSG:26911", model="normal")
+    >>> ax = plot_calibration(result.objects["scores"])
+    """
+    if not scores.calibration:
+        raise InputError("These scores have no calibration to draw.")
+    ax, models = axes_or_new(ax), dict.fromkeys(row["model"] for row in scores.calibration)
+    for index, name in enumerate(models):
+        rows = [row for row in scores.calibration if row["model"] == name]
+        nominal, share, low, high = (
+            [100 * row[key] for row in rows] for key in ("nominal", "share", "chance_low", "chance_high")
+        )
+        if not index:
+            ax.fill_between(nominal, low, high, color="0.9", label="95% of right models")
+        ax.plot(
+            nominal,
+            share,
+            marker="osD^vP<X"[index % 8],
+            markersize=4,
+            linewidth=1.1,
+            label=literal(name),
+            **series_style(index),
+        )
+    ax.plot([0, 100], [0, 100], color="0.5", linewidth=0.8, zorder=1)
+    ax.set(xlim=(0, 102), ylim=(0, 102), aspect="equal")
+    ax.set(xlabel="Share of the density inside the contour (%)", ylabel="Unseen vents inside it (%)")
+    for place, words, side in (
+        ((3, 99), "Too smooth", ("left", "top")),
+        ((99, 3), "Too sharp", ("right", "bottom")),
+    ):
+        ax.text(*place, words, ha=side[0], va=side[1], size=8, color="0.4")
+    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize=8)
+    return ax
 
 
 def plot_sweep(rows: Sequence[dict[str, Any]]) -> "Figure":

@@ -9,6 +9,7 @@ import numpy as np
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap, Level
 from kdbridge.density.kernels import Epanechnikov
+from kdbridge.density.weighting import before_weighting
 from kdbridge.errors import require_choice
 from kdbridge.geo.grid import Field
 from kdbridge.geo.polygons import Polygon
@@ -74,8 +75,9 @@ def plot_map(
     if density.model.support is not None:
         draw_outline(ax, density.model.support, color="white", linestyle="--")
     if density.bandwidth:
+        labels = {"cauchy": "bandwidth", "multiscale": "base kernel"}
         kernel_inset(
-            ax, density.bandwidth.outline(), "1σ kernel" if density.model.name != "cauchy" else "bandwidth"
+            ax, density.bandwidth.outline(), labels.get(before_weighting(density.model).name, "1σ kernel")
         )
     elif isinstance(density.model, Epanechnikov):
         angle = np.linspace(0, 2 * math.pi, 100)

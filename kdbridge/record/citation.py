@@ -30,6 +30,7 @@ _PILOTS = {
 }
 _MODELS = {
     "gaussian": "a Gaussian kernel",
+    "multiscale": "a mixture of 14 Gaussian kernel estimates, weighted by stacking (Smyth and Wolpert, 1999)",
     "adaptive": "an adaptive Gaussian kernel (Abramson, 1982)",
     "cauchy": "a Cauchy kernel",
     "epanechnikov": "an Epanechnikov kernel of radius {radius_km:g} km (Connor and Hill, 1995)",
@@ -171,6 +172,11 @@ def density(summary: Summary) -> Sentences:
         f"on a {summary['grid']['spacing_km']:g} km grid."
     )
     yield from bandwidth(summary["bandwidth"], summary["versions"])
+    if options["model"] == "multiscale":
+        yield (
+            "The mixture's parts have 1/256 to 16 times that bandwidth matrix, as it is and as a circle of "
+            "equal area."
+        )
     if groups := model.get("groups"):
         yield from _groups(groups, summary)
     selected = [own["bandwidth"] for own in (summary, *(groups or ())) if own["bandwidth"]]

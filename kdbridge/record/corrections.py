@@ -12,6 +12,7 @@ from kdbridge.geo.bodies import Body
 from kdbridge.geo.plane import NEARLY_NORTH_DEG
 from kdbridge.record.provenance import Summary
 
+_MOVED = "probability_interval", "probability_bootstrap_range"
 _AGE_SETTINGS = ("age_range", "age_breaks", "merge_age", "split_age", "time_span")
 # The words that 0.1 knew in a heading, by the unit that it took, the first match winning.
 _OLD_UNITS = {"Ga": "ga gyr", "Ma": "ma myr my", "ka": "ka kyr ky", "a": "yr yrs year years bp ybp"}
@@ -28,7 +29,18 @@ def upgraded_options(summary: Summary) -> dict[str, Any]:
         for name in _AGE_SETTINGS:
             if options.get(name) is not None:
                 options[name] = ",".join(f"{age.strip()}Ma" for age in str(options[name]).split(","))
+        if summary["run"]["command"] == "score" and not options.get("model"):  # the default list has grown
+            options["model"] = [row.get("model") for row in summary.get("leave_one_out") or ()]
     return options
+
+
+def with_moved_keys(summary: Summary, value: Any) -> Any:
+    """Part of a stored run, or a row of its tables, under today's keys."""
+    if not is_from_first_release(summary) or not isinstance(value, dict | list):
+        return value
+    if isinstance(value, list):
+        return [with_moved_keys(summary, item) for item in value]
+    return {key.replace(*_MOVED): with_moved_keys(summary, item) for key, item in value.items()}
 
 
 @dataclass(frozen=True)
@@ -125,12 +137,22 @@ CORRECTIONS: dict[str, tuple[Callable[[Replayed], bool], str]] = {
         lambda run: run.differs(r"^(log10_)?probability\."),
         "The probability raster now integrates over each square as the table of sites does, up to the edges.",
     ),
+    "interval": (
+        lambda run: run.differs(r"^sites\.probability_interval$"),
+        "A site's interval now holds the truth far more often. The stored one is now "
+        "probability_bootstrap_range.",
+    ),
+    "scores": (
+        lambda run: run.differs(r"^(leave_one_out|forecast)") and not run.differs(r"^count|^region_area"),
+        "Vents at one place are now left out together, and models are tuned without the vents that score "
+        "them.",
+    ),
     "site-areas": (
         lambda run: run.gave("sites") and run.differs(r"^sites\[\d+\]\.area"),
         "The areas of sites are now read in the unit that their heading names.",
     ),
     "error-columns": (
-        lambda run: run.gave("age_sd", "location_sd") and run.differs("interval"),
+        lambda run: run.gave("age_sd", "location_sd") and run.differs("bootstrap_range"),
         "A column of errors now follows its heading: its unit, per cent, or 2σ.",
     ),
     "projection": (

@@ -16,6 +16,8 @@ def hazard_methods(summary: Summary) -> citation.Sentences:
         yield f"The region, which leaves out some of the vents, was given {share:.1%} of that rate."
     if weight := summary["catalog"]["weight"]:
         yield weighted_meaning(weight)
+    if summary["sites"] and summary["sites"][0].get("interval_method") == "weighted count":
+        yield _interval(summary)
     if summary.get("bootstrap"):
         yield from _bootstrap(summary)
     if swept := summary.get("sweep"):
@@ -39,6 +41,20 @@ def _rate(rate: Summary) -> str:
     return f"{text}, the model's integral over the region" if rate["source"] == "model" else text
 
 
+def _interval(summary: Summary) -> str:
+    options = summary["run"]["options"]
+    included = ["the uncertainty of the rate"] if summary["rate"]["source"] == "ages" else []
+    if options["location_sd"] is not None:
+        included.append(f"the errors of the places ({options['location_sd']})")
+    if options["age_sd"] is not None and included and options["time_span"] is None:
+        included.append(f"the error of the oldest age ({options['age_sd']})")
+    return (
+        f"Each site's {summary['confidence']:.0%} interval is for its probability under the true density, "
+        "from a count of the vents near it with an undersmoothed kernel (after Fay and Feuer, 1997)"
+        + (f", and includes {' and '.join(included)}." if included else ".")
+    )
+
+
 def _bootstrap(summary: Summary) -> citation.Sentences:
     own, options = summary["bootstrap"], summary["run"]["options"]
     model, is_fixed = options["model"], any(options[name] is not None for name in ("sd", "ellipse", "matrix"))
@@ -48,8 +64,9 @@ def _bootstrap(summary: Summary) -> citation.Sentences:
     elif model in WITH_NEIGHBOURS:
         drawing += f", with a Gaussian kernel from {citation.SELECTORS[options['selector'] or 'samse']}"
     refit = "the model was fitted again, with its settings held fixed"
-    if model in WITH_BANDWIDTH:
+    if model in WITH_BANDWIDTH or options["radius"] == "samse":
         refit = "the bandwidth was held fixed" if is_fixed else "the bandwidth was selected again"
+        refit += ", and the parts were weighted again" if model == "multiscale" else ""
     failed = f", of which {own['failed']:,} could not be fitted" if own["failed"] else ""
     yield (
         f"We drew {own['replicates']:,} replicates by {drawing} (seed {own['seed']}){failed}. In each, "
@@ -63,6 +80,6 @@ def _bootstrap(summary: Summary) -> citation.Sentences:
     yield f"The rate in each replicate was {rates[summary['rate']['source']]}."
     if summary["sites"]:
         yield (
-            f"A site's {own['confidence']:.0%} range spans the percentiles of the replicates and of their "
-            "reflection about the estimate; it is not a plain percentile interval."
+            f"A site's bootstrap range spans the central {own['confidence']:.0%} of the replicates and of "
+            "their reflection about the estimate; it is not a plain percentile interval."
         )

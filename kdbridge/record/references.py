@@ -35,6 +35,10 @@ REFERENCES = {
         "detection of cellular morphology changes. Proceedings of the National Academy of Sciences 109, "
         "8382-8387."
     ),
+    "Fay and Feuer, 1997": (
+        "Fay, M. P. and Feuer, E. J. (1997). Confidence intervals for directly standardized rates: a method "
+        "based on the gamma distribution. Statistics in Medicine 16(7), 791-801."
+    ),
     "Hevesi, 1990": (
         "Hevesi, J. A. (1990). Precipitation estimation in mountainous terrain using multivariate "
         "geostatistics. MS thesis."
@@ -46,5 +50,9 @@ REFERENCES = {
     "Ripley, 1977": (
         "Ripley, B. D. (1977). Modelling spatial patterns. Journal of the Royal Statistical Society B 39, "
         "172-212."
+    ),
+    "Smyth and Wolpert, 1999": (
+        "Smyth, P. and Wolpert, D. (1999). Linearly combining density estimators via stacking. Machine "
+        "Learning 36, 59-83."
     ),
 }

@@ -154,7 +154,7 @@ def replay_summary(
             after, refusal, fresh = {"versions": before["versions"]}, error.for_terminal, None
         files = check_files(before, path.parent, fresh, within)
         noted = _rough_rasters(files, path.parent, fresh, within) if is_old and fresh else []
-    entries = list(compared(before, after, within))
+    entries = list(compared(corrections.with_moved_keys(before, before), after, within))
     differences = [entry for entry in entries if not entry.pop("agrees")]
     differing = [entry["key"] for entry in differences]
     met = []
@@ -162,6 +162,8 @@ def replay_summary(
         met = [{"name": "refused", "text": "Input that gave a wrong number without a word is now refused."}]
     elif not changed:
         differing = differing or noted + [name for name, state in files.items() if state == "differs"]
+        if before.get("bootstrap") and before.get("sites"):  # its numbers agree, but under another key
+            differing.append("sites.probability_interval")
         met = list(corrections.corrections_met(corrections.Replayed(before, after, differing)))
     versions = {
         name: {"recorded": old, "now": after["versions"].get(name)}

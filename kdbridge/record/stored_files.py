@@ -11,6 +11,7 @@ import shapely
 from kdbridge.catalog.layers import read_layer
 from kdbridge.catalog.rasters import Raster
 from kdbridge.errors import InputError, named_warnings
+from kdbridge.record.corrections import with_moved_keys
 from kdbridge.record.provenance import SUMMARY, Summary, checksum
 from kdbridge.record.tolerances import Tolerance, compared
 from kdbridge.units import NUMBER, Array
@@ -52,7 +53,7 @@ def check_files(summary: Summary, folder: Path, fresh: Path | None, tolerance: T
         elif again is not None and own == checksum(again):
             states[name] = "same"
         elif again is not None and can_compare:
-            states[name] = "same" if _same_numbers(stored, again, tolerance) else "differs"
+            states[name] = "same" if _same_numbers(stored, again, tolerance, summary) else "differs"
         else:
             states[name] = "same" if recorded else "unchecked"
     return states
@@ -72,12 +73,15 @@ def raster_gap(stored: Path, fresh: Path, tolerance: Tolerance) -> float:
     return float(np.abs(first - second)[both].max() / max(np.abs(second[both]).max(), 1e-300))
 
 
-def _same_numbers(stored: Path, fresh: Path, tolerance: Tolerance) -> bool:
+def _same_numbers(stored: Path, fresh: Path, tolerance: Tolerance, summary: Summary) -> bool:
     if stored.suffix in _RASTERS:
         return raster_gap(stored, fresh, tolerance) <= 3 * max(tolerance.noisy, _SINGLE_PRECISION)
     read = _table_rows if stored.suffix == ".csv" else _contour_rows
     try:
-        return all(entry["agrees"] for entry in compared(read(stored), read(fresh), tolerance, stored.stem))
+        return all(
+            entry["agrees"]
+            for entry in compared(with_moved_keys(summary, read(stored)), read(fresh), tolerance, stored.stem)
+        )
     except (InputError, UnicodeError, csv.Error):
         return False
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from kdbridge.density.recipe import WITH_BANDWIDTH
 from kdbridge.record.provenance import Summary
 from kdbridge.units import NUMBER
 
@@ -76,7 +77,7 @@ def _unlisted_noises(summary: Summary) -> Iterator[float]:
     """Scores, kde.test and some bootstraps select bandwidths that the summary does not list."""
     for row in summary.get("leave_one_out") or ():
         model, _, setting = str(row.get("model")).partition(":")
-        if model in ("gaussian", "adaptive", "cauchy", "multiscale"):
+        if model in WITH_BANDWIDTH or setting == "samse":
             yield _SELECTOR_NOISE.get(setting or "samse", 0.0)
     options = summary["run"]["options"]
     if summary.get("test") or (summary.get("bootstrap") and options.get("neighbors")):

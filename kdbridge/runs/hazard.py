@@ -1,90 +1,31 @@
 """The probability of a new vent at sites, with its rate, its uncertainty and its sensitivity."""
 
 import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from kdbridge.catalog import Catalog, measures
-from kdbridge.catalog.ages import Age
-from kdbridge.catalog.sources import Source
-from kdbridge.density import DensityMap, Model, Recipe, density_map
+from kdbridge.density import DensityMap, Recipe, density_map
 from kdbridge.density.grids import check_spacing
-from kdbridge.density.recipe import WITH_NEIGHBOURS
-from kdbridge.errors import InputError, warn
 from kdbridge.geo.grid import Field
-from kdbridge.hazard import Hazard, Rate, Site, assess, bootstrap, estimate_rate, sweep
-from kdbridge.hazard.probability import smoothing
-from kdbridge.hazard.rates import rate_for
-from kdbridge.hazard.sites import require_inside, square
+from kdbridge.hazard import Hazard, Site, assess, bootstrap, sweep
+from kdbridge.hazard.sites import require_inside
 from kdbridge.output import hazards
 from kdbridge.output.maps import map_axes
 from kdbridge.output.tables import as_text, shown
 from kdbridge.record.hazard_methods import hazard_methods
 from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.lines import catalog_lines, line, model_lines
+from kdbridge.runs.common.lines import catalog_lines, line, model_lines, parts_figure
 from kdbridge.runs.common.outcome import Advice, Outcome
-from kdbridge.settings import kinds
-from kdbridge.settings.catalogue import Events
-from kdbridge.settings.declare import Settings, setting
-from kdbridge.settings.model import ByGroup, Modelling, by_group
-from kdbridge.settings.output import Rasters
-from kdbridge.settings.places import Extent, Seed, Sites
-from kdbridge.units import Area, Length, area_km2, is_length, log10_or_nan, numbers
-
-_MOST_SWEPT = 1000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Areas(Sites):
-    """Sites."""
-
-    site_area: Area = setting(
-        1.0, kinds.AREA, "Of each place's square: km², or as in 800ha. A table may give its own."
-    )
-    polygons: Source | None = setting(None, kinds.FILE, "Sites as polygons.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Time(Settings):
-    """Time."""
-
-    years: float = setting(10_000.0, kinds.NUMBER, "The period of the forecast, in years.")
-    rate: float | None = setting(
-        None, kinds.NUMBER, "Events per Myr in the whole field. By default from the ages."
-    )
-    time_span: Age | None = setting(
-        None, kinds.AGE, "The record's length, for a rate from ages. By default the oldest age."
-    )
-    group_rate: ByGroup = setting(
-        (), kinds.amounts_by_name("NAME=RATE"), "With <<group>>: each one's events per Myr."
-    )
-    confidence: float = setting(0.9, kinds.NUMBER, "Of every interval.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Replicates(Seed):
-    """Uncertainty."""
-
-    sweep: str | Sequence[Length] | None = setting(
-        None,
-        kinds.several("FIRST:LAST:STEP|LIST"),
-        "Repeat over these values of m, of h, or of a circular deviation.",
-    )
-    bootstrap: int | None = setting(None, kinds.whole(), "So many replicates of a smoothed bootstrap.")
-    age_sd: str | None = setting(None, kinds.COLUMN, "Perturb the ages by these errors.")
-    location_sd: Length | None = setting(
-        None, kinds.text("LENGTH|COLUMN"), "Perturb the places by this error."
-    )
-    workers: int | None = setting(None, kinds.whole(), "Local processes. By default one for each core.")
-    scheduler: str | None = setting(None, kinds.text("ADDRESS"), "Or the address of a Dask scheduler.")
-
-
-@dataclass(frozen=True, kw_only=True)
-class HazardSettings(Events, Areas, Time, Modelling, Extent, Replicates, Rasters):
-    pass
+from kdbridge.settings.hazard import (
+    HazardSettings,
+    errors_of,
+    rate_of,
+    recipe_of,
+    require_sense,
+    sites_of,
+    swept_values,
+)
+from kdbridge.units import log10_or_nan
 
 
 @analysis(
@@ -97,7 +38,8 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
     """The probability that a new vent opens within a site.
 
     P = 1 - exp(-years × rate × ∫ f dA), after Connor and Hill (1995). Its files are the rasters density,
-    probability and log10_probability, their figures, sites.csv and summary.json.
+    probability, log10_probability, probability_low and probability_high, their figures, sites.csv and
+    summary.json.
 
     Examples
     --------
@@ -105,103 +47,48 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
     >>> f"{result.summary['sites'][0]['probability']:.1e}"
     '2.3e-05'
     """
-    _require_sense(settings)
+    require_sense(settings)
     catalog = settings.events(request.source, settings.group)
     settings.require_writable(catalog)
-    swept = _swept_values(settings.sweep)
-    recipe = _recipe(settings, swept).resolved(catalog)
-    sites = _sites(settings, catalog)
+    swept = swept_values(settings.sweep)
+    recipe = recipe_of(settings, swept).resolved(catalog)
+    sites = sites_of(settings, catalog)
     if recipe.region is not None:
         require_inside(sites, recipe.region, catalog)
     check_spacing(catalog, recipe.region, settings.spacing)
     model = recipe.fit(catalog)
-    hazard = assess(model, sites, years=settings.years, rate=_rate(settings, model))
+    hazard = assess(
+        model,
+        sites,
+        years=settings.years,
+        rate=rate_of(settings, model),
+        confidence=settings.confidence,
+        **errors_of(settings, catalog),
+    )
     density = density_map(model, spacing=settings.spacing, region=recipe.region)
     summary = {
         **density.summary(),
         "years": hazard.years,
         "regional_rate_per_myr": hazard.regional_rate_per_myr,
         "rate": {**vars(hazard.rate), "region_share": hazard.rate.share_for(model)},
+        "confidence": settings.confidence,
         "sites": hazard.sites,
     }
     lines = [*catalog_lines(catalog), *model_lines(model), *_rate_lines(hazard, settings.confidence)]
-    outcome = Outcome(summary, lines, catalog, objects={"model": model, "hazard": hazard})
+    outcome = Outcome(
+        summary, lines, catalog, objects={"model": model, "hazard": hazard}, figures=parts_figure(model)
+    )
     _add_maps(outcome, settings, hazard, density, sites)
     if settings.bootstrap is not None:
         _add_bootstrap(outcome, settings, recipe, hazard, sites, request.may_write)
-    elif hazard.rate.source != "ages":
-        settings.report_unused("without a rate from ages or <<bootstrap>>", "confidence")
+    elif isinstance(hazard._limits, str):
+        unused = ["location_sd", "age_sd"] + ([] if hazard.rate.interval_per_myr else ["confidence"])
+        settings.report_unused("without <<bootstrap>>, since there is no interval", *unused)
     _add_sites(outcome, hazard, settings.confidence)
     if swept:
         rate = None if hazard.rate.source == "model" else hazard.rate
         _add_sweep(outcome, sweep(recipe, catalog, sites, swept, years=hazard.years, rate=rate))
     return outcome
-
-
-def _require_sense(settings: HazardSettings) -> None:
-    area_km2(settings.site_area, "<<site_area>>")
-    if settings.bootstrap is None:
-        if unused := settings.given("age_sd", "location_sd", "scheduler"):
-            raise InputError(f"<<{unused[0]}>> is for the bootstrap. Add <<bootstrap=1000>>.")
-        settings.report_unused("without <<bootstrap>>", "workers", "seed")
-    if settings.group_rate and settings.given("group_weight", "rate"):
-        raise InputError(
-            "<<group_rate>> sets the shares and the total rate. Leave out <<group_weight>> and <<rate>>."
-        )
-    if settings.time_span is not None and settings.given("rate", "group_rate"):
-        raise InputError("<<time_span>> is for a rate from the ages, and a rate was given. Give only one.")
-
-
-def _swept_values(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    if ":" not in given:
-        return given.split(",")
-    parts = given.split(":")
-    if len(parts) == 2:
-        parts.append("1")
-    first, last, step = numbers(parts, "<<sweep>>", "FIRST,LAST,STEP")
-    if not (step > 0 and 0 <= last - first <= _MOST_SWEPT * step):
-        raise InputError(
-            f"<<sweep>> {given!r} must run upward in at most {_MOST_SWEPT} steps, as in 15:30:1."
-        )
-    return np.arange(first, last + step * 1e-6, step).round(12).tolist()
-
-
-def _recipe(settings: HazardSettings, swept: list[Any]) -> Recipe:
-    changes: dict[str, Any] = {}
-    if swept:  # the main result takes the first value, unless it has its own
-        first = smoothing(settings.model, swept[0])[2]
-        changes = {
-            name: value for name, value in first.items() if name != "bandwidth" and not settings.given(name)
-        }
-    if settings.group_rate:
-        changes["group_weights"] = by_group(settings.group_rate, "<<group_rate>>")
-    resampled_by_kernel = settings.bootstrap is not None and settings.model in WITH_NEIGHBOURS
-    if settings.bootstrap is not None and settings.model in ("epanechnikov", "uniform", "normal"):
-        settings.report_unused("where no bandwidth is selected", "engine", *settings.selecting)
-        resampled_by_kernel = True
-    return settings.recipe(settings.region, also_selects=resampled_by_kernel, **changes)
-
-
-def _sites(settings: HazardSettings, catalog: Catalog) -> list[Site]:
-    centres, listed = settings.located(catalog, settings)
-    areas = [settings.site_area] * len(centres)
-    own = None if listed is None or listed.table is None else measures.areas_km2(listed.table)
-    if listed is not None and own is not None:
-        if (blank := np.isnan(own)).any():
-            default = area_km2(settings.site_area, "<<site_area>>")
-            warn(f"{listed.place(blank)}: no area, so that of <<site_area>> was used, {default:g} km².")
-        areas[-len(own) :] = [settings.site_area if np.isnan(area) else float(area) for area in own]
-    squares = [square(name, centre, area, catalog) for (name, centre), area in zip(centres.items(), areas)]
-    return squares + ([] if settings.polygons is None else Site.from_polygons(catalog, settings.polygons))
-
-
-def _rate(settings: HazardSettings, model: Model) -> Rate:
-    if settings.time_span is not None:
-        return estimate_rate(model.catalog, span=settings.time_span, confidence=settings.confidence)
-    given = sum(by_group(settings.group_rate, "<<group_rate>>").values()) or settings.rate
-    return rate_for(model, given, settings.confidence)
 
 
 def _rate_lines(hazard: Hazard, confidence: float) -> list[str]:
@@ -234,6 +121,10 @@ def _add_maps(
     def chance() -> Field:
         return hazard.probability_map(density, settings.site_area)
 
+    @functools.cache
+    def limits() -> tuple[Field, Field]:
+        return hazard.limit_maps(chance(), settings.site_area)
+
     def logarithm() -> Field:
         return chance().with_values(log10_or_nan(chance().values), "log10 of probability", chance().unit)
 
@@ -246,6 +137,11 @@ def _add_maps(
 
     outcome.maps |= {"density": lambda: density, "probability": chance, "log10_probability": logarithm}
     outcome.figures |= {"probability": drawer("linear"), "log_probability": drawer("log")}
+    if not isinstance(hazard._limits, str):
+        outcome.maps |= {"probability_low": lambda: limits()[0], "probability_high": lambda: limits()[1]}
+        outcome.figures["probability_limits"] = lambda: hazards.plot_limits(
+            chance(), limits(), density.catalog, sites, title=settings.title
+        )
     outcome.layers["contours"] = lambda lonlat: density.to_geodataframe(lonlat=lonlat)
 
 
@@ -257,8 +153,7 @@ def _add_bootstrap(
     sites: list[Site],
     with_maps: bool,
 ) -> None:
-    catalog, location_sd = hazard.model.catalog, settings.location_sd
-    is_column = location_sd is not None and not is_length(location_sd)
+    catalog = hazard.model.catalog
     result = bootstrap(
         recipe,
         catalog,
@@ -268,15 +163,17 @@ def _add_bootstrap(
         replicates=settings.bootstrap or 0,
         seed=settings.seed,
         confidence=settings.confidence,
-        location_sd=measures.lengths_km(catalog, str(location_sd)) if is_column else location_sd,
-        age_sd=None if settings.age_sd is None else catalog.age_errors(settings.age_sd),
         spacing=settings.spacing,
         maps=with_maps,
         workers=settings.workers,
         scheduler=settings.scheduler,
+        **errors_of(settings, catalog),
     )
-    for site, interval in zip(hazard.sites, result.probability_intervals):
-        site["probability_interval"] = interval
+    for site, spread in zip(hazard.sites, result.probability_intervals):
+        site["probability_bootstrap_range"] = spread
+        if site["probability_interval"] is None:
+            ends = [*spread, site["probability"]]
+            site |= {"probability_interval": [min(ends), max(ends)], "interval_method": "bootstrap range"}
     outcome.summary["bootstrap"], outcome.objects["uncertainty"] = result.to_dict(), result
     for percent in result.maps:
         outcome.maps[f"density_p{percent:02g}"] = functools.partial(result.maps.__getitem__, percent)
@@ -299,12 +196,33 @@ def _add_sites(outcome: Outcome, hazard: Hazard, confidence: float) -> None:
         return
     headings = {"name": "Site", "area_km2": "km²", "density_per_km2": "Density per km²"}
     headings["probability"] = f"P in {hazard.years:,.0f} years"
-    kinds_of_interval = {"probability_rate_interval": "rate alone", "probability_interval": "bootstrap"}
-    intervals = {
-        key: f"{confidence:.0%}, {text}" for key, text in kinds_of_interval.items() if key in hazard.sites[0]
+    first = hazard.sites[0]
+    spans = (
+        {"probability_interval": f"{confidence:.0%} interval"}
+        if first["interval_method"] == "weighted count"
+        else {}
+    )
+    others = {
+        "probability_rate_interval": "From the rate alone",
+        "probability_bootstrap_range": "Bootstrap range",
     }
-    printed = [site | {key: _span(site[key]) for key in intervals} for site in hazard.sites]
-    outcome.lines.append(as_text(printed, headings | intervals, digits=3))
+    spans |= {key: text for key, text in others.items() if key in first}
+    printed = [site | {key: _span(site[key]) for key in spans} for site in hazard.sites]
+    outcome.lines.append(as_text(printed, headings | spans, digits=3))
+    if first["interval_reason"]:
+        instead = (
+            "The bootstrap's range stands in"
+            if first["interval_method"]
+            else "<<bootstrap=1000>> gives a range"
+        )
+        outcome.lines.append(
+            Advice(f"No interval: {first['interval_reason']}. {instead}, which may miss the truth.")
+        )
+    else:
+        outcome.lines.append(
+            "The interval is for the probability under the true density, if the past's density and rate go "
+            "on."
+        )
     outcome.tables["sites"] = hazard._rows()
     outcome.layers["sites"] = lambda lonlat: hazard.to_geodataframe(lonlat=lonlat)
 

@@ -12,7 +12,15 @@ from kdbridge.output.tables import as_text, shown
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
 from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.lines import catalog_lines, grid_text, line, model_lines, site_layer, site_rows
+from kdbridge.runs.common.lines import (
+    catalog_lines,
+    grid_text,
+    line,
+    model_lines,
+    parts_figure,
+    site_layer,
+    site_rows,
+)
 from kdbridge.runs.common.outcome import Outcome
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import Events
@@ -29,7 +37,9 @@ class MapOutput(Rasters):
 
     log10: bool = setting(False, kinds.FLAG, "Write the raster as a logarithm.")
     scale: str | None = setting(
-        None, kinds.choice(SCALES), "The figure's colour scale. By default as the raster's."
+        None,
+        kinds.choice(SCALES),
+        "The figure's colour scale. By default log for multiscale, or as the raster's.",
     )
 
 
@@ -86,7 +96,7 @@ def run_map(request: Request, settings: MapSettings) -> Outcome:
         "levels": list(map(_level_row, levels)),
         "sites": rows,
     }
-    scale = settings.scale or ("log" if settings.log10 else "linear")
+    scale = settings.scale or ("log" if settings.log10 or model.is_averaged else "linear")
 
     def draw() -> Any:
         return plot_map(
@@ -99,7 +109,7 @@ def run_map(request: Request, settings: MapSettings) -> Outcome:
         catalog,
         objects={"model": model},
         maps={"density": lambda: density},
-        figures={"map": draw},
+        figures={"map": draw, **parts_figure(model)},
         layers={"contours": lambda lonlat: density.to_geodataframe(levels, lonlat=lonlat)},
         others={"contours.gpkg": lambda path: write_contours(density, path, levels, lonlat=settings.lonlat)},
     )

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from kdbridge.bandwidth import select_bandwidth
 from kdbridge.bandwidth.ks import MOST_UNBINNED
 from kdbridge.bandwidth.select import SELECTORS
 from kdbridge.catalog import Catalog
@@ -14,8 +14,10 @@ from kdbridge.density import Recipe
 from kdbridge.density.recipe import MODELS, WITH_BANDWIDTH, surroundings
 from kdbridge.errors import InputError, require_choice
 from kdbridge.hazard import score_models
+from kdbridge.hazard.calibration import NOMINAL
 from kdbridge.hazard.probability import smoothing
-from kdbridge.output.hazards import plot_scores
+from kdbridge.output.hazards import plot_calibration, plot_scores
+from kdbridge.output.style import new_axes
 from kdbridge.output.tables import as_text, shown
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
@@ -48,7 +50,8 @@ class ScoreSettings(Events, Engine, Figures):
     model: str | Sequence[str] = setting(
         (),
         kinds.repeatable(kinds.text("NAME[:SETTING]")),
-        "Such as gaussian:scv, gaussian:5km, epanechnikov:20 or nearest-kernel:5. By default one of each.",
+        "Such as multiscale, gaussian:scv, gaussian:5km, epanechnikov:20 or nearest-kernel:5. By default "
+        "one of each.",
     )
     region: Region | None = setting(
         None, kinds.REGION, "On which all are normalised. By default around the points."
@@ -65,11 +68,20 @@ def _methods(summary: Summary) -> citation.Sentences:
             f", and by forecasting the vents younger than {summary['split_age_ma']:.3g} Ma from the older"
         )
     yield f"Models ({', '.join(names)}) were ranked by leave-one-out log-likelihood{forecast}."
-    if not summary["refitted"]:
+    if summary.get("calibration") is not None:
+        tuning = "afresh without them" if summary["refitted"] else "without their fifth of the catalogue"
+        yield f"Vents at one place were left out together, and each model was tuned {tuning}."
+        yield (
+            "Calibration is the share of vents inside each probability contour, in five-fold "
+            "cross-validation."
+        )
+    elif not summary["refitted"]:
         yield "Leaving a vent out kept the bandwidths and the normalisation of the whole catalogue."
     parts = [name.partition(":")[::2] for name in names]
     if any(model in ("epanechnikov", "nearest-kernel", "space-time") for model, _ in parts):
         yield "The Epanechnikov and nearest-neighbour models are those of Connor and Hill, 1995."
+    if any(model == "multiscale" for model, _ in parts):
+        yield "The multiscale model stacks Gaussian estimates at seven scales (Smyth and Wolpert, 1999)."
     if any(model == "adaptive" for model, _ in parts):
         yield "The adaptive kernel is that of Abramson, 1982."
     for model, selector in parts:
@@ -89,7 +101,8 @@ def run_score(request: Request, settings: ScoreSettings) -> Outcome:
     """Rank models and bandwidths by how well they place unseen vents.
 
     Scores are leave-one-out and, with <<age>>, a forecast of the younger vents from the older. Gain is in
-    nats per vent over the uniform model. Its files are scores.csv, scores.png and summary.json.
+    nats per vent over the uniform model. Calibration is the share of unseen vents inside each contour. Its
+    files are scores and calibration, as tables and figures, and summary.json.
 
     Examples
     --------
@@ -103,35 +116,50 @@ def run_score(request: Request, settings: ScoreSettings) -> Outcome:
     if not any(recipe.selection for recipe in recipes.values()):
         settings.report_unused("where no bandwidth is selected", "engine")
     scores = score_models(catalog, recipes, region=settings.region, split_age=settings.split_age)
-    fits = "each fit made afresh" if scores.refitted else "with the whole catalogue's bandwidths"
+    fits = (
+        "each fit made afresh"
+        if scores.refitted
+        else "each model tuned without that vent's fifth of the catalogue"
+    )
     lines = [*catalog_lines(catalog), line("Region", f"{shown(scores.region_area_km2)} km²")]
     lines += ["", f"Leave one out, {fits}", as_text(scores.leave_one_out, _HEADINGS, digits=3)]
     if scores.forecast:
         heading = f"Forecast of the {scores.forecast_count} vents younger than {scores.split_age_ma:.3g} Ma"
         lines += ["", heading, as_text(scores.forecast, _HEADINGS, digits=3)]
-    return Outcome(
+    outcome = Outcome(
         {**catalog.summary(), **vars(scores)},
-        lines,
+        lines + _calibration_lines(scores.calibration or []),
         catalog,
         objects={"scores": scores},
         tables={"scores": scores._rows()},
         figures={"scores": lambda: plot_scores(scores)},
     )
+    if scores.calibration:
+        outcome.tables["calibration"] = scores.calibration
+        outcome.figures["calibration"] = lambda: plot_calibration(scores, ax=new_axes(7, 4.8)).figure
+    return outcome
 
 
 def _usual_models(catalog: Catalog, settings: ScoreSettings) -> list[str]:
-    """The radius gives the Epanechnikov kernel the spread of SAMSE's, and m is about √n."""
-    radius = math.sqrt(6) * select_bandwidth(catalog, engine=settings.engine).major_sd_km
+    """The number of neighbours is about √n."""
     neighbours = max(2, round(math.sqrt(len(catalog))))
-    names = [
-        "gaussian:samse",
-        "gaussian:scv",
-        "adaptive:samse",
-        "cauchy:samse",
-        f"epanechnikov:{radius:.3g}km",
-    ]
-    timed = [f"space-time:{neighbours}"] if settings.region is not None and settings.age else []
-    return [*names, f"nearest-kernel:{neighbours}", *timed, "normal"]
+    names = ["multiscale:samse", "gaussian:samse", "gaussian:scv", "adaptive:samse", "cauchy:samse"]
+    names += ["epanechnikov:samse", f"nearest-kernel:{neighbours}"]
+    if settings.region is not None and settings.age:
+        names.append(f"space-time:{neighbours}")
+    return [*names, "normal"]
+
+
+def _calibration_lines(rows: list[dict[str, Any]]) -> list[str]:
+    by_model: dict[str, dict[str, str]] = {}
+    for row in rows:
+        mark = {"too few": " <", "too many": " >"}.get(row["verdict"], "")
+        by_model.setdefault(row["model"], {"model": row["model"]})[str(row["nominal"])] = (
+            f"{row['share']:.0%}{mark}"
+        )
+    headings = {"model": "Model"} | {str(nominal): f"{nominal:.0%}" for nominal in NOMINAL}
+    title = "Unseen vents inside each contour (< and > mark fewer and more than chance allows)"
+    return ["", title, as_text(list(by_model.values()), headings)] if rows else []
 
 
 def _recipe(text: str, catalog: Catalog, settings: ScoreSettings) -> Recipe:
@@ -139,6 +167,8 @@ def _recipe(text: str, catalog: Catalog, settings: ScoreSettings) -> Recipe:
     require_choice("Model", model, MODELS)
     if model in WITH_BANDWIDTH and size in ("", *SELECTORS):
         return Recipe(model, selection={"selector": size or "samse", "engine": settings.engine})
+    if (model, size) == ("epanechnikov", "samse"):
+        return Recipe(model, radius="samse", selection={"selector": "samse", "engine": settings.engine})
     if not size and model not in ("uniform", "normal"):
         raise InputError(f"<<model={model}>> needs its radius or its number of neighbours, as in {model}:10.")
     region = settings.region

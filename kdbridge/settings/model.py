@@ -134,7 +134,9 @@ class Modelling(Smoothing):
             "raster_sampling": self.raster_sampling,
         }
         recipe = Recipe(self.model, **(keywords | changes))
-        if not also_selects and (recipe.bandwidth is not None or not recipe.has_bandwidth):
+        if not also_selects and (
+            recipe.bandwidth is not None or not (recipe.has_bandwidth or recipe.radius == "samse")
+        ):
             if self.selecting:
                 raise InputError(
                     f"The {self.model} model has no bandwidth to select. Leave out <<{self.selecting[0]}>>."

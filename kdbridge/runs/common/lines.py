@@ -11,11 +11,13 @@ from kdbridge.catalog import Catalog
 from kdbridge.catalog.ages import AgeUnit
 from kdbridge.density import Model
 from kdbridge.density.mixture import Mixture
+from kdbridge.density.multiscale import SCALES
 from kdbridge.density.weighting import before_weighting
 from kdbridge.errors import counted
 from kdbridge.geo import sphere
 from kdbridge.geo.grid import Grid
 from kdbridge.geo.plane import Plane
+from kdbridge.output.multiscale import multiscale_models, plot_parts
 from kdbridge.output.tables import shown
 from kdbridge.units import Array
 
@@ -115,12 +117,27 @@ def model_lines(model: Model) -> list[str]:
     lines = [line("Model", text)]
     if model.bandwidth:
         lines.append(line("Bandwidth", bandwidth_text(model.bandwidth)))
+    if own := multiscale_models(model).get(""):
+        sizes = [shown(part.resolution_km, 2) for part in own.parts[len(SCALES) :]]
+        weights = own.weights.reshape(2, -1).sum(axis=0)
+        lines.append(
+            line(
+                "Parts",
+                ", ".join(
+                    f"{weight:.0%} at {size} km" for size, weight in zip(sizes, weights) if weight >= 0.005
+                ),
+            )
+        )
     if isinstance(mixture := before_weighting(model), Mixture):
         for group, part in mixture.parts.items():
             fit = bandwidth_text(part.bandwidth) if part.bandwidth else part.name
             size = f"{mixture.shares[group]:.1%}, {counted(len(part.catalog), 'point')}"
             lines.append(line("Group", f"{group}: {size}, {fit}"))
     return lines
+
+
+def parts_figure(model: Model) -> dict[str, Any]:
+    return {"parts": lambda: plot_parts(model)} if multiscale_models(model) else {}
 
 
 def grid_text(grid: Grid) -> str:

@@ -50,7 +50,7 @@ class Result(Shown):
     >>> import kdbridge as kb
     >>> result = kb.run("hazard", "yucca_vents.csv", crs="EPSG:26911", sd="8km", rate=10)
     >>> list(result.maps)
-    ['density', 'probability', 'log10_probability']
+    ['density', 'probability', 'log10_probability', 'probability_low', 'probability_high']
     """
 
     summary: Summary

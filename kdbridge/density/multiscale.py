@@ -1,0 +1,147 @@
+"""A mixture of Gaussian estimates at several scales."""
+
+import copy
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kdbridge.bandwidth import Bandwidth
+from kdbridge.catalog import Catalog
+from kdbridge.catalog.repeats import distinct_places, warn_of_near_repeats
+from kdbridge.density import stacking
+from kdbridge.density.boxes import cell_masses
+from kdbridge.density.gaussian import gaussian_grid
+from kdbridge.density.kernels import Gaussian
+from kdbridge.density.model import Model, affordable_resolution
+from kdbridge.errors import InputError
+from kdbridge.geo.cells import Cells
+from kdbridge.geo.grid import Bounds, Grid, bounds_of
+from kdbridge.geo.polygons import Polygon
+from kdbridge.units import Array
+
+SCALES = tuple(4.0**power for power in range(-4, 3))  # of the bandwidth matrix
+SHAPES = ("ellipse", "circle")
+_NARROW = 0.8  # cells; a kernel with a smaller deviation is integrated over them, and a wider one sampled
+_LOST = 1e-4  # of the density, which each part may have beyond the default grid
+_UNRESOLVED = 0.05  # of the weight, which may be in parts that the default grid does not resolve
+
+
+class Multiscale(Model):
+    """f = Σ πₖ fₖ, where the Gaussian estimates fₖ have the bandwidths cH and c√|H| I, for c = 4⁻⁴ to 4².
+
+    The weights π are those that best forecast each vent from those at other places. As in choosing H, each
+    vent counts once there. Its maps hold the mean of each cell, because the narrow parts fall between nodes.
+    """
+
+    name = "multiscale"
+    is_averaged = True
+    is_smooth = True
+
+    def __init__(self, catalog: Catalog, bandwidth: Bandwidth, weights: Array | None = None) -> None:
+        super().__init__(catalog)
+        self.bandwidth = bandwidth
+        self._shapes = [bandwidth.matrix, np.eye(2) * math.sqrt(np.linalg.det(bandwidth.matrix))]
+        self.parts = [
+            Gaussian(catalog, Bandwidth(scale * shape)) for shape in self._shapes for scale in SCALES
+        ]
+        if weights is None:
+            if len(distinct_places(catalog.points)[0]) < 2:
+                raise InputError(
+                    "The multiscale model needs vents at two places or more, to weigh its parts."
+                )
+            warn_of_near_repeats(catalog)
+            weights = stacking.stacking_weights(self._parts_left_out())
+        self.weights = weights
+
+    def _parts_left_out(self) -> Array:
+        return np.hstack([stacking.log_left_out(self.catalog, shape, SCALES) for shape in self._shapes])
+
+    def log_left_out(self) -> Array | None:
+        if self.support is not None or self.catalog.weights is not None:
+            return None
+        return np.logaddexp.reduce(self._parts_left_out() + np.log(self.weights), axis=1)
+
+    def edge_corrected(self, polygon: Polygon) -> "Multiscale":
+        corrected = copy.copy(self)
+        corrected.parts, corrected.support = [part.edge_corrected(polygon) for part in self.parts], polygon
+        return corrected
+
+    @property
+    def resolution_km(self) -> float:
+        """That of the narrowest parts that matter, unless a grid could not afford it."""
+        sizes = np.array([part.resolution_km for part in self.parts])
+        order = np.argsort(sizes)
+        narrowest = sizes[order][np.argmax(np.cumsum(self.weights[order]) > _UNRESOLVED)]
+        return max(float(narrowest), affordable_resolution(self.bounds))
+
+    @property
+    def bounds(self) -> Bounds:
+        from scipy.special import ndtri
+
+        if self.support is not None:
+            return self.support.bounds
+        reaches = np.maximum(-ndtri(np.minimum(_LOST / self.weights, 0.5)), 1)
+        margins = [reach * np.sqrt(np.diag(part.matrix)) for reach, part in zip(reaches, self.parts)]
+        return bounds_of(self.catalog.points, np.max(margins, axis=0))
+
+    def unclipped(self, points: Array) -> Array:
+        return self.weights @ [part.unclipped(points) for part in self.parts]
+
+    def log_at(self, points: Array) -> Array:
+        return np.logaddexp.reduce(
+            [part.log_at(points) for part in self.parts] + np.log(self.weights)[:, None]
+        )
+
+    def on(self, grid: Grid) -> Array:
+        return np.asarray(sum(weight * part.on(grid) for weight, part in zip(self.weights, self.parts)))
+
+    def mapped(self, grid: Grid) -> Array:
+        cells, values = Cells.around(grid), np.zeros(grid.shape)
+        # The mean over a cell widens a kernel by the cell's own variance.
+        spread = np.diag([grid.dx**2, grid.dy**2]) / 12
+        for weight, part in zip(self.weights, self.parts):
+            points, shares = part.kernels
+            if part.resolution_km < _NARROW * cells.widest:
+                values += cell_masses(points, shares * weight / grid.cell_area, part.matrix, cells)
+            else:
+                own = gaussian_grid(points, shares, part.matrix + spread, grid.x, grid.y)
+                values += np.multiply(own, weight * shares.sum(), out=own)
+        return values
+
+    def masses_in(self, cells: Cells, order: int = 1) -> Array:
+        masses = np.zeros(cells.shape)
+        for weight, part in zip(self.weights, self.parts):
+            size = part.resolution_km / cells.widest
+            if size < 2 * _NARROW:
+                masses += weight * cell_masses(*part.kernels, part.matrix, cells)
+            else:
+                masses += weight * part.masses_in(cells, 2 if size < 16 else 1)
+        return masses
+
+    def unclipped_mass(self, polygon: Polygon) -> float:
+        west, south, east, north = polygon.bounds
+        size, total = math.hypot(east - west, north - south), 0.0
+        for weight, part in zip(self.weights, self.parts):
+            # A part that is tiny beside the polygon would take too many triangles, and needs none.
+            is_tiny = size > 10 * part.resolution_km
+            total += weight * (
+                max(part.mass_by_edges(polygon), 0.0) if is_tiny else part.unclipped_mass(polygon)
+            )
+        return float(total)
+
+    def to_dict(self) -> dict[str, Any]:
+        assert self.bandwidth is not None
+        labels = [(shape, scale) for shape in SHAPES for scale in SCALES]
+        parts = []
+        for (shape, scale), weight, part in zip(labels, self.weights.tolist(), self.parts):
+            azimuth = self.bandwidth.azimuth_true_deg
+            own = replace(
+                self.bandwidth,
+                matrix=part.matrix,
+                call=None,
+                azimuth_true_deg=azimuth if shape == "ellipse" else azimuth and 0.0,
+            )
+            parts.append({"shape": shape, "scale": scale, "weight": weight, "bandwidth": own.to_dict()})
+        return {"name": self.name, "edge_corrected": self.support is not None, "parts": parts}
