@@ -19,6 +19,7 @@ NATIVE = {"engine": "native"}
 MODELS = {
     "gaussian": NATIVE,
     "ellipse": {"ellipse": ("6km", "2km", 40)},
+    "multiscale": {"model": "multiscale", **NATIVE},
     "adaptive": {"model": "adaptive", **NATIVE},
     "cauchy": {"model": "cauchy", "sd": "3km"},
     "epanechnikov": {"model": "epanechnikov", "radius": "15km"},
@@ -107,6 +108,7 @@ KEPT = {
     "area_km2",
     "weighted_area_km2",
     "probability",
+    "probability_interval",
     "density_per_km2",
     "regional_rate_per_myr",
     "major_sd_km",
@@ -129,6 +131,10 @@ def answers(value, key=""):
         for name, part in value.items() if isinstance(value, dict) else enumerate(value):
             if name not in ("run", "catalog", "lags") or (name == "lags" and not key):
                 yield from answers(part, f"{key}.{name}")
+    elif key.endswith(
+        "interval.0"
+    ):  # beside a cluster the lower limit is next to 0, and turns on the last digit
+        return
     elif isinstance(value, int | float) and key.rstrip(".0123456789").rpartition(".")[2] in KEPT:
         yield key, value
 

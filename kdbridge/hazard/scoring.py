@@ -215,8 +215,11 @@ def _ranking(results: Mapping[str, Array | str], region: Polygon, places: Array)
         if row["missed"]:
             rows.append(row | {"verdict": f"ruled out: no density at {row['missed']} of the vents"})
             continue
-        row |= {"log_likelihood": float(own.sum()), "gain_nats": float(own.mean() + math.log(region.area))}
-        row |= {"gain_se_nats": standard_error(own), "verdict": "best"}
+        row |= {
+            "log_likelihood": float(own.sum()),
+            "gain_nats": round(float(own.mean() + math.log(region.area)), 12),
+        }
+        row |= {"gain_se_nats": round(standard_error(own), 12), "verdict": "best"}
         if name != order[0]:
             behind = best - own
             row["p_value"] = float(
