@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -100,7 +100,7 @@ def unit_of_column(table: Table, column: str, given: str | None, on_earth: bool)
     if headed == UNCLEAR:
         raise InputError(f"{where} names a unit that is not understood. {_STATE_IT}")
     values = table.parse(index).values
-    values = values[np.isfinite(values)]
+    values = values[np.isfinite(values) & ~table.codes.among(values, table.names[index]).certain]
     if headed == CALENDAR and values.max(initial=0) > 2200:
         headed = "a"
     if headed == CALENDAR or (headed is None and on_earth and _look_like_dates(values)):
@@ -119,29 +119,42 @@ def _look_like_dates(values: Array) -> bool:
 
 
 def ages_ma(table: Table, column: str, unit: AgeUnit) -> Array:
-    ages = table.numbers(table.index_of(column)) * unit.ma
+    """NaN for a blank, and for a code that was named."""
+    index = table.index_of(column)
+    name, named_only = table.names[index], replace(table.codes, are_sought=False)
+    ages = table.blanked(named_only.among(table.numbers(index), name), name) * unit.ma
     for row in np.flatnonzero(ages > SOLAR_SYSTEM_MA)[:1]:
         raise table.error(
             row,
             f"an age of {unit.shown(ages[row])} is older than the solar system. {_STATE_IT} "
-            "If it stands for a missing age, blank it.",
+            f"If it stands for a missing age, blank it or give <<missing={ages[row] / unit.ma:.10g}>>.",
         )
     return ages
 
 
-def require_past(table: Table, ages: Array, unit: AgeUnit) -> None:
+def require_real(table: Table, column: str, ages: Array, unit: AgeUnit) -> None:
+    """Refuse an age in the future, and one that looks like a code: a rate hangs on the oldest age."""
     for row in np.flatnonzero(ages < _LATEST_MA)[:1]:
         raise table.error(
             row,
-            f"an age of {unit.shown(ages[row])} is in the future. Give the time since the event, "
-            "or blank it if it is not known.",
+            f"an age of {unit.shown(ages[row])} is in the future. Give the time since the event. If it is "
+            f"not known, blank it or give <<missing={ages[row] / unit.ma:.10g}>>.",
         )
+    index = table.index_of(column)
+    found = table.codes.among(table.numbers(index), table.names[index])
+    for row in np.flatnonzero(found.recognised)[:1]:
+        raise table.error(
+            row,
+            f"an age of {unit.shown(ages[row])} looks like a code for a missing value. If it is one, give "
+            f"<<missing={found.values[row]:.10g}>>; if it is an age, <<missing=none>>.",
+        )
+    table.blanked(found, table.names[index])
 
 
 def errors_myr(table: Table, column: str, unit: AgeUnit, ages: Array | None) -> Array:
     """One standard deviation. The heading may name its own unit, per cent, or 2σ."""
     index = table.index_of(column)
-    heading, errors = table.heading(index), table.numbers(index)
+    heading, errors = table.heading(index), table.measurements(index)
     if re.search(r"(?i)(?<![\d.])2 ?_?(σ|sigma|sd|se|s)(?![a-z])", heading):
         errors = errors / 2
     if ages is not None and ("%" in heading or {"pct", "percent"}.intersection(words(heading))):

@@ -37,6 +37,17 @@ class Coordinates:
     def take(self, chosen: Array) -> "Coordinates":
         return replace(self, table=self.table.take(chosen), values=self.values[chosen])
 
+    def without_codes(self) -> "Coordinates":
+        """With NaN for a code such as -9999."""
+        table, (x, y) = self.table, self.values.T
+        columns = [
+            table.blanked(table.codes.among(own, name, beside=other), name)
+            for own, other, name in zip((x, y), (y, x), self.columns or ("x", "y"))
+        ]
+        if columns[0] is x and columns[1] is y:
+            return self
+        return replace(self, values=np.column_stack(columns))
+
     def located(self, record: dict[str, Any]) -> "Coordinates":
         missing = np.isnan(self.values[:, 0] + self.values[:, 1])
         if not missing.any():

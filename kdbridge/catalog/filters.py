@@ -32,6 +32,11 @@ def where(table: Table, condition: str, record: dict[str, Any]) -> Table:
     if number is not None and not (equality and table.parse(index).unreadable):
         table = table.leave_out(np.isnan(table.numbers(index)), f"a value of {name!r}", record)
         values = table.numbers(index)
+        if not equality:  # -9999 is less than most things, but no value
+            found = table.codes.among(values, name)
+            if (passing := found.certain & compare(values, number)).any():
+                table.blanked(found, name)
+                table, values = table.leave_out(passing, f"a value of {name!r}", record), values[~passing]
         chosen, present = compare(values, number), f"runs from {values.min():g} to {values.max():g}"
     elif equality:
         texts = table.text(index)

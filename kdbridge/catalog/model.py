@@ -184,9 +184,9 @@ class Catalog(Shown):
         Returns
         -------
         array
-            NaN where it is blank.
+            NaN where it is blank, or holds a code for a missing value such as -9999.
         """
-        return self._table.numbers(self._table.index_of(column))
+        return self._table.measurements(self._table.index_of(column))
 
     def labels(self, column: str) -> Array:
         """Another column of the source, as text.

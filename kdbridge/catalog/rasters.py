@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyproj import CRS
 
-from kdbridge.errors import InputError, require_choice, warn
+from kdbridge.catalog.missing import Codes
+from kdbridge.errors import InputError, counted, require_choice, warn
 from kdbridge.files import PathLike, local_file
 from kdbridge.geo import gdal, sphere
 from kdbridge.geo.cells import Cells
@@ -77,8 +78,23 @@ class Raster:
         sampling = "nearest" if has_legend or _holds_classes(values) else "bilinear"
         return cls(path.name, values, tuple(transform), as_crs(crs) if crs else None, sampling)
 
+    def without_codes(self, codes: Codes) -> "Raster":
+        """With no data where it holds a code, such as -9999, that its file does not declare."""
+        found = codes.among(self.values, self.name)
+        certain, doubtful = int(found.certain.sum()), int(found.doubtful.sum())
+        found.report(f"{self.name}, {counted(certain, 'cell')}", f"{self.name}, {counted(doubtful, 'cell')}")
+        return replace(self, values=np.where(found.certain, np.nan, self.values)) if certain else self
+
     def as_weights(self, sampling: str | None) -> "Raster":
         """Sampled as asked, or else as its values suggest. An area of zeros is then a mask."""
+        found = Codes().among(self.values, self.name)
+        if (
+            undeclared := found.recognised & (self.values >= 9999)
+        ).any():  # a negative weight is refused anyway
+            raise InputError(
+                f"{self.name} holds {found.shown(undeclared)}, which looks like a code for a missing value. "
+                "Declare it with gdal_translate -a_nodata, or if it is a weight, rescale the raster."
+            )
         if sampling is not None:
             require_choice("<<raster_sampling>>", sampling, SAMPLINGS)
             return replace(self, sampling=sampling, masks=False)

@@ -6,15 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from kdbridge.catalog import ages, filters, frames, placing
 from kdbridge.catalog.ages import Ages
 from kdbridge.catalog.coordinates import Coordinates, from_columns, from_geometries
 from kdbridge.catalog.layers import Layer
+from kdbridge.catalog.missing import Codes, Missing
 from kdbridge.catalog.model import Catalog
 from kdbridge.catalog.sources import Source, open_source
 from kdbridge.catalog.table import Table
-from kdbridge.errors import InputError, warn_no_effect
+from kdbridge.errors import InputError, warn, warn_no_effect
 from kdbridge.geo.bodies import EARTH, Body, BodyLike, as_body
 from kdbridge.geo.crs import CrsLike, Degrees, directions
 from kdbridge.geo.plane import Plane
@@ -42,6 +44,7 @@ def read_catalog(
     age_units: str | None = None,
     keep_crs: bool = False,
     required: Iterable[str] = (),
+    missing: Missing = (),
 ) -> Catalog:
     """Read points, and put them on a plane where lengths and areas are true.
 
@@ -90,6 +93,9 @@ def read_catalog(
         Stay in the catalogue's projection even where it distorts, with a warning.
     required : list of str
         Columns in which a row must have a value to be kept.
+    missing : number, str or a list of them
+        Codes that stand for a missing value, each a number or "COLUMN=CODE". The usual ones, such as -9999,
+        are found where they lie far from a column's other values, unless "none" is given.
 
     Returns
     -------
@@ -103,7 +109,8 @@ def read_catalog(
     """
     layer = open_source(source, sheet=sheet, encoding=encoding, decimal=decimal)
     reading = _started(layer.table)
-    table = layer.table.without_totals(reading)
+    table = replace(layer.table, codes=Codes.of(missing)).without_totals(reading)
+    _report_absent_codes(layer, table.codes)
     conditions = [where] if isinstance(where, str) else list(where)
     for condition in conditions:
         table = filters.where(table, condition, reading)
@@ -142,14 +149,14 @@ def read_catalog(
         found = from_geometries(layer, table)
         kind = "plane" if projected else "either"
         coordinates = Coordinates(found.table, found.values, kind=kind, west_positive=west_positive)
-    coordinates = coordinates.located(reading)
+    coordinates = coordinates.without_codes().located(reading)
     frame = frames.frame_of(coordinates, crs, body, planetographic, units, array=table.source == "the array")
     if bbox is not None:
         west = bool(frame.degrees and frame.degrees.west_positive)
         coordinates = filters.in_box(coordinates, bbox, frame.degrees is not None, west)
     weights = None
     if weight is not None:
-        weights = coordinates.table.numbers(table.index_of(weight))
+        weights = coordinates.table.measurements(table.index_of(weight))
         coordinates.table.leave_out(np.isnan(weights), "a weight", reading)
         coordinates, weights = coordinates.take(~np.isnan(weights)), weights[~np.isnan(weights)]
 
@@ -157,7 +164,7 @@ def read_catalog(
     table, ages_ma = coordinates.table, None
     if age is not None:
         ages_ma = ages.ages_ma(table, age, unit)
-        ages.require_past(table, ages_ma, unit)
+        ages.require_real(table, age, ages_ma, unit)
     reading |= {
         "columns": list(coordinates.columns) if coordinates.columns else None,
         "weight": None if weight is None else table.names[table.index_of(weight)],
@@ -183,6 +190,14 @@ def _started(table: Table) -> dict[str, Any]:
     return {"source": table.source, "rows": len(table), "left_out": []}
 
 
+def _report_absent_codes(layer: Layer, codes: Codes) -> None:
+    for column, code in codes.named:
+        in_shapes = layer.geometries is not None and (shapely.get_coordinates(layer.geometries) == code).any()
+        if not in_shapes and not layer.table.holds(code, column):
+            where = "no cell" if column is None else f"no column {column!r}"
+            warn(f"<<missing>> has no effect on {layer.table.source}, where {where} holds {code:.10g}.")
+
+
 def _ages_selected(
     table: Table, column: str, unit: ages.AgeUnit, conditions: list[str], ends: list[float] | None
 ) -> list[float | None]:
@@ -202,17 +217,27 @@ def _described(ends: list[float] | None, unit: ages.AgeUnit, bbox: Any) -> list[
 
 
 def read_onto(
-    source: Any, plane: Plane, *, x: str | int | None = None, y: str | int | None = None
+    source: Any,
+    plane: Plane,
+    *,
+    x: str | int | None = None,
+    y: str | int | None = None,
+    codes: Codes | None = None,
 ) -> Catalog:
     """Read further points onto a catalogue's plane. Without a CRS of their own they share its coordinates.
 
-    Columns `x` and `y` are used if the source has them.
+    Columns `x` and `y` are used if the source has them. Measurements come with their `codes` for a missing
+    value; without those the coordinates, such as a polygon's corners, are taken as they stand.
     """
-    return points_onto(open_source(source).with_axes_settled(), plane, x, y)
+    return points_onto(open_source(source).with_axes_settled(), plane, x, y, codes)
 
 
 def points_onto(
-    layer: Layer, plane: Plane, x: str | int | None = None, y: str | int | None = None
+    layer: Layer,
+    plane: Plane,
+    x: str | int | None = None,
+    y: str | int | None = None,
+    codes: Codes | None = None,
 ) -> Catalog:
     reading = _started(layer.table)
     if layer.geometries is None:
@@ -223,6 +248,8 @@ def points_onto(
         coordinates = from_columns(layer.table, x, y, own, projected=degrees is None, usually_west=west)
     else:
         coordinates = from_geometries(layer, layer.table)
+    if codes is not None:
+        coordinates = replace(coordinates, table=replace(coordinates.table, codes=codes)).without_codes()
     coordinates = coordinates.located(reading)
     return Catalog(onto_plane(coordinates, layer, plane), plane, reading=reading, table=coordinates.table)
 

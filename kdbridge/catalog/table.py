@@ -2,12 +2,13 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from kdbridge.catalog import cells
+from kdbridge.catalog.missing import Codes, Found, matching, same_name
 from kdbridge.errors import InputError, counted, listing, suggestion, warn
 from kdbridge.units import Array
 
@@ -64,6 +65,7 @@ class Table:
     units: tuple[str, ...] = ()
     decimal: str | None = None  # given by the user
     usual_decimal: str | None = "."  # what the rest of the file suggests
+    codes: Codes = field(default_factory=Codes)  # for a missing value
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -106,6 +108,28 @@ class Table:
                 row, f"{text!r} in column {self.names[index]!r} is not a number. Mend or blank it."
             )
         return parsed.values
+
+    def measurements(self, index: int) -> Array:
+        """As `numbers`, with NaN for a code such as -9999 too, and a warning."""
+        return self.blanked(self.codes.among(self.numbers(index), self.names[index]), self.names[index])
+
+    def blanked(self, found: Found, name: str) -> Array:
+        """A column's values with NaN for its codes, which are named in a warning."""
+        if not (found.certain.any() or found.doubtful.any()):
+            return found.values
+        column = f"{self.source}, column {name!r}"
+        found.report(f"{column}, {self.place(found.certain)}", f"{column}, {self.place(found.doubtful)}")
+        return np.where(found.certain, np.nan, found.values)
+
+    def holds(self, code: float, column: str | None) -> bool:
+        """Whether some cell has this number: in that column, or with None in any."""
+        for index, name in enumerate(self.names):
+            with suppress(InputError):
+                if (column is None or same_name(column, name)) and matching(
+                    self.parse(index).values, code
+                ).any():
+                    return True
+        return False
 
     def values(self, index: int) -> Array:
         """As numbers if that is what the column holds, and otherwise as text."""

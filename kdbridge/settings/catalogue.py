@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from kdbridge.catalog import Catalog, merge_events, read_catalog
 from kdbridge.catalog.ages import Age, Ages
+from kdbridge.catalog.missing import Missing
 from kdbridge.catalog.sources import Source
 from kdbridge.geo.bodies import BodyLike
 from kdbridge.geo.crs import CrsLike
@@ -56,6 +57,11 @@ class Reading(Settings):
         None, kinds.text("NAME"), "The text's encoding, such as cp1250. Usually found."
     )
     decimal: str | None = setting(None, kinds.choice(["point", "comma"]), "The decimal mark. Usually found.")
+    missing: Missing = setting(
+        (),
+        kinds.repeatable(kinds.text("[COLUMN=]CODE")),
+        "A number that stands for a missing value. The usual ones are found, unless this is none.",
+    )
 
     def read(self, source: Source, required: str | None = None) -> Catalog:
         """Rows without a value in the column `required` are left out."""
