@@ -81,7 +81,8 @@ def test_hevesis_cokriging_and_baselines(cli):
     assert [site["estimate"] for site in found["sites"]] == pytest.approx(
         [4.889135913, 5.714530986], rel=1e-6
     )
-    assert round(cli("krige", *KRIGING, *sites, "--json").json["sites"][1]["value"]) == 287
+    as_paper = cli("krige", *KRIGING, *sites, "--back-transform", "paper", "--json").json
+    assert round(as_paper["sites"][1]["value"]) == 287
 
 
 def gstat_model(variogram):

@@ -1,5 +1,6 @@
-"""Variograms, kriging and cokriging, after Hevesi (1990)."""
+"""Variograms, kriging and cokriging, after Hevesi (1990), and kriging with an external drift."""
 
+from kdbridge.geostat.drift import Drift
 from kdbridge.geostat.empirical import sample_variogram
 from kdbridge.geostat.fitting import fit_variogram
 from kdbridge.geostat.kriging import Kriging
@@ -11,6 +12,7 @@ from kdbridge.geostat.validation import cross_validate
 
 __all__ = [
     "Coregionalisation",
+    "Drift",
     "Kriging",
     "Samples",
     "Search",

@@ -25,7 +25,7 @@ _LAGS = 15
 class SampleVariogram(Shown):
     """For each lag that has pairs: their mean distance, γ and count.
 
-    `azimuth_deg` is None for all directions.
+    `azimuth_deg` is None for all directions, and `lag_km` is the width of a lag.
     """
 
     name: str
@@ -33,6 +33,7 @@ class SampleVariogram(Shown):
     gamma: Array
     pairs: Array
     azimuth_deg: float | None = None
+    lag_km: float | None = None
 
     def rows(self) -> list[dict[str, Any]]:
         lags = zip(self.distance_km.tolist(), self.gamma.tolist(), self.pairs.tolist())
@@ -67,6 +68,11 @@ class SampleVariogram(Shown):
 def default_cutoff(samples: Samples) -> float:
     """A third of the diagonal of the stations' rectangle."""
     return math.hypot(*np.ptp(samples.plane.upright(samples.points), axis=0)) / 3
+
+
+def evenly_chosen(count: int, most: int) -> Array:
+    """Positions of at most so many. Golden-ratio steps spread them evenly, with no stripes in a raster."""
+    return np.argsort(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1)[:most]
 
 
 def sample_variogram(
@@ -124,8 +130,7 @@ def sample_variogram(
             f"The variogram of {samples.name} is from {MOST_SAMPLES:,} of its {len(used):,} samples, "
             "evenly taken."
         )
-        # Golden-ratio steps spread the choice evenly, with no stripes in a raster.
-        used = used[np.argsort(np.arange(len(used)) * (math.sqrt(5) - 1) / 2 % 1)[:MOST_SAMPLES]]
+        used = used[evenly_chosen(len(used), MOST_SAMPLES)]
     points, first, second = points[used], first[used], second[used]
     reach = (
         default_cutoff(samples)
@@ -152,4 +157,4 @@ def sample_variogram(
             total += np.bincount(lags, weight * term, count)
     pairs, distances, halves = sums[:, sums[0] > 0]
     name = samples.label if other is None else f"{samples.label} × {other.label}"
-    return SampleVariogram(name, distances / pairs, halves / pairs, pairs.astype(int), azimuth)
+    return SampleVariogram(name, distances / pairs, halves / pairs, pairs.astype(int), azimuth, width)

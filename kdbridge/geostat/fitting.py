@@ -1,13 +1,16 @@
 """Fitting models to sample variograms by weighted least squares, with weights pairs / distance²."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from kdbridge.errors import InputError, require_choice
-from kdbridge.geostat.empirical import SampleVariogram, default_cutoff, sample_variogram
+from kdbridge.geostat.drift import Drift, regression, require_slopes
+from kdbridge.geostat.empirical import SampleVariogram, default_cutoff, evenly_chosen, sample_variogram
+from kdbridge.geostat.markov import markov_model
 from kdbridge.geostat.models import KINDS, Coregionalisation, Structure, Variogram
 from kdbridge.geostat.samples import Samples
 from kdbridge.progress import progress
@@ -16,6 +19,8 @@ from kdbridge.units import Array, Length
 _USUAL = ("nugget+spherical", "nugget+exponential")
 DIRECTIONS = (0.0, 45.0, 90.0, 135.0)
 _MOST_CORRELATION = 0.99  # at 1 the cokriging system would be singular
+_MOST_CELLS = 3_000
+_REGRESSIONS = 3  # the slopes hardly move after that
 
 
 def fit_variogram(
@@ -26,11 +31,14 @@ def fit_variogram(
     anisotropic: bool = False,
     lag: Length | None = None,
     cutoff: Length | None = None,
+    drift: Drift | None = None,
 ) -> Variogram | Coregionalisation:
     """Fit a model by least squares, with weights pairs / distance².
 
     With a second variable the result is a linear model of coregionalisation: all three variograms share their
-    structures, and each structure's matrix of sills is positive definite.
+    structures, and each structure's matrix of sills is positive semi-definite. If the second variable is
+    a raster, that model is built from the raster's own variogram, the slope on it and the residuals'
+    variogram, so that it keeps the correlation at the stations.
 
     Parameters
     ----------
@@ -46,6 +54,8 @@ def fit_variogram(
         The width of a lag: km, or text with a unit. By default a 15th of the cutoff.
     cutoff : float or str, optional
         The longest lag. By default a third of the stations' diagonal.
+    drift : Drift, optional
+        Fit the residuals of the regression on this, by generalised least squares.
 
     Returns
     -------
@@ -61,9 +71,36 @@ def fit_variogram(
     'spherical'
     """
     cutoff = f"{default_cutoff(samples)!r}km" if cutoff is None else cutoff
-    pairs = (
-        [(samples, None)] if secondary is None else [(samples, None), (secondary, None), (samples, secondary)]
-    )
+    fit = functools.partial(_fitted, structures=structures, anisotropic=anisotropic, lag=lag, cutoff=cutoff)
+    if drift is not None:
+        if secondary is not None:
+            raise InputError(
+                "A variogram is fitted with a drift or with a secondary variable. Give only one."
+            )
+        samples = drift._usable(samples)
+        return _of_residuals(samples, drift.at(samples.points), fit)[1]
+    if secondary is None:
+        return fit([(samples, None)])[0]
+    if secondary.raster is None:
+        return Coregionalisation(*fit([(samples, None), (secondary, None), (samples, secondary)]))
+    # Curves from the cells and from the few stations differ by chance, and fitting them together would take
+    # that for a weaker correlation.
+    covariate = secondary.at(samples.points)[:, None]
+    known = np.isfinite(covariate[:, 0])
+    require_slopes(covariate[known], [secondary.name])
+    paired = replace(samples, points=samples.points[known], values=samples.values[known])
+    slopes, residual = _of_residuals(paired, covariate[known], fit)
+    return markov_model(fit([(_cells_near(samples, secondary), None)])[0], residual, float(slopes[0]))
+
+
+def _fitted(
+    pairs: Sequence[tuple[Samples, Samples | None]],
+    *,
+    structures: str | None,
+    anisotropic: bool,
+    lag: Length | None,
+    cutoff: Length,
+) -> list[Variogram]:
     directions = DIRECTIONS if anisotropic else (None,)
     curves = [
         [sample_variogram(*pair, lag=lag, cutoff=cutoff, azimuth=way) for way in directions] for pair in pairs
@@ -73,8 +110,30 @@ def fit_variogram(
             _Problem(curves, _kinds(text), anisotropic).solve()
             for text in ([structures] if structures else _USUAL)
         ]
-    models = min(fits, key=lambda fit: fit[0])[1]
-    return models[0] if secondary is None else Coregionalisation(*models)
+    return min(fits, key=lambda fit: fit[0])[1]
+
+
+def _of_residuals(
+    samples: Samples, covariates: Array, fit: Callable[..., list[Variogram]]
+) -> tuple[Array, Variogram]:
+    """The slopes and the residuals' variogram, each found from the other in turn.
+
+    Ordinary least squares alone finds a slope between any two smooth fields, related or not.
+    """
+    model = None
+    for _ in range(_REGRESSIONS):
+        (model,) = fit([(regression(samples, covariates, model)[1], None)])
+    assert model is not None
+    return regression(samples, covariates, model)[0], model
+
+
+def _cells_near(stations: Samples, raster: Samples) -> Samples:
+    """An even choice of those about the stations, since a raster may cover far more ground."""
+    margin = default_cutoff(stations) / 4
+    low, high = stations.points.min(axis=0) - margin, stations.points.max(axis=0) + margin
+    near = np.flatnonzero(((raster.points >= low) & (raster.points <= high)).all(axis=1))
+    near = near[evenly_chosen(len(near), _MOST_CELLS)]
+    return replace(raster, points=raster.points[near], values=raster.values[near])
 
 
 def _kinds(text: str) -> list[str]:

@@ -110,7 +110,8 @@ class Variogram(Shown):
         distance = np.sqrt(east * east + north * north)
         total = np.zeros(distance.shape)
         for structure in self.structures:
-            total += structure.sill * structure.shape(east, north, distance)
+            if structure.sill:
+                total += structure.sill * structure.shape(east, north, distance)
         return total
 
     def at(self, distances: ArrayLike, azimuth_deg: float = 0.0) -> Array:

@@ -19,7 +19,7 @@ def design_network(
     """Add stations one at a time, each at the node of greatest variance.
 
     The variance depends on no measured value. Nodes with no station in range are served first, the remotest
-    first.
+    first. With a drift, only nodes that have its value count.
 
     Parameters
     ----------
@@ -52,6 +52,8 @@ def design_network(
     polygon = None if within is None else region_near(within, kriging.samples._field, "<<add_within>>")
     nodes = kriging.grid_for(polygon, spacing).nodes()
     nodes = nodes if polygon is None else nodes[covers(polygon, nodes)]
+    if kriging.drift is not None:
+        nodes = nodes[np.isfinite(kriging.drift.at(nodes)).all(axis=1)]
     if len(nodes) <= whole(count, "<<add_stations>>", 1):
         raise InputError(f"There are only {len(nodes)} nodes to choose from. Use a smaller <<spacing>>.")
     variance, rows = kriging.solve(nodes).variance, []
@@ -75,9 +77,11 @@ def design_network(
             if added == count:
                 break
             samples = kriging.samples
-            chosen = nodes[
-                np.argmax(variance if len(known) == len(nodes) else KDTree(samples.points).query(nodes)[0])
-            ]
+            if len(known) == len(nodes):
+                chosen = nodes[np.argmax(variance)]
+            else:
+                unserved = nodes[np.isnan(variance)]
+                chosen = unserved[np.argmax(KDTree(samples.points).query(unserved)[0])]
             place = plane.written(chosen[None])[0].tolist()
             more = replace(
                 samples, points=np.vstack([samples.points, chosen]), values=np.append(samples.values, 0.0)

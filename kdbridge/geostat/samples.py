@@ -2,11 +2,13 @@
 
 import functools
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from kdbridge.catalog import Catalog, as_catalog
+from kdbridge.catalog.missing import Codes, Missing
 from kdbridge.catalog.model import Points
 from kdbridge.catalog.rasters import Raster
 from kdbridge.display import Shown
@@ -15,8 +17,11 @@ from kdbridge.files import PathLike
 from kdbridge.geo.plane import Plane
 from kdbridge.units import Array, float_array
 
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
 TRANSFORMS = ("none", "log")
-_SAME_PLACE_KM = 1e-6
+SAME_PLACE_KM = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +40,8 @@ class Samples(Shown):
         none, or log for the natural logarithm.
     plane : Plane
         The catalogue's.
+    raster : Raster, optional
+        Gives the variable at any other place. `from_raster` sets it.
 
     Examples
     --------
@@ -50,6 +57,7 @@ class Samples(Shown):
     name: str = "value"
     transform: str = "none"
     plane: Plane = field(default_factory=Plane)
+    raster: Raster | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_catalog(cls, catalog: Points, values: str | ArrayLike, *, transform: str = "none") -> "Samples":
@@ -67,16 +75,18 @@ class Samples(Shown):
         Returns
         -------
         Samples
-            Without the rows that have no value.
+            Without the rows that have no value, or a code for a missing one.
         """
         require_choice("<<transform>>", transform, TRANSFORMS)
         catalog, name = as_catalog(catalog), values if isinstance(values, str) else "value"
         if isinstance(values, str):
-            catalog = catalog.without(np.isnan(catalog.numbers(name)), f"a value of {name!r}")
             values = catalog.numbers(name)
-        values = float_array(values, "values")
-        if values.shape != (len(catalog),) or not np.isfinite(values).all() or not len(catalog):
-            raise InputError(f"Give one finite value for each of the {len(catalog)} stations.")
+            catalog, values = (
+                catalog.without(np.isnan(values), f"a value of {name!r}"),
+                values[~np.isnan(values)],
+            )
+        else:
+            values = _checked(catalog, values)
         if transform == "log":
             if (wrong := values <= 0).any():
                 raise InputError(
@@ -88,7 +98,7 @@ class Samples(Shown):
         return cls(*_averaged(catalog, values), name, transform, catalog.plane)
 
     @classmethod
-    def from_raster(cls, path: PathLike, stations: "Samples") -> "Samples":
+    def from_raster(cls, path: PathLike, stations: "Samples", *, missing: Missing = ()) -> "Samples":
         """A raster's cells, and its value at each station.
 
         Parameters
@@ -97,18 +107,22 @@ class Samples(Shown):
             A GeoTIFF, netCDF or ASCII grid, in any CRS of the body.
         stations : Samples
             The stations.
+        missing : number, str or a list of them
+            Codes for a missing value that the raster does not declare, as `read_catalog` takes them.
 
         Returns
         -------
         Samples
             On the stations' plane.
         """
-        raster = Raster.from_file(path)
+        raster = Raster.from_file(path).without_codes(Codes.of(missing))
         at_stations = raster.at(stations.points, stations.plane)
         known = np.isfinite(at_stations)
         if not known.any():
             raise InputError(f"{raster.name} has no data at any station. Check its CRS and its extent.")
-        own = cls(stations.points[known], at_stations[known], raster.name, plane=stations.plane)
+        own = cls(
+            stations.points[known], at_stations[known], raster.name, plane=stations.plane, raster=raster
+        )
         return own.joined(cls(*raster.samples(stations.plane)))
 
     def __len__(self) -> int:
@@ -147,10 +161,19 @@ class Samples(Shown):
         array
             NaN at the others.
         """
+        positions = self._positions(points)
+        return np.where(positions >= 0, self.values[positions], np.nan)
+
+    def _positions(self, points: Array) -> Array:
+        """Of the sample at each place; -1 where there is none."""
+        distance, nearest = self._tree.query(points)
+        return np.where(distance < SAME_PLACE_KM, nearest, -1)
+
+    @functools.cached_property
+    def _tree(self) -> "KDTree":
         from scipy.spatial import KDTree
 
-        distance, nearest = KDTree(self.points, balanced_tree=False).query(points)
-        return np.where(distance < _SAME_PLACE_KM, self.values[nearest], np.nan)
+        return KDTree(self.points, balanced_tree=False)
 
     def joined(self, more: "Samples") -> "Samples":
         """These samples with more.
@@ -170,16 +193,30 @@ class Samples(Shown):
             self,
             points=np.vstack([self.points, more.points[new]]),
             values=np.append(self.values, more.values[new]),
+            raster=self.raster or more.raster,
         )
 
     def _facts(self) -> dict[str, object]:
         return {"variable": self.label, "places": len(self)}
 
 
+def _checked(catalog: Catalog, given: ArrayLike) -> Array:
+    values = float_array(given, "values")
+    if values.shape != (len(catalog),) or not np.isfinite(values).all() or not len(catalog):
+        raise InputError(f"Give one finite value for each of the {len(catalog)} stations.")
+    codes = catalog.table.codes if catalog.table else Codes()
+    if (coded := codes.among(values, "value").certain).any():
+        raise InputError(
+            f"{catalog.place(coded)}: {values[coded][0]:g} looks like a code for a missing value. Leave out "
+            "such stations, or if it is a measurement, give the arrays to Samples(points, values)."
+        )
+    return values
+
+
 def _averaged(catalog: Catalog, values: Array) -> tuple[Array, Array]:
     """Two rows at one place would make the kriging system singular."""
     _, first, station = np.unique(
-        np.round(catalog.points / _SAME_PLACE_KM) @ (1, 1j), return_index=True, return_inverse=True
+        np.round(catalog.points / SAME_PLACE_KM) @ (1, 1j), return_index=True, return_inverse=True
     )
     if len(first) == len(catalog):
         return catalog.points, values

@@ -19,11 +19,14 @@ if TYPE_CHECKING:
 
 __all__ = ["plot_cauchy_schwarz", "plot_cross_validation", "plot_kriged", "plot_network", "plot_variogram"]
 
+_MARKERS = "os^Dv"
+_COUNT_SIZE = 6.0  # points
+
 
 def plot_variogram(
     curves: Sequence[SampleVariogram], model: Variogram | None = None, *, ax: "Axes | None" = None
 ) -> "Axes":
-    """Draw sample variograms of one variable, with their pair counts and the model.
+    """Draw sample variograms of one variable, with the model, and above them a row of pair counts for each.
 
     Parameters
     ----------
@@ -52,29 +55,21 @@ def plot_variogram(
     distances = np.linspace(reach / 1000, reach, 300)
     for index, curve in enumerate(curves):
         colour, azimuth = series_style(index)["color"], curve.azimuth_deg
-        label = "Sample, with pairs" if azimuth is None else f"Azimuth {azimuth:g}°"
         ax.plot(
             curve.distance_km,
             curve.gamma,
-            "o" if len(curves) == 1 else "o:",
+            marker=_MARKERS[index % len(_MARKERS)],
+            linestyle="none" if len(curves) == 1 else ":",
             color=colour,
             markersize=4.5,
             linewidth=0.7,
-            label=label,
+            label="Sample" if azimuth is None else f"Azimuth {azimuth:g}°",
         )
-        if len(curve.pairs) <= 30:
-            for *place, pairs in zip(curve.distance_km, curve.gamma, curve.pairs):
-                ax.annotate(
-                    f"{pairs:,}",
-                    place,
-                    (0, 4),
-                    textcoords="offset points",
-                    size=6.5,
-                    ha="center",
-                    color=colour,
-                )
-        if model and not model.is_isotropic and azimuth is not None:
-            ax.plot(distances, model.at(distances, azimuth), color=colour)
+    for index, curve in enumerate(curves):
+        if model and not model.is_isotropic and (azimuth := curve.azimuth_deg) is not None:
+            ax.plot(
+                distances, model.at(distances, azimuth), label=f"Model at {azimuth:g}°", **series_style(index)
+            )
     if model and (model.is_isotropic or curves[0].azimuth_deg is None):
         mean = np.mean([model.at(distances, azimuth) for azimuth in range(0, 180, 5)], axis=0)
         ax.plot(
@@ -90,9 +85,46 @@ def plot_variogram(
         ylabel="γ",
         ylim=(min(0, ax.dataLim.y0 * 1.1), max(0, ax.get_ylim()[1])),
     )
-    ax.set_title(literal(curves[0].name), size=11)
-    ax.legend(frameon=False, fontsize=8)
+    ax.set_title(literal(curves[0].name), size=11, pad=6 + _draw_pair_counts(ax, curves, reach))
+    ax.legend(frameon=False, fontsize=8, ncols=2 if len(ax.lines) > 5 else 1, columnspacing=1)
     return ax
+
+
+def _draw_pair_counts(ax: "Axes", curves: Sequence[SampleVariogram], reach_km: float) -> float:
+    """A row for each curve and a column for each lag, so that no two can meet. Gives the height in points."""
+    lags = [curve.lag_km or np.diff([0, *curve.distance_km]).min(initial=reach_km) for curve in curves]
+    axes_width = ax.get_window_extent().width * 72 / ax.figure.dpi
+    room = 0.9 * axes_width * min(lags) / reach_km  # the layout may yet take some of the width
+    texts = [[_short_count(count) for count in curve.pairs.tolist()] for curve in curves]
+    length = 0.66 * _COUNT_SIZE * max((len(text) for row in texts for text in row), default=0)
+    if not length or room < _COUNT_SIZE:
+        return 0
+    is_upright = length < room
+    row_height = (_COUNT_SIZE if is_upright else length) + 2.5
+    for index, (curve, lag, row) in enumerate(zip(curves, lags, texts)):
+        middle = 2 + row_height * (len(curves) - index - 0.5)
+        style: dict[str, Any] = {
+            "textcoords": "offset points",
+            "size": _COUNT_SIZE,
+            "va": "center",
+            "color": series_style(index)["color"],
+            "annotation_clip": False,
+        }
+        name = "Pairs" if curve.azimuth_deg is None else f"Pairs, {curve.azimuth_deg:g}°"
+        ax.annotate(name, (0, 1), (-3, middle), "axes fraction", ha="right", **style)
+        centres = (np.ceil(curve.distance_km / lag - 1e-9) - 0.5) * lag if curve.lag_km else curve.distance_km
+        for centre, text in zip(centres, row):
+            turn = 0 if is_upright else 90
+            ax.annotate(
+                text, (centre, 1), (0, middle), ax.get_xaxis_transform(), ha="center", rotation=turn, **style
+            )
+    return 2 + row_height * len(curves)
+
+
+def _short_count(count: int) -> str:
+    if count < 10_000:
+        return str(count)
+    return f"{count / 1e3:.0f}k" if count < 999_500 else f"{count / 1e6:.1f}M"
 
 
 def plot_cauchy_schwarz(model: Coregionalisation, reach_km: float, *, ax: "Axes | None" = None) -> "Axes":
@@ -190,7 +222,7 @@ def plot_kriged(
 
 
 def plot_cross_validation(result: CrossValidation, stations: Samples, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw each station's leave-one-out estimate against its value.
+    """Draw each station's leave-one-out estimate, made as the map is, against its value.
 
     Parameters
     ----------
@@ -214,7 +246,7 @@ def plot_cross_validation(result: CrossValidation, stations: Samples, *, ax: "Ax
     >>> rain = Samples.from_catalog(gauges, "precipitation_mm", transform="log")
     >>> ax = plot_cross_validation(cross_validate(Kriging(rain, "linear(0.002)")), rain)
     """
-    ax, found = axes_or_new(ax), result.estimates
+    ax, found = axes_or_new(ax), result.mapped_estimates
     errors = np.sqrt(found.variance) if len(stations) <= 200 else None
     ax.errorbar(
         stations.values,
@@ -230,7 +262,7 @@ def plot_cross_validation(result: CrossValidation, stations: Samples, *, ax: "Ax
     ax.plot(ends, ends, color="black", linewidth=0.8)
     ax.set(xlim=ends, ylim=ends, aspect="equal", xlabel=literal(f"Measured {stations.label}"))
     ax.set_ylabel("Estimated from the others" + (", ± 1 kriging deviation" if errors is not None else ""))
-    ax.set_title(f"Cross-validation of {result.scores['method']}", size=11)
+    ax.set_title(f"Cross-validation of {result.scores['method']}, as mapped", size=11)
     return ax
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kdbridge.catalog.headers import words
+from kdbridge.catalog.missing import TAKEN_AS_MISSING
 from kdbridge.catalog.placing import MOST_TURN_DEG
 from kdbridge.errors import InputError
 from kdbridge.geo.bodies import Body
@@ -22,12 +23,17 @@ def is_from_first_release(summary: Summary) -> bool:
 
 
 def upgraded_options(summary: Summary) -> dict[str, Any]:
-    """The recorded settings, with today's meaning. Release 0.1 took every age among them as Ma."""
+    """The recorded settings, with today's meaning.
+
+    Release 0.1 took every age among them as Ma, and had only the paper's back-transform.
+    """
     options = dict(summary["run"]["options"])
     if is_from_first_release(summary):
         for name in _AGE_SETTINGS:
             if options.get(name) is not None:
                 options[name] = ",".join(f"{age.strip()}Ma" for age in str(options[name]).split(","))
+        if summary["run"]["command"] == "krige" and options.get("transform") == "log":
+            options["back_transform"] = "paper"
     return options
 
 
@@ -91,6 +97,10 @@ def _reads_axes_anew(run: Replayed) -> bool:
     return run.differs(r"catalog\.coordinates") or (west and run.before.get("crs") != run.after.get("crs"))
 
 
+def _uses_raster_anew(run: Replayed) -> bool:
+    return run.gave("secondary_raster") and "cross_variogram" in run.before.get("model", {})
+
+
 def _is_only_contours(run: Replayed) -> bool:
     return run.differs(r"^(cluster|levels)|^fields.*area") and not run.differs(r"peak|^count|matrix")
 
@@ -114,8 +124,18 @@ CORRECTIONS: dict[str, tuple[Callable[[Replayed], bool], str]] = {
         "A region that leaves out vents now gets only its share of the density and the rate.",
     ),
     "raster-weights": (
-        lambda run: run.gave("weight_raster", "secondary_raster"),
+        lambda run: (
+            run.gave("weight_raster") or (run.gave("secondary_raster") and not _uses_raster_anew(run))
+        ),
         "A weight raster is now normalised on the whole field, and masks and classes keep their steps.",
+    ),
+    "raster-cokriging": (
+        _uses_raster_anew,
+        "Cokriging now uses a raster at the place and at the stations, and its fit keeps their correlation.",
+    ),
+    "missing-codes": (
+        lambda run: any(TAKEN_AS_MISSING in text for text in run.after.get("warnings", ())),
+        "A code for a missing value, such as -9999, is no longer taken as data.",
     ),
     "cut-contours": (
         _is_only_contours,

@@ -39,6 +39,10 @@ REFERENCES = {
         "Hevesi, J. A. (1990). Precipitation estimation in mountainous terrain using multivariate "
         "geostatistics. MS thesis."
     ),
+    "Journel, 1980": (
+        "Journel, A. G. (1980). The lognormal approach to predicting local distributions of selective mining "
+        "unit grades. Mathematical Geology 12(4), 285-303."
+    ),
     "Richardson, 2016": (
         "Richardson, J. A. (2016). Modeling the spatial density of vents in volcano clusters on Earth, "
         "Mars, and Venus. In a dissertation, University of South Florida."
@@ -46,5 +50,9 @@ REFERENCES = {
     "Ripley, 1977": (
         "Ripley, B. D. (1977). Modelling spatial patterns. Journal of the Royal Statistical Society B 39, "
         "172-212."
+    ),
+    "Wackernagel, 2003": (
+        "Wackernagel, H. (2003). Multivariate Geostatistics: An Introduction with Applications, 3rd edition. "
+        "Springer."
     ),
 }

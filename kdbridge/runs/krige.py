@@ -14,11 +14,12 @@ from kdbridge.geo.contours import level_frame
 from kdbridge.geo.grid import Field
 from kdbridge.geo.polygons import Polygon
 from kdbridge.geostat import Coregionalisation, Kriging, Search, cross_validate, design_network
-from kdbridge.geostat.kriging import KrigingMap
+from kdbridge.geostat.estimates import BACK_TRANSFORMS, KrigingMap
+from kdbridge.geostat.markov import is_markov
+from kdbridge.geostat.surroundings import USUAL_CELLS
 from kdbridge.output import geostatistics as figures
 from kdbridge.output.maps import map_axes
-from kdbridge.output.style import new_axes
-from kdbridge.output.tables import as_text, shown
+from kdbridge.output.tables import shown
 from kdbridge.output.vectors import write_level_polygons
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
@@ -30,22 +31,13 @@ from kdbridge.runs.common.lines import (
     site_rows,
 )
 from kdbridge.runs.common.outcome import Outcome
+from kdbridge.runs.common.station_scores import add_scores, score_sentences
 from kdbridge.runs.common.stations import Stations, Study, variogram_methods
 from kdbridge.settings import kinds
 from kdbridge.settings.declare import Settings, setting
 from kdbridge.settings.output import Rasters
 from kdbridge.settings.places import Extent, Sites
 from kdbridge.units import Length, Numbers, as_points, length_km, number_list
-
-_RASTER_NEIGHBOURS = 16
-_SCORES = {
-    "method": "Method",
-    "variable": "Scored on",
-    "count": "n",
-    "paee": "PAEE %",
-    "relative_mse": "Relative MSE",
-    "smse": "SMSE",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +52,7 @@ class Neighbourhood(Settings):
     secondary_neighbors: int | None = setting(
         None,
         kinds.whole(),
-        f"For the second variable. By default the same, or {_RASTER_NEIGHBOURS} for a raster.",
+        f"For the second variable. By default the same, or {USUAL_CELLS} cells of a raster.",
     )
 
 
@@ -77,6 +69,9 @@ class KrigeOutput(Rasters):
 class KrigeSettings(Stations, Neighbourhood, Extent, Sites, KrigeOutput):
     """Means, checks and design."""
 
+    back_transform: str = setting(
+        "unbiased", kinds.choice(BACK_TRANSFORMS), "From a log. Hevesi's paper leaves out the Lagrange term."
+    )
     polygons: Source | None = setting(None, kinds.FILE, "Give the mean over each, such as watersheds.")
     cross_validate: bool = setting(False, kinds.FLAG, "Score leave-one-out estimates, beside the baselines.")
     powers: Numbers = setting("1,2,3", kinds.several("LIST"), "Of the inverse-distance baselines.")
@@ -86,6 +81,9 @@ class KrigeSettings(Stations, Neighbourhood, Extent, Sites, KrigeOutput):
     add_within: Region | None = setting(None, kinds.REGION, "Only inside this. By default the region.")
 
 
+_UNBIASED = "exp(estimate + variance/2 - μ), where μ is the Lagrange term (Journel, 1980)"
+
+
 def _methods(summary: Summary) -> citation.Sentences:
     yield from variogram_methods(summary)
     options, limits = summary["run"]["options"], ""
@@ -93,23 +91,27 @@ def _methods(summary: Summary) -> citation.Sentences:
         nearest = f"{options['neighbors']} nearest " if options["neighbors"] else ""
         within = f" within {length_km(options['radius']):g} km" if options["radius"] else ""
         limits = f" from the {nearest}stations{within}"
-    back = ", and back-transformed as exp(estimate + variance/2)" if summary["transform"] == "log" else ""
-    yield f"Values were estimated by ordinary {summary['method']}{limits}{back}."
-    if scores := summary.get("cross_validation"):
-        yield (
-            "Leave-one-out cross-validation gave a relative mean squared error of "
-            f"{scores['relative_mse']:.2f} and a standardised one of {scores['smse']:.2f}."
-        )
+    back = ""
+    if summary["transform"] == "log":
+        is_unbiased = summary.get("back_transform") == "unbiased"  # release 0.1 had only the paper's form
+        back = f", and back-transformed as {_UNBIASED if is_unbiased else 'exp(estimate + variance/2)'}"
+    method = f"ordinary {summary['method']}"
+    if drift := summary.get("drift"):
+        method = f"kriging with {' and '.join(drift['rasters'])} as an external drift (Wackernagel, 2003)"
+    yield f"Values were estimated by {method}{limits}{back}."
+    if summary["method"] == "cokriging" and (raster := summary.get("secondary_raster")):
+        yield f"The second variable came from {raster} at the stations, and at and around each place."
+    yield from score_sentences(summary)
 
 
 @analysis(
     KrigeSettings,
-    usual="body crs value transform secondary variogram radius region spacing site cross_validate",
+    usual="body crs value transform secondary drift_raster variogram radius region site cross_validate",
     example="gauges.csv --crs EPSG:32008 --value rain_mm --transform log --radius 150 --out results",
     methods=_methods,
 )
 def run_krige(request: Request, settings: KrigeSettings) -> Outcome:
-    """Krige, or cokrige, the values measured at stations.
+    """Krige the values measured at stations: alone, with a second variable, or with a drift.
 
     Its files are estimate.tif (in the measured unit), variance.tif (of the transformed variable),
     contours.gpkg, their figures and summary.json. If only sites, polygons or scores are asked for, the grid
@@ -128,10 +130,23 @@ def run_krige(request: Request, settings: KrigeSettings) -> Outcome:
     study = Study.of(request.source, settings)
     settings.require_writable(study.catalog)
     kriging = _kriging(study, settings)
-    method = "kriging" if kriging.secondary is None else "cokriging"
+    is_log = settings.transform == "log"
+    if not is_log:
+        settings.report_unused("without <<transform=log>>", "back_transform")
+    method = kriging.method if kriging.drift else f"ordinary {kriging.method}"
+    if is_log:
+        method += (
+            "; unbiased back-transform"
+            if kriging.back_transform == "unbiased"
+            else "; the paper's back-transform"
+        )
     outcome = Outcome(
-        {**study.summary(), "method": method},
-        [*study.lines(), line("Method", f"ordinary {method}")],
+        {
+            **study.summary(),
+            "method": kriging.method,
+            "back_transform": kriging.back_transform if is_log else None,
+        },
+        [*study.lines(), line("Method", method)],
         study.catalog,
         objects={"model": study.model, "kriging": kriging},
         figures=study.validity_figure(),
@@ -142,15 +157,19 @@ def run_krige(request: Request, settings: KrigeSettings) -> Outcome:
             "fitted."
         )
         outcome.failed = True
-    if settings.variogram:
+    # The comparison of methods fits variograms of its own for a raster.
+    fits_others = settings.cross_validate and settings.given("drift_raster", "secondary_raster")
+    if settings.variogram and not fits_others:
         settings.report_unused("on a variogram that is given", "lag", "cutoff")
-    else:
+    if not settings.variogram:
         outcome.figures["variogram"] = lambda: study.draw_variograms(study.curves([None]))
     _add_sites(outcome, kriging, study.catalog, settings)
     if settings.polygons is not None:
         _add_polygons(outcome, kriging, polygons_near(settings.polygons, study.catalog))
     if settings.cross_validate:
-        _add_scores(outcome, kriging, study, settings)
+        powers = number_list(settings.powers, "<<powers>>")
+        scores = cross_validate(kriging, powers=powers, covariate=study.secondary, fit=settings.fitted)
+        add_scores(outcome, scores, kriging)
     else:
         settings.report_unused("without <<cross_validate>>", "powers")
 
@@ -180,15 +199,23 @@ def run_krige(request: Request, settings: KrigeSettings) -> Outcome:
 
 
 def _kriging(study: Study, settings: KrigeSettings) -> Kriging:
-    search = Search(settings.radius, settings.neighbors)
-    if not isinstance(study.model, Coregionalisation):
+    search, model, back = Search(settings.radius, settings.neighbors), study.model, settings.back_transform
+    if not isinstance(model, Coregionalisation):
         settings.report_unused("without cokriging", "secondary_radius", "secondary_neighbors")
-        return Kriging(study.samples, study.model, search=search)
-    usual = _RASTER_NEIGHBOURS if settings.secondary_raster else search.neighbors
+        return Kriging(study.samples, model, search=search, drift=study.drift, back_transform=back)
+    if settings.secondary_raster and is_markov(model.secondary, model.cross):
+        reason = "where the raster has a value, since this model gives the cells around a place no weight"
+        settings.report_unused(reason, "secondary_radius", "secondary_neighbors")
+    usual = USUAL_CELLS if settings.secondary_raster else search.neighbors
     most = usual if settings.secondary_neighbors is None else settings.secondary_neighbors
     second = Search(settings.secondary_radius or settings.radius, most)
     return Kriging(
-        study.samples, study.model, search=search, secondary=study.secondary, secondary_search=second
+        study.samples,
+        model,
+        search=search,
+        secondary=study.secondary,
+        secondary_search=second,
+        back_transform=back,
     )
 
 
@@ -200,7 +227,9 @@ def _add_sites(outcome: Outcome, kriging: Kriging, catalog: Catalog, settings: K
         "value": found.value,
         "estimate": found.estimate,
         "variance": found.variance,
+        "lagrange": found.lagrange,
         "fell_back": found.fell_back,
+        "off_raster": found.off_raster,
     }
     rows = [
         row | {key: values[i] for key, values in columns.items()}
@@ -223,25 +252,6 @@ def _add_polygons(outcome: Outcome, kriging: Kriging, polygons: dict[str, Polygo
     outcome.layers["polygons"] = lambda lonlat: samples.plane.geodataframe(
         rows, list(polygons.values()), lonlat
     )
-
-
-def _add_scores(outcome: Outcome, kriging: Kriging, study: Study, settings: KrigeSettings) -> None:
-    result = cross_validate(
-        kriging, powers=number_list(settings.powers, "<<powers>>"), covariate=study.secondary
-    )
-    scores = result.scores
-    outcome.summary["cross_validation"] = {**scores, "methods": result.table}
-    outcome.tables["cross_validation"] = result.table
-    outcome.figures["cross_validation"] = lambda: (
-        figures.plot_cross_validation(result, kriging.samples, ax=new_axes(5.5, 5.5)).figure
-    )
-    judged = "within" if scores["smse_acceptable"] else "OUTSIDE"
-    limits = "{:.2f} to {:.2f}".format(*scores["smse_limits"])
-    outcome.lines += [
-        "",
-        as_text(result.table, _SCORES, digits=3),
-        f"SMSE is {judged} the {limits} of a model whose variances are right.",
-    ]
 
 
 def _add_map(outcome: Outcome, mapped: KrigingMap, kriging: Kriging, settings: KrigeSettings) -> None:

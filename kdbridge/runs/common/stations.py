@@ -1,6 +1,7 @@
 """The settings that variogram and krige share, and the variables and model that follow from them."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,15 +9,18 @@ import numpy as np
 import shapely
 
 from kdbridge.catalog import Catalog, plausible
+from kdbridge.catalog.missing import Codes
 from kdbridge.catalog.read import read_onto
 from kdbridge.catalog.sources import Source
-from kdbridge.errors import InputError, warn
+from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.files import PathLike
-from kdbridge.geostat import Coregionalisation, Samples, Variogram, fit_variogram, sample_variogram
+from kdbridge.geostat import Coregionalisation, Drift, Samples, Variogram, fit_variogram, sample_variogram
+from kdbridge.geostat.drift import regression
 from kdbridge.geostat.empirical import SampleVariogram, default_cutoff
 from kdbridge.geostat.samples import TRANSFORMS
 from kdbridge.output import geostatistics
 from kdbridge.output.style import new_axes, panels
+from kdbridge.output.tables import shown
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
 from kdbridge.runs.common.lines import (
@@ -39,6 +43,9 @@ class Variables(Reading):
     secondary: str | None = setting(None, kinds.COLUMN, "A second variable, such as elevation.")
     secondary_file: Source | None = setting(None, kinds.FILE, "That column at other places.")
     secondary_raster: PathLike | None = setting(None, kinds.PATH, "Or the second variable as a raster.")
+    drift_raster: PathLike | Sequence[PathLike] = setting(
+        (), kinds.repeatable(kinds.PATH), "A raster that the mean follows, such as elevation."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,8 +68,22 @@ class Stations(Variables):
         None, kinds.LENGTH, "The longest lag. By default a third of the stations' diagonal."
     )
 
+    def fitted(
+        self, samples: Samples, secondary: Samples | None = None, *, drift: Drift | None = None
+    ) -> Variogram | Coregionalisation:
+        return fit_variogram(
+            samples,
+            secondary,
+            structures=self.fit,
+            anisotropic=self.anisotropic,
+            lag=self.lag,
+            cutoff=self.cutoff,
+            drift=drift,
+        )
+
 
 _MODEL_OPTIONS = ("variogram", "secondary_variogram", "cross_variogram")
+_SECONDARY_OPTIONS = ("secondary", "secondary_file", "secondary_raster", *_MODEL_OPTIONS[1:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +93,30 @@ class Study:
     catalog: Catalog
     samples: Samples
     secondary: Samples | None
+    drift: Drift | None
     model: Variogram | Coregionalisation
     settings: Stations
 
     @classmethod
     def of(cls, source: Source, settings: Stations) -> "Study":
         given = _given_model(settings)
+        if settings.drift_raster and (others := settings.given(*_SECONDARY_OPTIONS)):
+            raise InputError(
+                f"<<drift_raster>> and <<{others[0]}>> belong to two methods. Give one; for several rasters, "
+                "repeat <<drift_raster>>."
+            )
         catalog = settings.read(source)
         if catalog.weights is not None:
             warn("Kriging finds its own weights, so <<weight>> plays no part.")
         catalog = catalog.without(np.isnan(catalog.numbers(settings.value)), f"a value of {settings.value!r}")
         samples = Samples.from_catalog(catalog, settings.value, transform=settings.transform)
+        drift = None
+        if settings.drift_raster:
+            drift = Drift.from_rasters(settings.drift_raster, samples, missing=settings.missing)
+            off_raster = np.isnan(drift.at(catalog.points).sum(axis=1))
+            catalog = catalog.without(off_raster, f"a value in {' and '.join(drift.names)}")
+            with named_warnings(None):  # what there is to say of these rows has been said
+                samples = drift._usable(samples)
         secondary = _secondary(settings, catalog, samples)
         if secondary is None and isinstance(given, Coregionalisation):
             raise InputError(
@@ -95,15 +129,16 @@ class Study:
                 "To cokrige, add <<secondary_variogram>> and <<cross_variogram>>, "
                 "or give none and have all three fitted."
             )
-        model = given or fit_variogram(
-            samples,
-            secondary,
-            structures=settings.fit,
-            anisotropic=settings.anisotropic,
-            lag=settings.lag,
-            cutoff=settings.cutoff,
-        )
-        return cls(catalog, samples, secondary, model, settings)
+        model = given or settings.fitted(samples, secondary, drift=drift)
+        return cls(catalog, samples, secondary, drift, model, settings)
+
+    @functools.cached_property
+    def trend(self) -> tuple[dict[str, Any] | None, Samples]:
+        """The drift as the summary has it, and the variable whose variogram the model is."""
+        if self.drift is None or not isinstance(self.model, Variogram):
+            return None, self.samples
+        slopes, residuals = regression(self.samples, self.drift.at(self.samples.points), self.model)
+        return {"rasters": self.drift.names, "slopes": slopes.tolist()}, residuals
 
     @property
     def variograms(self) -> dict[str, Variogram]:
@@ -121,7 +156,7 @@ class Study:
 
     def curves(self, azimuths: list[Any], **more: Any) -> list[list[SampleVariogram]]:
         """For each of the variograms, its sample curve in each direction."""
-        first, second = self.samples, self.secondary
+        first, second = self.trend[1], self.secondary
         pairs = [(first, None)] if second is None else [(first, None), (second, None), (first, second)]
         if second is not None and np.isfinite(second.at(first.points)).sum() < 3:
             pairs.pop()
@@ -138,6 +173,8 @@ class Study:
             "value": self.samples.name,
             "transform": self.samples.transform,
             "secondary_count": self.secondary and len(self.secondary),
+            "secondary_raster": self.secondary and self.secondary.raster and self.secondary.raster.name,
+            "drift": self.trend[0],
             "model": {name: str(model) for name, model in self.variograms.items()}
             | {"fitted": not self.settings.variogram},
             "cauchy_schwarz": self.validity,
@@ -150,6 +187,9 @@ class Study:
         ]
         if self.secondary:
             lines.append(line("Secondary", f"{self.secondary.name} at {len(self.secondary):,} places"))
+        if trend := self.trend[0]:
+            slopes = [f"{name} (slope {shown(slope)})" for name, slope in zip(*trend.values())]
+            lines.append(line("Drift", f"{', '.join(slopes)}; the model is that of the residuals"))
         origin = "Model" if self.settings.variogram else "Fitted"
         lines += [Advice(line(origin, f'<<{name}="{model}">>')) for name, model in self.variograms.items()]
         if test := self.validity:
@@ -209,24 +249,53 @@ def _secondary(settings: Stations, catalog: Catalog, samples: Samples) -> Sample
     if column and (not file or column.casefold() in map(str.casefold, catalog.table.names)):
         sources.append(Samples.from_catalog(catalog, column))
     if file and column:
-        others = read_onto(file, catalog.plane, x=settings.x, y=settings.y)
+        others = read_onto(file, catalog.plane, x=settings.x, y=settings.y, codes=Codes.of(settings.missing))
         plausible.require_polygon_near(
             shapely.multipoints(others.points).envelope, "<<secondary_file>>", catalog
         )
         sources.append(Samples.from_catalog(others, column))
     if raster:
-        sources.append(Samples.from_raster(raster, samples))
+        sources.append(Samples.from_raster(raster, samples, missing=settings.missing))
+        if column:
+            _compare_at_stations(*sources)
     return functools.reduce(Samples.joined, sources) if sources else None
+
+
+def _compare_at_stations(column: Samples, raster: Samples) -> None:
+    """Feet at the stations beside metres in the raster would pass for relief."""
+    sampled = raster.at(column.points)
+    known = np.isfinite(sampled)
+    if known.sum() < 3:
+        return
+    gap = float(np.sqrt(np.mean((sampled - column.values)[known] ** 2)))
+    if gap > column.values[known].std() / 2:
+        warn(
+            f"{column.name} and {raster.name} are taken as one variable, but differ at the stations by "
+            f"{shown(gap, 3)} (root mean square). Check their units, or leave out <<secondary>>."
+        )
 
 
 def variogram_methods(summary: Summary) -> citation.Sentences:
     model, variable = summary["model"], summary["value"]
     if summary["transform"] == "log":
         variable = f"the natural logarithm of {variable}"
-    fitted = ", fitted by weighted least squares" if model["fitted"] else ""
-    yield f"Following Hevesi, 1990, the variogram of {variable} was modelled as {model['variogram']}{fitted}."
+    start = "Following Hevesi, 1990, the"
+    if drift := summary.get("drift"):
+        start = "The"
+        variable = (
+            f"the residuals of {variable} from its generalised least-squares regression on "
+            f"{' and '.join(drift['rasters'])}"
+        )
+    from_raster = model["fitted"] and summary.get("secondary_raster")
+    fitted = ", fitted by weighted least squares" if model["fitted"] and not from_raster else ""
+    yield f"{start} variogram of {variable} was modelled as {model['variogram']}{fitted}."
     if "cross_variogram" in model:
         yield (
             f"The second variable's was {model['secondary_variogram']}, and the cross variogram "
             f"{model['cross_variogram']}."
+        )
+    if from_raster:
+        yield (
+            f"The three follow from the generalised least-squares slope on {from_raster}, and from the "
+            "variograms of that raster and of the residuals, each fitted by weighted least squares."
         )

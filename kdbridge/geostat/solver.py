@@ -1,0 +1,215 @@
+"""From places to estimates. Places that share their neighbours share one factorisation."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kdbridge.errors import InputError
+from kdbridge.geostat.drift import Drift
+from kdbridge.geostat.estimates import Estimates
+from kdbridge.geostat.models import Variogram
+from kdbridge.geostat.samples import Samples
+from kdbridge.geostat.search import Finder, Search
+from kdbridge.geostat.surroundings import Nearby, Surroundings
+from kdbridge.geostat.systems import NEGATIVE, Systems, Unsolvable
+from kdbridge.progress import progress
+from kdbridge.units import Array
+
+MOST_IN_A_SYSTEM = 5_000
+_PAIRS_IN_A_TILE = 300_000
+
+
+@dataclass(eq=False)
+class _Job:
+    """One call's places, the drift at them and the results so far. `last` keeps the latest systems."""
+
+    places: Array
+    drift: Array | None
+    found: Estimates
+    last: dict[bytes, Systems] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class _Groups:
+    """`rows` are places, so many for each mask in turn. `used` numbers the primary samples first."""
+
+    rows: Array
+    counts: Array
+    used: Array
+    masks: Array
+    nearby: Nearby | None
+
+    def halves(self) -> Iterator["_Groups"]:
+        half = len(self.masks) // 2
+        middle = self.counts[:half].sum()
+        for groups, places in ((slice(half), slice(middle)), (slice(half, None), slice(middle, None))):
+            nearby = self.nearby and self.nearby.take(np.arange(len(self.rows))[places])
+            yield _Groups(self.rows[places], self.counts[groups], self.used, self.masks[groups], nearby)
+
+
+class Solver:
+    """`variograms` are the primary one and any secondary and cross ones, with their azimuths on the plane."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        variograms: list[Variogram],
+        search: Search,
+        *,
+        secondary: Samples | None,
+        secondary_search: Search,
+        drift: Drift | None,
+        model_text: str,
+        back_transform: str,
+    ) -> None:
+        self._samples, self._variograms, self._search = samples, variograms, search
+        self._secondary, self._drift = secondary, drift
+        self._model_text, self._back_transform = model_text, back_transform
+        self._finders, self._surroundings = [Finder(samples.points, search)], None
+        self._points, self._values = samples.points, samples.values
+        if secondary is not None:
+            if secondary.raster is None:
+                self._finders.append(Finder(secondary.points, secondary_search))
+                points, values = secondary.points, secondary.values
+            else:
+                self._surroundings = Surroundings(secondary, secondary_search, *variograms[1:])
+                points, values = samples.points, self._surroundings.at_stations(samples.points)
+            self._points, self._values = np.vstack([self._points, points]), np.append(self._values, values)
+        if drift is not None:
+            at_stations = drift.at(samples.points)
+            self._drift_scale = at_stations.std(axis=0)
+            self._station_drift = at_stations / self._drift_scale
+
+    def solve(self, places: Array, skipped: Array | None = None, *, as_mapped: bool = False) -> Estimates:
+        """Place i does not use station skipped[i]; nor, `as_mapped`, a secondary value measured at it."""
+        from threadpoolctl import threadpool_limits
+
+        estimate, variance, lagrange = np.full((3, len(places)), np.nan)
+        fell_back, off_raster, drift_unknown = np.full((3, len(places)), False)
+        transform, back = self._samples.transform, self._back_transform
+        found = Estimates(estimate, variance, fell_back, transform, lagrange, off_raster, drift_unknown, back)
+        job = _Job(places, None, found)
+        if self._drift is not None:
+            job.drift = self._drift.at(places) / self._drift_scale
+            off_raster[:] = np.isnan(job.drift).any(axis=1)
+        most_pairs = _PAIRS_IN_A_TILE // (self._surroundings.usual_count if self._surroundings else 1)
+        # Threads only slow the many small systems of a local search.
+        with (
+            progress("Kriging", len(places)) as advance,
+            threadpool_limits(None if self._search == Search() else 1),
+        ):
+            for rows, candidates in _tiles(places, self._finders, most_pairs):
+                self._solve_tile(job, rows, candidates, None if skipped is None else skipped[rows], as_mapped)
+                advance(len(rows))
+        return found
+
+    def _solve_tile(
+        self, job: _Job, rows: Array, candidates: list[Array], skipped: Array | None, as_mapped: bool
+    ) -> None:
+        places, stations, nearby = job.places[rows], len(self._samples), None
+        used, mask = self._finders[0].neighbours(places, candidates[0], skipped)
+        served = mask.any(axis=1) & ~job.found.off_raster[rows]
+        if self._secondary is not None:
+            if self._surroundings is None:
+                hidden = self._secondary._positions(places) if as_mapped else None
+                second, second_mask = self._finders[1].neighbours(places, candidates[1], hidden)
+            else:
+                keep_own = skipped is not None and not as_mapped
+                nearby = self._surroundings.around(places, keep_own, as_mapped)
+                job.found.off_raster[rows] = served & np.isnan(nearby.values[:, 0])
+                # The raster's value at a place says little until it is set against those at the stations.
+                has_value = np.isfinite(self._values[stations + used])
+                second = used[has_value]
+                second_mask = mask[:, has_value] & np.isfinite(nearby.values).any(axis=1, keepdims=True)
+                nearby.values[~second_mask.any(axis=1)] = np.nan
+            used, mask = np.append(used, stations + second), np.hstack([mask, second_mask])
+            job.found.fell_back[rows] = served & ~second_mask.any(axis=1)
+        if served.any():
+            order, counts = _grouped(mask[served])
+            chosen = np.flatnonzero(served)[order]
+            masks = mask[chosen[np.cumsum(counts) - 1]]
+            self._solve_groups(
+                job, _Groups(rows[chosen], counts, used, masks, nearby and nearby.take(chosen))
+            )
+
+    def _solve_groups(self, job: _Job, groups: _Groups) -> None:
+        rows, counts, wanted = groups.rows, groups.counts, groups.masks.any(axis=0)
+        used, masks = groups.used[wanted], groups.masks[:, wanted]
+        if (largest := int(masks.sum(axis=1).max())) > MOST_IN_A_SYSTEM:
+            raise InputError(
+                f"A system would have over {MOST_IN_A_SYSTEM:,} samples. Limit them, with <<neighbors=32>> "
+                "or, for the second variable, <<secondary_neighbors=16>>."
+            )
+        # Halved while the systems would take too much memory, or share too few samples to be built together.
+        entries = len(masks) * largest**2
+        if len(masks) > 1 and (entries > _PAIRS_IN_A_TILE or len(used) ** 2 > 2 * entries + 10_000):
+            for half in _Groups(rows, counts, used, masks, groups.nearby).halves():
+                self._solve_groups(job, half)
+            return
+        primaries = int(np.searchsorted(used, len(self._samples)))
+        places, points = job.places[rows], self._points[used]
+        to_samples = self._variograms[0].between(places, points[:primaries])
+        if primaries < len(used):
+            to_samples = np.hstack([to_samples, self._variograms[2].between(places, points[primaries:])])
+        if (key := used.tobytes() + masks.tobytes()) not in job.last:  # without a search, all tiles share one
+            job.last.clear()
+            gamma = self._gamma(points, primaries)
+            drift = None if self._drift is None else self._station_drift[used]
+            try:
+                job.last[key] = Systems(gamma, self._values[used], primaries, masks, drift)
+            except Unsolvable as error:
+                raise self._failure(places[counts[: error.args[0]].sum()], *error.args[1:]) from None
+        extras = None
+        if groups.nearby is not None and primaries < len(used):
+            extras = groups.nearby.extras(points, primaries, *self._variograms[1:])
+        estimate, variance, lagrange = job.last[key].solve(
+            to_samples, counts, None if job.drift is None else job.drift[rows], extras
+        )
+        for row in np.flatnonzero(variance < -1e-8 * to_samples[:, :primaries].max())[:1]:
+            raise self._failure(places[row], *NEGATIVE)
+        found = job.found
+        found.estimate[rows], found.variance[rows] = estimate, np.maximum(variance, 0)
+        found.lagrange[rows] = lagrange
+        if job.drift is not None:
+            found.drift_unknown[rows] = np.isnan(estimate)
+
+    def _gamma(self, points: Array, primaries: int) -> Array:
+        first, second = points[:primaries], points[primaries:]
+        if not len(second):
+            return self._variograms[0].between(first, first)
+        primary, secondary, between = self._variograms
+        cross = between.between(first, second)
+        return np.block(
+            [
+                [primary.between(first, first), cross],
+                [cross.T, secondary.between(second, second)],
+            ]
+        )
+
+    def _failure(self, place: Array, fault: str, advice: str) -> InputError:
+        x, y = self._samples.plane.written(place[None])[0]
+        return InputError(f"The model {self._model_text} gives {fault} at {x:.10g}, {y:.10g}. {advice}.")
+
+
+def _tiles(places: Array, finders: list[Finder], most_pairs: int) -> Iterator[tuple[Array, list[Array]]]:
+    """Compact sets of places, each with few enough candidate samples to be handled at once."""
+    pending = [np.arange(len(places))] if len(places) else []
+    while pending:
+        rows = pending.pop()
+        own = np.asfortranarray(places[rows])  # for quick extremes of each coordinate
+        if len(rows) <= most_pairs // 16:
+            candidates = [finder.candidates(own) for finder in finders]
+            if len(rows) == 1 or len(rows) * sum(map(len, candidates)) <= most_pairs:
+                yield rows, candidates
+                continue
+        order = rows[np.argpartition(own[:, np.ptp(own, axis=0).argmax()], len(rows) // 2)]
+        pending += [order[: len(rows) // 2], order[len(rows) // 2 :]]
+
+
+def _grouped(mask: Array) -> tuple[Array, Array]:
+    """An order that brings equal rows together, and the length of each run."""
+    packed = np.packbits(np.ascontiguousarray(mask), axis=1)
+    words = np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8))).view(np.uint64)
+    order = np.lexsort(words.T)
+    return order, np.diff([0, *np.flatnonzero(np.diff(words[order], axis=0).any(axis=1)) + 1, len(mask)])
