@@ -3,7 +3,7 @@
 import functools
 from dataclasses import dataclass
 
-from kdbridge.geostat.fitting import DIRECTIONS
+from kdbridge.geostat.least_squares import DIRECTIONS
 from kdbridge.output.tables import as_text
 from kdbridge.runs.common.analysis import Request, analysis
 from kdbridge.runs.common.outcome import Outcome
