@@ -1,0 +1,434 @@
+"""Kriging with a drift and cokriging with a raster, against gstat, direct solves and a known truth."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import (
+    NEVADA,
+    UTM,
+    from_utm,
+    output_of,
+    rscript,
+    warned,
+    write_columns,
+    write_geojson,
+    write_grid,
+)
+from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
+from test_geostat import gstat_model
+
+import kdbridge as kb
+from kdbridge.geostat import (
+    Coregionalisation,
+    Drift,
+    Kriging,
+    Samples,
+    Search,
+    Variogram,
+    cross_validate,
+    fit_variogram,
+    sample_variogram,
+)
+from kdbridge.output.geostatistics import plot_variogram
+
+RESIDUAL = "nugget(1) + spherical(100, 40)"
+# Valid, and with another slope at each scale, so that the cells around a place count.
+TWO_SCALES = Coregionalisation.from_text(
+    "nugget(9) + spherical(900, 12) + exponential(2800, 30)",
+    "nugget(400) + spherical(50000, 12) + exponential(40000, 30)",
+    "spherical(4000, 12) + exponential(9500, 30)",
+)
+
+
+@dataclass
+class Land:
+    """Rain is 100 + 0.2 × height + a smooth rest, on 60 × 60 cells of 1 km. The first 50 places are gauges."""
+
+    folder: Path
+    heights: np.ndarray
+    rains: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    rain: np.ndarray
+    height: np.ndarray
+
+    @property
+    def dem(self):
+        return self.folder / "dem.tif"
+
+    @property
+    def gauges(self):
+        return {name: getattr(self, name)[:50] for name in ("x", "y", "rain", "height")}
+
+    @property
+    def samples(self):
+        return Samples.from_catalog(kb.read_catalog(self.gauges, crs=UTM), "rain")
+
+    @property
+    def places(self):
+        return np.column_stack([self.x, self.y])[50:] / 1000
+
+    def run(self, **settings):
+        sites = {"x": self.x[50:], "y": self.y[50:]}
+        return kb.run("krige", self.gauges, crs=UTM, value="rain", sites=sites, **settings)
+
+    def miss(self, result):
+        return np.sqrt(np.mean((values_of(result) - self.rain[50:]) ** 2))
+
+
+def values_of(result):
+    return np.array([site["value"] for site in result.summary["sites"]], dtype=float)
+
+
+def smooth(rng, cells):
+    field = gaussian_filter(rng.normal(size=(60, 60)), cells, mode="wrap")
+    return (field - field.mean()) / field.std()
+
+
+@pytest.fixture(scope="module")
+def land(tmp_path_factory):
+    rng, folder = np.random.default_rng(1), tmp_path_factory.mktemp("land")
+    heights = 1500 + 300 * smooth(rng, 2.5)
+    rains = 100 + 0.2 * heights + 10 * smooth(rng, 8)
+    write_grid(folder / "dem.tif", heights, 500e3, 4000e3)
+    write_grid(folder / "other.tif", smooth(rng, 4), 500e3, 4000e3)
+    row, column = np.unravel_index(rng.choice(3600, 200, replace=False), (60, 60))
+    x, y = 500500.0 + 1000 * column, 4000500.0 + 1000 * row
+    return Land(folder, heights, rains, x, y, rains[row, column], heights[row, column])
+
+
+def assert_drift_equals_gstat(kriging, places, at_stations, at_places):
+    found, search = kriging.at(places), kriging.search
+    known = np.isfinite(found.estimate)
+    assert known.mean() > 0.9
+    columns = " + ".join(f"V{3 + k}" for k in range(at_stations.shape[1]))
+    expected = rscript(
+        f"""d <- as.data.frame(a); d$z <- z[, 1]
+        gstat::krige(z ~ {columns}, ~ V1 + V2, d, as.data.frame(p), {gstat_model(kriging.variogram)},
+            maxdist={search.radius or "Inf"}, nmax={search.neighbors or "Inf"}, debug.level=0)[3:4]""",
+        a=np.column_stack([kriging.samples.points, at_stations]),
+        z=kriging.samples.values,
+        p=np.column_stack([places, at_places])[known],
+    ).reshape(2, -1)
+    np.testing.assert_allclose([found.estimate[known], found.variance[known]], expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("search", [Search(), Search(22.3), Search(neighbors=12)])
+def test_the_drift_equals_gstat_on_a_landscape(land, search):
+    drift, places = Drift.from_rasters([land.dem, land.folder / "other.tif"], land.samples), land.places
+    if search.neighbors:  # off the lattice, where two stations may tie for the last place
+        places = places + np.random.default_rng(0).uniform(-0.4, 0.4, places.shape)
+    kriging = Kriging(land.samples, RESIDUAL, search=search, drift=drift)
+    assert drift.at(land.samples.points)[:, 0] == pytest.approx(land.height[:50])
+    assert_drift_equals_gstat(kriging, places, drift.at(land.samples.points), drift.at(places))
+
+
+@pytest.mark.parametrize("search", [Search(), Search("605m")])
+def test_the_drift_equals_gstat_on_meuse(tmp_path, search):
+    x, y, zinc = rscript("data(meuse, package='sp'); meuse[c('x', 'y', 'zinc')]").reshape(3, -1)
+    east, north, dist = rscript("data(meuse.grid, package='sp'); meuse.grid[c('x', 'y', 'dist')]").reshape(
+        3, -1
+    )
+    cells = np.full((104, 78), np.nan)
+    cells[((north - 329600) // 40).astype(int), ((east - 178440) // 40).astype(int)] = np.sqrt(dist)
+    raster = write_grid(tmp_path / "river.tif", cells, 178440, 329600, 40, "EPSG:28992")
+    stations = Samples.from_catalog(kb.read_catalog({"x": x, "y": y}, crs=28992), zinc, transform="log")
+    drift = Drift.from_rasters(raster, stations)
+    kriging = Kriging(stations, "nugget(0.05) + exponential(0.18, 1)", search=search, drift=drift)
+    places = np.column_stack([east, north])[::15] / 1000
+    assert_drift_equals_gstat(kriging, places, drift.at(stations.points), np.sqrt(dist)[::15, None])
+
+
+def direct(model, primary, secondary, place, drift=None):
+    """The estimate, the variance and the Lagrange term, from the bordered system. Rows are x, y and value."""
+    models = [model] * 3 if isinstance(model, Variogram) else [model.primary, model.cross, model.secondary]
+    parts = primary[:, :2], secondary[:, :2]
+    gamma = np.block([[models[i + j].between(parts[i], parts[j]) for j in (0, 1)] for i in (0, 1)])
+    to_place = np.concatenate([models[i].between(parts[i], place[None])[:, 0] for i in (0, 1)])
+    is_primary = np.arange(len(gamma)) < len(primary)
+    rows, wanted = [is_primary], [1.0]
+    if len(secondary):
+        rows, wanted = [*rows, ~is_primary], [*wanted, 0.0]
+    if drift:
+        rows, wanted = [*rows, drift[0]], [*wanted, drift[1]]
+    border = np.array(rows, dtype=float)
+    matrix = np.block([[gamma, border.T], [border, np.zeros((len(rows), len(rows)))]])
+    weights, multipliers = np.split(np.linalg.solve(matrix, np.append(to_place, wanted)), [len(gamma)])
+    lagrange = multipliers @ wanted
+    return weights @ np.append(primary[:, 2], secondary[:, 2]), weights @ to_place + lagrange, lagrange
+
+
+def rows_of(samples, chosen=slice(None)):
+    return np.column_stack([samples.points, samples.values])[chosen]
+
+
+def nearest(samples, place, count):
+    return np.argsort(np.hypot(*(samples.points - place).T))[:count]
+
+
+@pytest.mark.parametrize("neighbors", [None, 7])
+@pytest.mark.parametrize("method", ["plain", "drift", "column", "raster", "fitted raster"])
+def test_every_method_equals_a_direct_solve(land, method, neighbors):
+    gauges, search = land.samples, Search(neighbors=neighbors)
+    heights, cells = replace(gauges, values=land.height[:50]), Samples.from_raster(land.dem, gauges)
+    drift = Drift.from_rasters(land.dem, gauges)
+    if method in ("plain", "drift"):
+        kriging = Kriging(gauges, RESIDUAL, search=search, drift=drift if method == "drift" else None)
+    elif method == "column":
+        kriging = Kriging(gauges, TWO_SCALES, search=search, secondary=heights, secondary_search=search)
+    else:
+        model = TWO_SCALES if method == "raster" else fit_variogram(gauges, cells)
+        kriging = Kriging(gauges, model, search=search, secondary=cells)
+    places = np.random.default_rng(3).uniform((498, 4000), (560, 4060), (40, 2))
+    places = np.vstack([places, gauges.points[:3] + 0.2, [[499.3, 4030.1]]])
+    found = kriging.at(places)
+    for row, (place, here) in enumerate(zip(places, drift.at(places)[:, 0])):
+        used = nearest(gauges, place, neighbors)
+        second = np.empty((0, 3)) if kriging.secondary is None else rows_of(heights, used)
+        if "raster" in method:
+            own = [] if np.isnan(here) else [[*place, here]]
+            second = np.unique(np.vstack([second, *own, rows_of(cells, nearest(cells, place, 16))]), axis=0)
+            second = second[np.unique(second[:, :2].round(6), axis=0, return_index=True)[1]]
+        if method == "drift" and np.isnan(here):
+            assert np.isnan(found.estimate[row]) and found.off_raster[row]
+            continue
+        constraint = (heights.values[used], here) if method == "drift" else None
+        expected = direct(kriging.model, rows_of(gauges, used), second, place, constraint)
+        got = found.estimate[row], found.variance[row], found.lagrange[row]
+        assert got == pytest.approx(expected, rel=1e-6, abs=1e-6)
+    at_gauges = kriging.at(gauges.points)
+    np.testing.assert_allclose([at_gauges.estimate - gauges.values, at_gauges.variance], 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["plain", "drift", "column"])
+def test_the_back_transform_is_unbiased_for_a_lognormal_field(land, method):
+    """The estimate is linear in the logarithms, so its mean over all fields follows from the weights."""
+    points, place = land.samples.points[:6], land.places[:1]
+    model = Coregionalisation.from_text("spherical(0.5, 30)", "spherical(2, 30)", "spherical(0.7, 30)")
+
+    def estimated(unit):
+        first, second = (
+            Samples(points, unit[:6], transform="log", plane=land.samples.plane),
+            Samples(points, unit[6:]),
+        )
+        if method == "column":
+            return Kriging(first, model, secondary=second).at(place)
+        drift = Drift.from_rasters(land.dem, first) if method == "drift" else None
+        return Kriging(first, model.primary, drift=drift).at(place)
+
+    weights = np.array([estimated(unit).estimate[0] for unit in np.eye(12)])
+    covariance = np.kron([[0.5, 0.7], [0.7, 2]], 1 - 2 * model.primary.between(points, points))
+    mean = estimated(np.zeros(12)).value[0] * np.exp(weights @ covariance @ weights / 2)
+    assert mean == pytest.approx(np.exp(0.5 / 2))
+
+
+def test_one_distant_station_gives_its_own_value_and_the_papers_form_does_not():
+    gauges = {"x": [0, 900, 0], "y": [0, 0, 900], "v": [100, 100, 100]}
+    common = {
+        "units": "km",
+        "value": "v",
+        "variogram": "spherical(0.5, 10)",
+        "neighbors": 1,
+        "site": (100, 100),
+    }
+    unbiased = kb.run("krige", gauges, transform="log", **common)
+    paper = kb.run("krige", gauges, transform="log", back_transform="paper", **common)
+    assert [*values_of(unbiased), *values_of(paper)] == pytest.approx([100, 100 * np.exp(0.5)])
+    assert "Journel" in unbiased.cite() and "Journel" not in paper.cite()
+    assert warned(kb.run("krige", gauges, back_transform="paper", **common), "--back-transform has no effect")
+
+
+@pytest.mark.parametrize("more", [{}, {"radius": 30, "neighbors": 16}, {"transform": "log"}])
+@pytest.mark.parametrize("option", ["drift_raster", "secondary_raster"])
+def test_a_raster_beats_the_regression_and_says_so(land, option, more):
+    result = land.run(**{option: land.dem}, cross_validate=True, **more)
+    line = np.polyval(np.polyfit(land.height[:50], land.rain[:50], 1), land.height[50:])
+    assert land.miss(result) < np.sqrt(np.mean((line - land.rain[50:]) ** 2))
+    ranking = result.summary["cross_validation"]["as_mapped"]["methods"]
+    errors = {row["method"]: row["rms_error"] for row in ranking}
+    assert list(errors.values()) == sorted(errors.values())
+    assert errors["kriging with drift"] < errors["linear regression"] < errors["kriging"]
+    assert 0.5 < errors[result.summary["method"]] / land.miss(result) < 2
+    assert "dem.tif" in result.cite().methods
+
+
+def test_an_unrelated_raster_costs_little(land):
+    plain = land.miss(land.run())
+    for option in ("drift_raster", "secondary_raster"):
+        assert land.miss(land.run(**{option: land.folder / "other.tif"})) < 1.1 * plain
+
+
+def test_the_fit_to_a_raster_is_valid_and_keeps_the_correlation(land):
+    model = fit_variogram(land.samples, Samples.from_raster(land.dem, land.samples))
+    for first, second, cross in zip(*(own.structures for own in vars(model).values()), strict=True):
+        assert first.range_km == second.range_km == cross.range_km
+        assert cross.sill**2 <= first.sill * second.sill
+    primary, secondary, cross = (own.at(20)[0] for own in vars(model).values())
+    assert cross / secondary == pytest.approx(0.2, rel=0.03)
+    assert cross / np.sqrt(primary * secondary) == pytest.approx(
+        np.corrcoef(land.rain, land.height)[0, 1], abs=0.01
+    )
+    assert Coregionalisation.from_text(*map(str, vars(model).values())) == model
+
+
+@pytest.mark.parametrize("option", ["drift_raster", "secondary_raster"])
+def test_a_variable_that_is_exactly_linear_in_the_raster_is_recovered(land, option):
+    exact = replace(land, rain=900 - 0.3 * land.height)
+    assert exact.miss(exact.run(**{option: land.dem})) < 0.01
+
+
+@pytest.mark.parametrize("source", ["column", "raster", "both"])
+def test_the_mapped_score_is_that_of_a_map_made_without_the_station(land, source):
+    gauges, measured = land.samples, land.height[:50] + np.random.default_rng(0).normal(0, 30, 50)
+    gauges = replace(gauges, points=gauges.points + np.random.default_rng(1).uniform(-0.3, 0.3, (50, 2)))
+
+    def cokriging(kept):
+        own = replace(gauges, points=gauges.points[kept], values=gauges.values[kept])
+        column, cells = replace(own, values=measured[kept]), Samples.from_raster(land.dem, own)
+        second = {"column": column, "raster": cells, "both": column.joined(cells)}[source]
+        return Kriging(own, TWO_SCALES, search=Search(neighbors=10), secondary=second)
+
+    result = cross_validate(cokriging(slice(None)))
+    for row in range(0, 50, 7):
+        expected = cokriging(np.arange(50) != row).at(gauges.points[row : row + 1])
+        assert result.mapped_estimates.estimate[row] == pytest.approx(expected.estimate[0], rel=1e-4)
+
+
+def test_a_column_does_not_flatter_the_map(land):
+    result = land.run(secondary="height", cross_validate=True)
+    scores, real = result.summary["cross_validation"], land.miss(result) ** 2 / land.rain[50:].var()
+    assert 0.5 < scores["as_mapped"]["relative_mse"] / real < 2 and scores["relative_mse"] < real / 10
+    regression = next(row for row in scores["as_mapped"]["methods"] if row["method"] == "linear regression")
+    assert regression["relative_mse"] > real / 2
+    assert str(result).index("as mapped") < str(result).index("Hevesi")
+    assert "only what a node of the map has" in result.cite().methods
+
+
+@pytest.mark.parametrize("option", ["drift_raster", "secondary_raster"])
+def test_the_crs_of_the_catalogue_and_of_the_raster_change_nothing(land, tmp_path, option):
+    expected = values_of(land.run(**{option: land.dem}))
+    for crs in ("EPSG:4269", "EPSG:3857"):
+        x, y = from_utm(crs, land.x, land.y)
+        gauges, sites = land.gauges | {"x": x[:50], "y": y[:50]}, {"x": x[50:], "y": y[50:]}
+        result = kb.run("krige", gauges, crs=crs, value="rain", sites=sites, **{option: land.dem})
+        assert values_of(result) == pytest.approx(expected, abs=0.5)
+    warp = ["gdalwarp", "-q", "-t_srs", "EPSG:4269", "-r", "near", "-ts", 400, 400]
+    output_of(*warp, land.dem, tmp_path / "degrees.tif")
+    assert values_of(land.run(**{option: tmp_path / "degrees.tif"})) == pytest.approx(expected, abs=0.5)
+
+
+@pytest.mark.parametrize("hole", [np.nan, -32768])
+def test_places_and_stations_without_a_drift_are_left_out_and_counted(land, tmp_path, hole):
+    heights = np.where(np.arange(60) < 10, hole, land.heights)
+    raster, limits = (
+        write_grid(tmp_path / "cut.tif", heights, 500e3, 4000e3),
+        (500500, 559500, 4000500, 4059500),
+    )
+    result = land.run(drift_raster=raster, region=limits, spacing=1, add_stations=3, radius=25)
+    grid = result.summary["grid"]
+    assert result.summary["count"] == (land.x[:50] > 510e3).sum() and warned(
+        result, "without a value in cut.tif"
+    )
+    assert np.isnan(values_of(result)).tolist() == (land.x[50:] < 510e3).tolist()
+    assert grid["off_raster"] == 600 == grid["no_data"] - grid["drift_unknown"]
+    assert warned(result, "no value at 600 nodes") and not warned(result, "No station is in range")
+    network = result.summary["network"]
+    assert all(row["x"] > 510e3 for row in network[1:])
+    assert network[-1]["max_variance"] < network[0]["max_variance"]
+    cokriged = land.run(secondary_raster=raster, cross_validate=True)
+    assert np.isfinite(values_of(cokriged)).all() and warned(cokriged, "cut.tif has no value at")
+
+
+def test_too_few_stations_for_a_drift_give_no_estimate(land):
+    result = land.run(drift_raster=land.dem, variogram=RESIDUAL, radius=5.5)
+    in_range = (np.hypot(*(land.places[:, None] - land.samples.points).T) <= 5.5).sum(axis=0)
+    assert np.isnan(values_of(result)).tolist() == (in_range < 2).tolist()
+    assert warned(result, f"range of {(in_range == 1).sum()} places are too few")
+    assert warned(result, "drift is poorly fixed")
+
+
+def test_a_drift_that_is_level_around_a_place_leaves_plain_kriging(land, tmp_path):
+    raster = write_grid(tmp_path / "side.tif", np.tile(np.arange(60) >= 30, (60, 1)) * 1.0, 500e3, 4000e3)
+    plain, west = Kriging(land.samples, RESIDUAL, search=Search(15)), land.places[land.places[:, 0] < 514]
+    with_drift = replace(plain, drift=Drift.from_rasters(raster, land.samples))
+    assert with_drift.at(west).estimate == pytest.approx(plain.at(west).estimate)
+
+
+def test_a_polygons_mean_follows_the_relief(land, tmp_path):
+    ring = [[510e3, 4010e3], [550e3, 4010e3], [550e3, 4040e3], [510e3, 4040e3], [510e3, 4010e3]]
+    crs = {"type": "name", "properties": {"name": UTM}}
+    basin = write_geojson(tmp_path / "b.json", [{"type": "Polygon", "coordinates": [ring]}], crs=crs)
+    (found,) = land.run(drift_raster=land.dem, polygons=basin).summary["polygons"]
+    assert found["mean"] == pytest.approx(land.rains[10:40, 10:50].mean(), rel=0.005)
+
+
+def test_a_drift_run_is_written_replayed_and_cited(cli, land, tmp_path):
+    gauges = write_columns(tmp_path / "g.csv", land.gauges)
+    rasters = ["--drift-raster", land.dem, "--drift-raster", land.folder / "other.tif"]
+    common = [gauges, "--crs", UTM, "--value", "rain", *rasters]
+    summary = cli("krige", *common, "--cross-validate", "--spacing", 2, "--out", "o", "--json").json
+    assert summary["drift"]["slopes"][0] == pytest.approx(0.2, rel=0.03)
+    assert len(summary["run"]["inputs"]) == 3 and "numbers agree" in cli("replay", "o").out
+    assert "dem.tif and other.tif as an external drift" in cli("cite", "o", "--json").json["methods"]
+    lags = cli("variogram", *common, "--json").json["lags"]
+    assert lags[0]["variogram"] == "residual rain" and max(lag["gamma"] for lag in lags) < land.rain.var() / 5
+
+
+def test_rasters_that_cannot_serve_are_refused(land, tmp_path):
+    level = write_grid(tmp_path / "level.tif", np.full((60, 60), 7.0), 500e3, 4000e3)
+    for settings, message in [
+        ({"drift_raster": level}, "level.tif is 7 at every station"),
+        ({"secondary_raster": level}, "level.tif is 7 at every station"),
+        ({"drift_raster": [land.dem, land.dem]}, "cannot be told apart"),
+        ({"drift_raster": write_grid(tmp_path / "far.tif", land.heights)}, "no data at any station"),
+        ({"drift_raster": land.dem, "secondary": "height"}, "belong to two methods"),
+    ]:
+        with pytest.raises(kb.InputError, match=message):
+            land.run(**settings)
+    in_feet = replace(land, height=land.height / 0.3048)
+    assert warned(in_feet.run(secondary="height", secondary_raster=land.dem), "Check their units")
+
+
+def test_replay_names_the_corrections_of_kriging(land, tmp_path):
+    def corrections(result):
+        result.write(tmp_path)
+        summary = json.loads((tmp_path / "summary.json").read_text())
+        summary["versions"]["kdbridge"] = "0.1.0"
+        summary["sites"][0]["value"] *= 1.1
+        (tmp_path / "summary.json").write_text(json.dumps(summary))
+        return [own["name"] for own in kb.replay(tmp_path).corrections]
+
+    assert corrections(land.run(secondary_raster=land.dem, spacing=10)) == ["raster-cokriging"]
+    coded = replace(land, rain=np.append(-9999, land.rain[1:]))
+    assert corrections(coded.run(variogram=RESIDUAL, spacing=10)) == ["missing-codes"]
+
+
+@pytest.mark.parametrize("least", [0, 0.1, -0.1])
+def test_negative_estimates_are_counted_where_no_value_is_negative(least):
+    x, y = np.random.default_rng(2).uniform(0, 100, (2, 60))
+    gauges = {"x": x, "y": y, "rain": np.where(np.hypot(x - 50, y - 50) < 15, 80, least)}
+    result = kb.run(
+        "krige", gauges, units="km", value="rain", variogram="nugget(1) + gaussian(600, 25)", spacing=2
+    )
+    below = result.maps["estimate"].values < 0
+    assert below.any() and result.summary["grid"]["negative"] == (below.sum() if least >= 0 else 0)
+    assert warned(result, rf"negative at .*\({100 * below.mean():.3g}%\)") == (least >= 0)
+    assert warned(result, "--transform log") == (least > 0)
+
+
+@pytest.mark.parametrize(("lag", "directions"), [(None, 4), (5.5, 8)])
+def test_a_directional_figure_names_every_line_and_keeps_its_counts_apart(lag, directions):
+    rain = Samples.from_catalog(kb.read_catalog(NEVADA, crs=32008), "precipitation_mm")
+    curves = [sample_variogram(rain, azimuth=180 * way / directions, lag=lag) for way in range(directions)]
+    ax = Figure(figsize=(5, 4), layout="compressed").add_subplot()
+    plot_variogram(curves, Variogram.from_text("spherical(5000, 60, azimuth=30, ratio=0.5)"), ax=ax)
+    ax.figure.draw_without_rendering()
+    assert len(ax.get_legend().get_texts()) == len(ax.lines) == 2 * directions
+    counts = [int(text.get_text()) for text in ax.texts if text.get_text().isdigit()]
+    assert counts == [count for curve in curves for count in curve.pairs]
+    boxes = [text.get_window_extent() for text in (*ax.texts, ax.title)]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
