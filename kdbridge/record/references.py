@@ -43,6 +43,10 @@ REFERENCES = {
         "Hevesi, J. A. (1990). Precipitation estimation in mountainous terrain using multivariate "
         "geostatistics. MS thesis."
     ),
+    "Journel, 1980": (
+        "Journel, A. G. (1980). The lognormal approach to predicting local distributions of selective mining "
+        "unit grades. Mathematical Geology 12(4), 285-303."
+    ),
     "Richardson, 2016": (
         "Richardson, J. A. (2016). Modeling the spatial density of vents in volcano clusters on Earth, "
         "Mars, and Venus. In a dissertation, University of South Florida."
@@ -54,5 +58,9 @@ REFERENCES = {
     "Smyth and Wolpert, 1999": (
         "Smyth, P. and Wolpert, D. (1999). Linearly combining density estimators via stacking. Machine "
         "Learning 36, 59-83."
+    ),
+    "Wackernagel, 2003": (
+        "Wackernagel, H. (2003). Multivariate Geostatistics: An Introduction with Applications, 3rd edition. "
+        "Springer."
     ),
 }
