@@ -19,9 +19,6 @@ TUNING = {
     ],
     "rift": [(0.45, (0, 0), (2, 20), 0), (0.45, (15, 0), (2, 20), 0), (0.1, (7, 0), (20, 25), 0)],
     "ring": [(1 / 24, (20 * np.cos(angle), 20 * np.sin(angle)), (4, 4), 0) for angle in _RING],
-}
-# These were written down once the method was fixed.
-FRESH = {
     "chain": [
         (weight, (14 * step, 9 * step), (2.5, 2.5), 0)
         for step, weight in enumerate((0.1, 0.3, 0.15, 0.25, 0.2))
@@ -32,6 +29,24 @@ FRESH = {
         (0.25, (6, 2), (6, 4), 0.3),
         (0.25, (18, 6), (12, 8), 0.3),
         (0.25, (40, 14), (24, 16), 0.3),
+    ],
+}
+_ARC = np.linspace(0, 2.2, 16)
+# These were written down once the method was fixed. A change of the method needs three new ones.
+FRESH = {
+    "arc": [
+        ((1 + step) / 136, (40 * np.cos(angle), 40 * np.sin(angle)), (3, 3), 0)
+        for step, angle in enumerate(_ARC)
+    ],
+    "echelon": [
+        (weight, (18 * step, 4 * step), (4, 6), -0.8) for step, weight in enumerate((0.2, 0.35, 0.3, 0.15))
+    ],
+    "knots": [
+        (0.3, (0, 0), (3, 3), 0),
+        (0.15, (-30, 22), (2.5, 4), 0),
+        (0.15, (35, 30), (5, 3), 0.4),
+        (0.1, (20, -35), (4, 4), 0),
+        (0.3, (0, 0), (30, 25), 0),
     ],
 }
 

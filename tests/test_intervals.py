@@ -72,11 +72,10 @@ def test_it_contains_the_estimate_and_grows_with_confidence(seed, x, area, model
 
 
 def test_the_rate_and_the_stated_errors_widen_it():
-    given_rate, from_ages = interval(rate=38 / 9.8), interval(age="age_ma")
-    with_ages, with_places = (
-        interval(age="age_ma", age_sd="age_sd_ma"),
-        interval(age="age_ma", location_sd="1km"),
-    )
+    """With a narrow kernel, so that the estimate, which the interval must reach, is not its lower end."""
+    given_rate, from_ages = interval(sd=2, rate=38 / 9.8), interval(sd=2, age="age_ma")
+    with_ages = interval(sd=2, age="age_ma", age_sd="age_sd_ma")
+    with_places = interval(sd=2, age="age_ma", location_sd="1km")
     for inner, outer in ((given_rate, from_ages), (from_ages, with_ages), (from_ages, with_places)):
         assert outer[0] < inner[0] and inner[1] < outer[1]
 
@@ -86,7 +85,7 @@ def test_the_rate_and_the_stated_errors_widen_it():
     [
         {"age": "age_ma", "location_sd": "300m"},
         {"rate": 5, "weight": "age_ma", "group": "epoch"},
-        {"rate": 5, "edge_correction": (520e3, 600e3, 4038e3, 4140e3)},
+        {"rate": 5, "edge_correction": (505e3, 615e3, 4025e3, 4145e3)},
     ],
 )
 @pytest.mark.parametrize("area", [0.1, 150])

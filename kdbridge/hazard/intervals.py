@@ -7,10 +7,13 @@ in the site, and m the most that one more vent could add:
     lower limit: mean Σwᵢ,        variance Σwᵢ²
     upper limit: mean Σwᵢ + m/2,  variance Σwᵢ² + m²/4
 
-The kernel is cH, with H from SAMSE, and c falls from 1/4 until few vents are left under it.
+The kernel is cH, with H from SAMSE, and c falls from 1/4 until few vents are left under it. H has the
+shape of the whole field, which a cluster need not share, so the count is repeated with a circle of the same
+area, and the interval spans both.
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -32,9 +35,11 @@ from kdbridge.hazard.rates import Rate
 from kdbridge.units import Array
 
 SCALES = tuple(2.0**-power for power in range(2, 12))  # the last only shows what the one before it leaks
-_FEW = 0.55  # times √n: the effective count of vents at which the kernel is narrow enough
-_LEAK = 8  # how often the lower limit repeats the fall of the count from one kernel to the next
+_FEW = 0.7  # times √n: the effective count of vents at which the kernel is narrow enough
 _SOFTNESS = 1.5  # the factor to either side of that, over which one kernel gives way to the next
+_LEAK = 8  # how often the lower limit repeats the fall of the count from one kernel to the next
+
+Counter = Callable[[Gaussian, Array], counts.Counts]  # of kernels, where they are needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,20 +89,19 @@ class Limits:
         )
 
     @functools.cached_property
-    def _kernels(self) -> list[Gaussian]:
-        kernels = [
-            Gaussian(replace(self.catalog, weights=self.shares), Bandwidth(scale * self.matrix))
-            for scale in SCALES
-        ]
-        if self.study_area is not None:
-            kernels = [own.edge_corrected(self.study_area) for own in kernels]
-        return kernels
+    def _families(self) -> list[list[Gaussian]]:
+        """The kernels of each shape, from the widest to the narrowest."""
+        circle = np.eye(2) * math.sqrt(np.linalg.det(self.matrix))
+        return [[self._kernels(scale * shape) for scale in SCALES] for shape in (self.matrix, circle)]
+
+    def _kernels(self, matrix: Array) -> Gaussian:
+        kernels = Gaussian(replace(self.catalog, weights=self.shares), Bandwidth(matrix))
+        return kernels if self.study_area is None else kernels.edge_corrected(self.study_area)
 
     def events_per_myr(self, polygon: Polygon) -> Array:
         """The lower and upper limits of the rate within a polygon."""
-        return self._limits(lambda kernels, needed: counts.in_polygon(kernels, polygon), polygon.area, (1,))[
-            :, 0
-        ]
+        limits = self._limits(lambda kernels, needed: counts.in_polygon(kernels, polygon), polygon.area, (1,))
+        return limits[:, 0]
 
     def events_per_myr_around(self, grid: Grid, side: float) -> Array:
         """The same for a square about each node, shaped (2, rows, columns)."""
@@ -105,34 +109,48 @@ class Limits:
             lambda kernels, needed: counts.in_squares(kernels, grid, side, needed), side**2, grid.shape
         )
 
-    def _limits(
-        self, count: Callable[[Gaussian, Array], counts.Counts], area: float, shape: tuple[int, ...]
+    def _limits(self, count: Counter, area: float, shape: tuple[int, ...]) -> Array:
+        lows, highs = zip(*(self._limits_by(family, count, area, shape) for family in self._families))
+        return np.array([np.min(lows, axis=0), np.max(highs, axis=0)])
+
+    def _limits_by(
+        self, family: list[Gaussian], count: Counter, area: float, shape: tuple[int, ...]
     ) -> Array:
         """Each scale takes over from the last by degrees, which keeps the limits continuous."""
         typical_share = float(self.shares @ self.shares)
         few, remaining, limits = _FEW / math.sqrt(typical_share), np.ones(shape), np.zeros((2, *shape))
-        found = count(self._kernels[0], remaining > 0)
-        for scale, narrower_kernels in zip(SCALES, self._kernels[1:]):
+        found = count(family[0], remaining > 0)
+        for kernels, narrower_kernels in itertools.pairwise(family):
             narrower, one_more = count(narrower_kernels, remaining > 0), found.most * typical_share
             excess = np.log(np.maximum(2 * found.total / one_more / few, 1e-300)) / math.log(_SOFTNESS)
-            blend = remaining * (np.clip((1 - excess) / 2, 0, 1) if scale > SCALES[-2] else 1)
+            is_last = narrower_kernels is family[-1]
+            blend = remaining * (1 if is_last else np.clip((1 - excess) / 2, 0, 1))
             used = blend > 0
             total, squares = found.total[used], found.squares[used]
             # Beside a cluster the count is mostly what the kernel leaks, and it falls as the kernel narrows.
             unleaked = np.minimum(narrower.total[used] / np.maximum(total, 1e-300), 1) ** _LEAK
-            blur = self._blur(scale, area)
+            blur = self._blur(kernels.matrix, area)
             low = self._quantile(total, squares, upper=False) * unleaked / blur
-            high = self._quantile(total + one_more / 2, squares + one_more**2 / 4, upper=True) * blur
+            high = self._upper_quantile(total, squares, one_more) * blur
             limits[:, used] += blend[used] * np.array([low, high])
             found, remaining = narrower, remaining - blend
             if not remaining.any():
                 break
         return limits
 
-    def _blur(self, scale: float, area: float) -> float:
+    def _blur(self, matrix: Array, area: float) -> float:
         """The factor by which the errors of the places could have flattened a peak of this kernel's size."""
-        kernel = scale * self.matrix + np.eye(2) * area / 12
+        kernel = matrix + np.eye(2) * area / 12
         return math.sqrt(np.linalg.det(kernel + np.eye(2) * self.location_variance) / np.linalg.det(kernel))
+
+    def _upper_quantile(self, total: Array, squares: Array, one_more: float) -> Array:
+        """Most nodes of a map count no vent, so their one limit is worked out once."""
+        counted = total > 1e-9 * one_more
+        means, variances = np.append(total[counted], 0), np.append(squares[counted], 0)
+        found = self._quantile(means + one_more / 2, variances + one_more**2 / 4, upper=True)
+        limits = np.full(total.shape, found[-1])
+        limits[counted] = found[:-1]
+        return limits
 
     def _quantile(self, mean: Array, variance: Array, *, upper: bool) -> Array:
         """Of the rate in the site.
