@@ -10,6 +10,7 @@ import kdbridge as kb
 from kdbridge.geostat import Samples
 
 CODES = [-9999, -999, -99.9, -99, -999.25, 9999, 99999, -32768, 1e30, -1e30, 1e20, 9.96921e36, -3.4028235e38]
+CODES += [-888, -9998, 8888, -1e10]
 VENTS = {name: yucca_columns()[name] for name in ("easting", "northing", "age_ma")}
 VENTS["volume"] = np.linspace(0.5, 300, 39)
 
@@ -136,6 +137,22 @@ def test_the_option_names_a_code_or_turns_the_search_off():
     assert warned(krige(VENTS, variogram="linear(1)", missing="volme=0.5"), "--missing has no effect")
     with pytest.raises(kb.InputError, match="'n/a' is not a code"):
         kb.read_catalog(VENTS, crs=UTM, missing="n/a")
+
+
+@pytest.mark.parametrize("code", [-1, -9.99, -555, -1e6, 1e6])
+def test_kriging_warns_of_an_unusual_code_until_it_is_named(code):
+    vents = coded("volume", code)
+    kept = krige(vents, variogram="linear(1)")
+    assert kept.summary["count"] == 39 and warned(kept, f"It was kept.*--missing {code:.10g}")
+    assert krige(vents, variogram="linear(1)", missing=code).summary["count"] == 37
+    assert not krige(vents, variogram="linear(1)", missing="none").summary["warnings"]
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 10**6), st.sampled_from(["normal", "uniform", "exponential"]))
+def test_ordinary_measurements_are_neither_left_out_nor_doubted(seed, distribution):
+    values = getattr(np.random.default_rng(seed), distribution)(size=39) * 37
+    assert not krige(VENTS | {"volume": values}, variogram="linear(1)").summary["warnings"]
 
 
 def test_a_code_in_an_array_or_a_weight_raster_is_refused(tmp_path):

@@ -16,13 +16,18 @@ _NINES = [float("9" * whole + "." + "9" * part) for whole in range(2, 10) for pa
 _WRITTEN = [
     *_NINES,
     *(-code for code in _NINES),
-    *(-999.25, -6999.0, -7777.0, -7999.0, -8888.0, -77777.0, -88888.0),
+    *(sign * float(digit * length) for sign in (-1, 1) for digit in "78" for length in range(4, 8)),
+    *(sign * (10.0**length - less) for sign in (-1, 1) for less in (2, 3) for length in range(4, 8)),
+    *(-666.0, -777.0, -888.0, -997.0, -998.0, -999.25, -6666.0, -6999.0, -7999.0),
+    *(-(10.0**power) for power in range(9, 30)),
     *(-32768.0, -32767.0, 32767.0, 65535.0, -2147483648.0, -2147483647.0, 2147483647.0),
     *(sign * size for sign in (-1, 1) for size in (1e20, 1e25)),
 ]
 _HUGE = 1e20
 _ALWAYS_SUSPECT = 9.9e29  # from 1e30 up: the fill values of netCDF and Surfer, and the limits of floats
 _FEWEST_OTHERS = 3
+_SMALL_NEGATIVES = (-1.0, -8.0, -9.0, -9.9, -9.99, -9.999)  # true values too often to be left out unasked
+_FEWEST_FOR_STRAYS, _STRAY_SPANS = 8, 10
 
 
 def _as_stored(code: float) -> set[float]:
@@ -107,6 +112,18 @@ class Codes:
                 elif _is_doubtful(code, int(matches.sum()), others):
                     doubtful |= matches
         return Found(values, named, recognised, doubtful & ~recognised & ~named)
+
+
+def strays(values: Array) -> Array:
+    """A mask of the least or greatest value, where it looks like a code that is none of the usual ones."""
+    distinct = np.unique(values)
+    if len(distinct) < _FEWEST_FOR_STRAYS:
+        return np.full(len(values), False)
+    low, high, span = distinct[0], distinct[-1], distinct[-2] - distinct[1]
+    is_lone_negative = low < 0 <= distinct[1] and (low in _SMALL_NEGATIVES or -low > span / 2)
+    is_low = is_lone_negative or distinct[1] - low > _STRAY_SPANS * span
+    is_high = high - distinct[-2] > _STRAY_SPANS * span
+    return ((values == low) & is_low) | ((values == high) & is_high)
 
 
 def same_name(first: str, second: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdbridge.catalog import Catalog, as_catalog
-from kdbridge.catalog.missing import Codes, Missing
+from kdbridge.catalog.missing import Codes, Missing, strays
 from kdbridge.catalog.model import Points
 from kdbridge.catalog.rasters import Raster
 from kdbridge.display import Shown
@@ -95,6 +95,7 @@ class Samples(Shown):
                     f'<<transform=log>>, or select the others with <<where="{name} > 0">>.'
                 )
             values = np.log(values)
+        _warn_of_strays(catalog, values, name, transform)
         return cls(*_averaged(catalog, values), name, transform, catalog.plane)
 
     @classmethod
@@ -211,6 +212,19 @@ def _checked(catalog: Catalog, given: ArrayLike) -> Array:
             "such stations, or if it is a measurement, give the arrays to Samples(points, values)."
         )
     return values
+
+
+def _warn_of_strays(catalog: Catalog, values: Array, name: str, transform: str) -> None:
+    """One wild value spoils the variogram, and the map around it."""
+    codes = catalog.table.codes if catalog.table else Codes()
+    measured = np.exp(values) if transform == "log" else values
+    stray = strays(values) & strays(measured) & ~codes.among(measured, name).doubtful
+    if codes.are_sought and stray.any():
+        warn(
+            f"{catalog.place(stray)}: {name} is {measured[stray][0]:.7g}, unlike its other values, which run "
+            f"from {measured[~stray].min():.4g} to {measured[~stray].max():.4g}. It was kept. If it stands "
+            f"for a missing value, give <<missing={measured[stray][0]:.10g}>>."
+        )
 
 
 def _averaged(catalog: Catalog, values: Array) -> tuple[Array, Array]:
