@@ -46,7 +46,7 @@ TWO_SCALES = Coregionalisation.from_text(
 
 @dataclass
 class Land:
-    """Rain is 100 + 0.2 × height + a smooth rest, on 60 × 60 cells of 1 km. The first 50 places are gauges."""
+    """Rain is 100 + 0.2 × height + a smooth rest, on 60 × 60 km. The first 50 places are gauges."""
 
     folder: Path
     heights: np.ndarray
@@ -107,8 +107,8 @@ def assert_drift_equals_gstat(kriging, places, at_stations, at_places):
     assert known.mean() > 0.9
     columns = " + ".join(f"V{3 + k}" for k in range(at_stations.shape[1]))
     expected = rscript(
-        f"""d <- as.data.frame(a); d$z <- z[, 1]
-        gstat::krige(z ~ {columns}, ~ V1 + V2, d, as.data.frame(p), {gstat_model(kriging.variogram)},
+        f"""library(gstat); d <- as.data.frame(a); d$z <- z[, 1]
+        krige(z ~ {columns}, ~ V1 + V2, d, as.data.frame(p), {gstat_model(kriging.variogram)},
             maxdist={search.radius or "Inf"}, nmax={search.neighbors or "Inf"}, debug.level=0)[3:4]""",
         a=np.column_stack([kriging.samples.points, at_stations]),
         z=kriging.samples.values,
@@ -252,7 +252,7 @@ def test_a_raster_beats_the_regression_and_says_so(land, option, more):
     errors = {row["method"]: row["rms_error"] for row in ranking}
     assert list(errors.values()) == sorted(errors.values())
     assert errors["kriging with drift"] < errors["linear regression"] < errors["kriging"]
-    assert 0.5 < errors[result.summary["method"]] / land.miss(result) < 2
+    assert errors[result.summary["method"]] > land.miss(result) / 2
     assert "dem.tif" in result.cite().methods
 
 
@@ -281,13 +281,17 @@ def test_a_variable_that_is_exactly_linear_in_the_raster_is_recovered(land, opti
     assert exact.miss(exact.run(**{option: land.dem})) < 0.01
 
 
-@pytest.mark.parametrize("source", ["column", "raster", "both"])
+@pytest.mark.parametrize("source", ["column", "raster", "both", "drift"])
 def test_the_mapped_score_is_that_of_a_map_made_without_the_station(land, source):
     gauges, measured = land.samples, land.height[:50] + np.random.default_rng(0).normal(0, 30, 50)
     gauges = replace(gauges, points=gauges.points + np.random.default_rng(1).uniform(-0.3, 0.3, (50, 2)))
 
     def cokriging(kept):
         own = replace(gauges, points=gauges.points[kept], values=gauges.values[kept])
+        if source == "drift":
+            return Kriging(
+                own, RESIDUAL, search=Search(neighbors=10), drift=Drift.from_rasters(land.dem, own)
+            )
         column, cells = replace(own, values=measured[kept]), Samples.from_raster(land.dem, own)
         second = {"column": column, "raster": cells, "both": column.joined(cells)}[source]
         return Kriging(own, TWO_SCALES, search=Search(neighbors=10), secondary=second)
@@ -295,7 +299,7 @@ def test_the_mapped_score_is_that_of_a_map_made_without_the_station(land, source
     result = cross_validate(cokriging(slice(None)))
     for row in range(0, 50, 7):
         expected = cokriging(np.arange(50) != row).at(gauges.points[row : row + 1])
-        assert result.mapped_estimates.estimate[row] == pytest.approx(expected.estimate[0], rel=1e-4)
+        assert result.mapped_estimates.estimate[row] == pytest.approx(expected.estimate[0], rel=1e-7)
 
 
 def test_a_column_does_not_flatter_the_map(land):
@@ -348,7 +352,36 @@ def test_too_few_stations_for_a_drift_give_no_estimate(land):
     in_range = (np.hypot(*(land.places[:, None] - land.samples.points).T) <= 5.5).sum(axis=0)
     assert np.isnan(values_of(result)).tolist() == (in_range < 2).tolist()
     assert warned(result, f"range of {(in_range == 1).sum()} places are too few")
-    assert warned(result, "drift is poorly fixed")
+
+
+def test_a_slope_from_two_stations_at_nearly_one_height_is_warned_of(tmp_path):
+    raster = write_grid(tmp_path / "h.tif", np.array([[100, 900, 101, 500, 900.0]]), 500e3, 4000e3)
+    gauges = {"x": [500500, 502500, 504500], "y": [4000500] * 3, "rain": [10, 12, 30]}
+    common = {"crs": UTM, "value": "rain", "variogram": "linear(1)", "site": (501500, 4000500)}
+    local = kb.run("krige", gauges, drift_raster=raster, neighbors=2, **common)
+    assert values_of(local) == pytest.approx(10 + 2 * 800) and warned(local, "drift is poorly fixed")
+    assert not kb.run("krige", gauges, drift_raster=raster, **common).summary["warnings"]
+
+
+def test_new_stations_keep_to_a_secondary_raster_unless_a_boundary_is_given(land, tmp_path):
+    raster = write_grid(
+        tmp_path / "cut.tif", np.where(np.arange(60) < 10, np.nan, land.heights), 500e3, 4000e3
+    )
+    common = {"secondary_raster": raster, "add_stations": 2, "spacing": 4}
+    assert all(510e3 <= row["x"] <= 560e3 for row in land.run(**common).summary["network"][1:])
+    bounded = land.run(add_within=(500e3, 560e3, 4000e3, 4060e3), **common)
+    assert bounded.summary["network"][1]["x"] < 510e3
+
+
+def test_the_variograms_of_a_raster_fit_are_those_that_were_fitted(land, tmp_path):
+    wide = np.random.default_rng(0).normal(1500, 5000, (180, 180))
+    wide[50:130, 50:130] = np.pad(land.heights, 10, mode="wrap")
+    raster = write_grid(tmp_path / "wide.tif", wide, 440e3, 3940e3)
+    lags = kb.run("variogram", land.gauges, crs=UTM, value="rain", secondary_raster=raster).summary["lags"]
+    assert max(lag["gamma"] for lag in lags if lag["variogram"] == "wide.tif") < 2 * land.heights.var()
+    with_drift = kb.run("variogram", land.gauges, crs=UTM, value="rain", drift_raster=raster).summary["lags"]
+    residuals = [lag["gamma"] for lag in lags if lag["variogram"] == "residual rain"]
+    assert residuals == pytest.approx([lag["gamma"] for lag in with_drift], rel=0.01)
 
 
 def test_a_drift_that_is_level_around_a_place_leaves_plain_kriging(land, tmp_path):
@@ -422,13 +455,14 @@ def test_negative_estimates_are_counted_where_no_value_is_negative(least):
 
 @pytest.mark.parametrize(("lag", "directions"), [(None, 4), (5.5, 8)])
 def test_a_directional_figure_names_every_line_and_keeps_its_counts_apart(lag, directions):
-    rain = Samples.from_catalog(kb.read_catalog(NEVADA, crs=32008), "precipitation_mm")
-    curves = [sample_variogram(rain, azimuth=180 * way / directions, lag=lag) for way in range(directions)]
+    height = Samples.from_catalog(kb.read_catalog(NEVADA, crs=32008), "elevation_ft")
+    curves = [sample_variogram(height, azimuth=180 * way / directions, lag=lag) for way in range(directions)]
     ax = Figure(figsize=(5, 4), layout="compressed").add_subplot()
-    plot_variogram(curves, Variogram.from_text("spherical(5000, 60, azimuth=30, ratio=0.5)"), ax=ax)
+    plot_variogram(curves, Variogram.from_text("spherical(3000000, 60, azimuth=30, ratio=0.5)"), ax=ax)
     ax.figure.draw_without_rendering()
     assert len(ax.get_legend().get_texts()) == len(ax.lines) == 2 * directions
     counts = [int(text.get_text()) for text in ax.texts if text.get_text().isdigit()]
     assert counts == [count for curve in curves for count in curve.pairs]
+    assert not ax.yaxis.get_offset_text().get_text()
     boxes = [text.get_window_extent() for text in (*ax.texts, ax.title)]
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)

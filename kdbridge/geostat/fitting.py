@@ -90,7 +90,7 @@ def fit_variogram(
     require_slopes(covariate[known], [secondary.name])
     paired = replace(samples, points=samples.points[known], values=samples.values[known])
     slopes, residual = _of_residuals(paired, covariate[known], quick)
-    return markov_model(quick([(_cells_near(samples, secondary), None)])[0], residual, float(slopes[0]))
+    return markov_model(quick([(cells_near(samples, secondary), None)])[0], residual, float(slopes[0]))
 
 
 def _fitted(
@@ -128,7 +128,7 @@ def _of_residuals(
     return regression(samples, covariates, model)[0], model
 
 
-def _cells_near(stations: Samples, raster: Samples) -> Samples:
+def cells_near(stations: Samples, raster: Samples) -> Samples:
     """An even choice of those about the stations, since a raster may cover far more ground."""
     margin = default_cutoff(stations) / 4
     low, high = stations.points.min(axis=0) - margin, stations.points.max(axis=0) + margin

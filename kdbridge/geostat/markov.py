@@ -33,6 +33,14 @@ def markov_model(secondary: Variogram, residual: Variogram, slope: float) -> Cor
     return Coregionalisation(variogram(0, 1, 7), variogram(1, 1, 10), variogram(1, slope, 10))
 
 
+def markov_parts(model: Coregionalisation) -> tuple[float, Variogram]:
+    """The slope and the residual's variogram of a model that `markov_model` made."""
+    terms = list(zip(*(own.structures for own in vars(model).values()), strict=True))
+    slope = sum(cross.sill for _, _, cross in terms) / sum(second.sill for _, second, _ in terms)
+    rest = (replace(first, sill=max(first.sill - slope**2 * second.sill, 0.0)) for first, second, _ in terms)
+    return slope, Variogram(tuple(rest))
+
+
 def is_markov(secondary: Variogram, cross: Variogram) -> bool:
     """Whether the cross variogram is a multiple of the secondary one."""
     own, shared = _sills(secondary), _sills(cross)

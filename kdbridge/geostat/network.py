@@ -19,7 +19,8 @@ def design_network(
     """Add stations one at a time, each at the node of greatest variance.
 
     The variance depends on no measured value. Nodes with no station in range are served first, the remotest
-    first. With a drift, only nodes that have its value count.
+    first. Only nodes that have a value of the drift count, and unless `within` is given, only those that have
+    one of a secondary raster.
 
     Parameters
     ----------
@@ -52,8 +53,10 @@ def design_network(
     polygon = None if within is None else region_near(within, kriging.samples._field, "<<add_within>>")
     nodes = kriging.grid_for(polygon, spacing).nodes()
     nodes = nodes if polygon is None else nodes[covers(polygon, nodes)]
-    if kriging.drift is not None:
-        nodes = nodes[np.isfinite(kriging.drift.at(nodes)).all(axis=1)]
+    # A margin beyond a secondary raster has the greatest variance, and would draw every station to it.
+    if kriging.drift is not None or polygon is None:
+        for raster in kriging._rasters:
+            nodes = nodes[np.isfinite(raster.at(nodes, plane))]
     if len(nodes) <= whole(count, "<<add_stations>>", 1):
         raise InputError(f"There are only {len(nodes)} nodes to choose from. Use a smaller <<spacing>>.")
     variance, rows = kriging.solve(nodes).variance, []

@@ -65,10 +65,16 @@ class Surroundings:
         points, values = np.repeat(places[:, None], count, axis=1), np.full((len(places), count), np.nan)
         values[:, 0] = here
         if wanted.any():
-            distances, nearest = self._samples._tree.query(places[wanted], range(1, self._most + 1))
-            usable = distances <= self._radius * (1 + 1e-12)
-            if hide_own:
-                usable &= distances >= SAME_PLACE_KM
+            distances, nearest = self._nearest(places[wanted], hide_own)
+            usable = np.isfinite(distances) & (distances <= self._radius * (1 + 1e-12))
             points[wanted, 1:] = self._samples.points[nearest]
             values[wanted, 1:] = np.where(usable, self._samples.values[nearest], np.nan)
         return Nearby(places, points, values)
+
+    def _nearest(self, places: Array, hide_own: bool) -> tuple[Array, Array]:
+        """Distances and positions. A hidden sample yields its turn to the next, as if it were not there."""
+        distances, nearest = self._samples._tree.query(places, range(1, self._most + 1 + hide_own))
+        if hide_own:
+            ranks = np.arange(self._most) + (distances[:, :1] < SAME_PLACE_KM)
+            distances, nearest = (np.take_along_axis(own, ranks, axis=1) for own in (distances, nearest))
+        return distances, np.minimum(nearest, len(self._samples) - 1)

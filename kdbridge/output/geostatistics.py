@@ -85,6 +85,7 @@ def plot_variogram(
         ylabel="γ",
         ylim=(min(0, ax.dataLim.y0 * 1.1), max(0, ax.get_ylim()[1])),
     )
+    ax.yaxis.set_major_formatter(_tick_text)  # a shared power of ten would stand among the pair counts
     ax.set_title(literal(curves[0].name), size=11, pad=6 + _draw_pair_counts(ax, curves, reach))
     ax.legend(frameon=False, fontsize=8, ncols=2 if len(ax.lines) > 5 else 1, columnspacing=1)
     return ax
@@ -119,6 +120,11 @@ def _draw_pair_counts(ax: "Axes", curves: Sequence[SampleVariogram], reach_km: f
                 text, (centre, 1), (0, middle), ax.get_xaxis_transform(), ha="center", rotation=turn, **style
             )
     return 2 + row_height * len(curves)
+
+
+def _tick_text(value: float, _position: int) -> str:
+    digits, _, power = f"{value:.6g}".partition("e")
+    return (f"{digits}e{int(power)}" if power else digits).replace("-", "\N{MINUS SIGN}")
 
 
 def _short_count(count: int) -> str:

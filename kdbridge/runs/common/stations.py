@@ -17,6 +17,8 @@ from kdbridge.files import PathLike
 from kdbridge.geostat import Coregionalisation, Drift, Samples, Variogram, fit_variogram, sample_variogram
 from kdbridge.geostat.drift import regression
 from kdbridge.geostat.empirical import SampleVariogram, default_cutoff
+from kdbridge.geostat.fitting import cells_near
+from kdbridge.geostat.markov import markov_parts
 from kdbridge.geostat.samples import TRANSFORMS
 from kdbridge.output import geostatistics
 from kdbridge.output.style import new_axes, panels
@@ -140,6 +142,18 @@ class Study:
         slopes, residuals = regression(self.samples, self.drift.at(self.samples.points), self.model)
         return {"rasters": self.drift.names, "slopes": slopes.tolist()}, residuals
 
+    @functools.cached_property
+    def raster_residuals(self) -> tuple[Samples, Variogram] | None:
+        """What the slope on a secondary raster leaves, and its model: the part of that fit which counts."""
+        samples, second, model = self.samples, self.secondary, self.model
+        if self.settings.variogram or not (second and second.raster and isinstance(model, Coregionalisation)):
+            return None
+        slope, variogram = markov_parts(model)
+        rest = samples.values - slope * second.at(samples.points)
+        known = np.isfinite(rest)
+        name = f"residual {samples.label}"
+        return Samples(samples.points[known], rest[known], name, plane=samples.plane), variogram
+
     @property
     def variograms(self) -> dict[str, Variogram]:
         """By the option that takes each."""
@@ -157,9 +171,13 @@ class Study:
     def curves(self, azimuths: list[Any], **more: Any) -> list[list[SampleVariogram]]:
         """For each of the variograms, its sample curve in each direction."""
         first, second = self.trend[1], self.secondary
-        pairs = [(first, None)] if second is None else [(first, None), (second, None), (first, second)]
-        if second is not None and np.isfinite(second.at(first.points)).sum() < 3:
-            pairs.pop()
+        pairs: list[tuple[Samples, Samples | None]] = [(first, None)]
+        if second is not None:
+            pairs.append((cells_near(first, second) if self.raster_residuals else second, None))
+            if np.isfinite(second.at(first.points)).sum() >= 3:
+                pairs.append((first, second))
+        if self.raster_residuals:
+            pairs.append((self.raster_residuals[0], None))
         lag, cutoff = self.settings.lag, self.settings.cutoff or f"{default_cutoff(first)!r}km"
         return [
             [sample_variogram(one, other, azimuth=way, lag=lag, cutoff=cutoff, **more) for way in azimuths]
@@ -204,7 +222,8 @@ class Study:
 
     def draw_variograms(self, curves: list[list[SampleVariogram]]) -> Any:
         figure, axes = panels(len(curves), width=5.2 if len(curves) == 1 else 4.4, height=4)
-        for group, model, ax in zip(curves, [*self.variograms.values(), None, None], axes):
+        of_residuals = self.raster_residuals and self.raster_residuals[1]
+        for group, model, ax in zip(curves, [*self.variograms.values(), of_residuals, None], axes):
             geostatistics.plot_variogram(group, model, ax=ax)
         return figure
 
