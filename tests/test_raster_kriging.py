@@ -363,14 +363,19 @@ def test_a_slope_from_two_stations_at_nearly_one_height_is_warned_of(tmp_path):
     assert not kb.run("krige", gauges, drift_raster=raster, **common).summary["warnings"]
 
 
-def test_new_stations_keep_to_a_secondary_raster_unless_a_boundary_is_given(land, tmp_path):
+def test_new_stations_go_into_a_rasters_hole_but_beyond_it_only_if_asked(land, tmp_path):
     raster = write_grid(
-        tmp_path / "cut.tif", np.where(np.arange(60) < 10, np.nan, land.heights), 500e3, 4000e3
+        tmp_path / "cut.tif", np.where(np.arange(60) < 1, np.nan, land.heights), 500e3, 4000e3
     )
     common = {"secondary_raster": raster, "add_stations": 2, "spacing": 4}
-    assert all(510e3 <= row["x"] <= 560e3 for row in land.run(**common).summary["network"][1:])
-    bounded = land.run(add_within=(500e3, 560e3, 4000e3, 4060e3), **common)
-    assert bounded.summary["network"][1]["x"] < 510e3
+    assert all(500e3 < row["x"] <= 560e3 for row in land.run(**common).summary["network"][1:])
+    bounded = land.run(add_within=(490e3, 560e3, 4000e3, 4060e3), **common)
+    assert bounded.summary["network"][1]["x"] < 500e3
+    holed = land.heights.copy()
+    holed[20:40, 20:40] = np.nan
+    common["secondary_raster"] = write_grid(tmp_path / "holed.tif", holed, 500e3, 4000e3)
+    first = land.run(**common).summary["network"][1]
+    assert 520e3 < first["x"] < 540e3 and 4020e3 < first["y"] < 4040e3
 
 
 def test_the_variograms_of_a_raster_fit_are_those_that_were_fitted(land, tmp_path):
@@ -464,5 +469,5 @@ def test_a_directional_figure_names_every_line_and_keeps_its_counts_apart(lag, d
     counts = [int(text.get_text()) for text in ax.texts if text.get_text().isdigit()]
     assert counts == [count for curve in curves for count in curve.pairs]
     assert not ax.yaxis.get_offset_text().get_text()
-    boxes = [text.get_window_extent() for text in (*ax.texts, ax.title)]
+    boxes = [text.get_window_extent() for text in (*ax.texts, ax.title, ax.get_legend(), ax.xaxis.label)]
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from kdbridge.catalog.regions import Region, region_near
 from kdbridge.errors import InputError
@@ -19,8 +20,7 @@ def design_network(
     """Add stations one at a time, each at the node of greatest variance.
 
     The variance depends on no measured value. Nodes with no station in range are served first, the remotest
-    first. Only nodes that have a value of the drift count, and unless `within` is given, only those that have
-    one of a secondary raster.
+    first. With a drift, only nodes that have its value count.
 
     Parameters
     ----------
@@ -29,7 +29,7 @@ def design_network(
     count : int
         How many to add.
     within : limits, path or polygon, optional
-        Where they may go. By default around the stations.
+        Where they may go. By default around the stations, though not beyond both them and a secondary raster.
     spacing : float or str, optional
         Between nodes: km, or text such as "500m". By default it suits the data.
 
@@ -53,10 +53,12 @@ def design_network(
     polygon = None if within is None else region_near(within, kriging.samples._field, "<<add_within>>")
     nodes = kriging.grid_for(polygon, spacing).nodes()
     nodes = nodes if polygon is None else nodes[covers(polygon, nodes)]
-    # A margin beyond a secondary raster has the greatest variance, and would draw every station to it.
-    if kriging.drift is not None or polygon is None:
-        for raster in kriging._rasters:
-            nodes = nodes[np.isfinite(raster.at(nodes, plane))]
+    if kriging.drift is not None:
+        nodes = nodes[np.isfinite(kriging.drift.at(nodes)).all(axis=1)]
+    elif polygon is None and kriging.secondary and (raster := kriging.secondary.raster):
+        # A margin beyond the raster has the greatest variance, and would draw every station to it.
+        hull = shapely.multipoints(kriging.samples.points).convex_hull
+        nodes = nodes[np.isfinite(raster.at(nodes, plane)) | shapely.intersects_xy(hull, *nodes.T)]
     if len(nodes) <= whole(count, "<<add_stations>>", 1):
         raise InputError(f"There are only {len(nodes)} nodes to choose from. Use a smaller <<spacing>>.")
     variance, rows = kriging.solve(nodes).variance, []

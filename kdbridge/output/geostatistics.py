@@ -87,8 +87,19 @@ def plot_variogram(
     )
     ax.yaxis.set_major_formatter(_tick_text)  # a shared power of ten would stand among the pair counts
     ax.set_title(literal(curves[0].name), size=11, pad=6 + _draw_pair_counts(ax, curves, reach))
-    ax.legend(frameon=False, fontsize=8, ncols=2 if len(ax.lines) > 5 else 1, columnspacing=1)
+    _draw_legend(ax, below=len(curves) > 1)
     return ax
+
+
+def _draw_legend(ax: "Axes", below: bool) -> None:
+    """Several directions fill the axes, so their legend goes under the distance's label."""
+    from matplotlib.transforms import ScaledTranslation
+
+    place: dict[str, Any] = {}
+    if below:
+        lowered = ax.transAxes + ScaledTranslation(0, -0.55, ax.figure.dpi_scale_trans)
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": lowered, "ncols": 3}
+    ax.legend(frameon=False, fontsize=8, columnspacing=1, **place)
 
 
 def _draw_pair_counts(ax: "Axes", curves: Sequence[SampleVariogram], reach_km: float) -> float:

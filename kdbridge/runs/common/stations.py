@@ -221,7 +221,8 @@ class Study:
         return lines
 
     def draw_variograms(self, curves: list[list[SampleVariogram]]) -> Any:
-        figure, axes = panels(len(curves), width=5.2 if len(curves) == 1 else 4.4, height=4)
+        height = 4 + 0.3 * (len(curves[0]) - 1)  # each direction adds pair counts and legend entries
+        figure, axes = panels(len(curves), width=5.2 if len(curves) == 1 else 4.4, height=height)
         of_residuals = self.raster_residuals and self.raster_residuals[1]
         for group, model, ax in zip(curves, [*self.variograms.values(), of_residuals, None], axes):
             geostatistics.plot_variogram(group, model, ax=ax)
