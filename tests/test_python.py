@@ -199,7 +199,7 @@ def callables(name, thing):
         return
     yield name, thing
     for member in dir(thing) if inspect.isclass(thing) else ():
-        if member[0] != "_" and inspect.isroutine(getattr(thing, member)):
+        if member[0] != "_" and callable(getattr(thing, member)):
             yield f"{name}.{member}", getattr(thing, member)
 
 

@@ -49,6 +49,11 @@ def test_the_printed_summary_says_where_how_wide_and_how_old(cli):
             "given weights: Quaternary 50.0%",
             "",
         ),
+        (
+            {"sd": 8, "confidence": 0.8},
+            "80% interval is for its probability under the true density",
+            "bootstrap",
+        ),
         ({"sd": 8, "weight": "age_ma"}, "the rate still counts every vent once", ""),
         ({"sd": 8, "merge_within": 2}, "merging those that lie within 2 km of each other", ""),
     ],

@@ -133,6 +133,22 @@ class Field(Shown):
         return array
 
     def with_values(self, values: Array, name: str, unit: str) -> "Field":
+        """Other values on the same grid.
+
+        Parameters
+        ----------
+        values : array
+            Of the grid's shape.
+        name : str
+            Of the quantity.
+        unit : str
+            Of the values.
+
+        Returns
+        -------
+        Field
+            With the same plane and provenance.
+        """
         return Field(
             grid=self.grid,
             values=values,

@@ -50,7 +50,7 @@ def _interval(summary: Summary) -> str:
         included.append(f"the error of the oldest age ({options['age_sd']})")
     return (
         f"Each site's {summary['confidence']:.0%} interval is for its probability under the true density, "
-        "from a count of the vents near it with undersmoothed kernels (after Fay and Feuer, 1997)"
+        "from a count of the vents near it with narrower kernels (after Fay and Feuer, 1997)"
         + (f", and includes {' and '.join(included)}." if included else ".")
     )
 
