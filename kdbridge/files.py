@@ -6,7 +6,7 @@ import signal
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -63,7 +63,9 @@ def local_file(given: PathLike) -> Path:
     text = os.fspath(given)
     if "://" in text or text.startswith("/vsi"):
         raise InputError(f"{text} is not a local file. Download it first, and give its path.")
-    path = Path(text).expanduser()
+    if "\0" in text:
+        raise InputError(f"{text!r} is not the name of a file.")
+    path = Path(os.path.expanduser(text))
     try:
         if path.is_dir():
             raise InputError(f"{text} is a folder. Name the file inside it.")
@@ -110,22 +112,36 @@ def staged_file(path: PathLike) -> Iterator[Path]:
         yield stage / Path(path).name
 
 
+def require_replaceable(folder: Path, names: list[str]) -> None:
+    """Whatever the user allows, a result takes the place of no folder and of no input."""
+    inputs = {os.path.realpath(path) for path in _opened.get() or {}}
+    for name in names:
+        if (folder / name).is_dir():
+            raise InputError(f"Cannot write {folder / name}: a folder has that name. Move it away.")
+        if os.path.realpath(folder / name) in inputs:
+            raise InputError(
+                f"{folder / name} is an input, and a result would replace it. Use another <<out>>."
+            )
+
+
 def _publish(stage: Path, target: Path) -> None:
     names = sorted((path.name for path in stage.iterdir()), key=lambda name: name == "summary.json")
-    inputs = {path.resolve() for path in _opened.get() or {}}
-    for name in names:
-        if (target / name).is_dir():
-            raise InputError(f"Cannot write {target / name}: a folder has that name. Move it away.")
-        if (target / name).resolve() in inputs:
-            raise InputError(
-                f"{target / name} is an input, and a result would replace it. Use another <<out>>."
-            )
-    with _signals_deferred():
-        for name in names:
-            # GDAL would go on reading the statistics and overviews of the file that is replaced.
-            for sidecar in {f"{name}.aux.xml", f"{name}.ovr"}.difference(names):
-                (target / sidecar).unlink(missing_ok=True)
-            os.replace(stage / name, target / name)
+    require_replaceable(target, names)
+    # GDAL would go on reading the statistics and overviews of a file that is replaced.
+    sidecars = {f"{name}{suffix}" for name in names for suffix in (".aux.xml", ".ovr")}.difference(names)
+    replaced = Path(tempfile.mkdtemp(dir=stage))
+    with _signals_deferred(), ExitStack() as undo:
+
+        def move(start: Path, end: Path) -> None:
+            os.replace(start, end)
+            undo.callback(os.replace, end, start)
+
+        for name in (*sidecars, *names):
+            if (target / name).is_file() or (target / name).is_symlink():
+                move(target / name, replaced / name)
+            if name not in sidecars:
+                move(stage / name, target / name)
+        undo.pop_all()
 
 
 @contextmanager

@@ -25,7 +25,7 @@ LENGTH_WORDS = {
     **dict.fromkeys(["mi", "mile", "miles"], "mi"),
 }
 KM2_PER_UNIT = {f"{unit}2": km**2 for unit, km in KM_PER_UNIT.items()} | {"ha": 0.01, "acre": 0.0040468564224}
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _AREA_WORDS = {"ha": "ha", "hectare": "ha", "hectares": "ha", "ac": "acre", "acre": "acre", "acres": "acre"}
 _LENGTH = re.compile(rf"\s*({NUMBER})\s*({'|'.join(KM_PER_UNIT)})?\s*", re.IGNORECASE)
 
@@ -92,9 +92,11 @@ def positive(value: Any, name: str, *, allow_zero: bool = False) -> float:
     return number
 
 
-def whole(value: Any, name: str, least: int) -> int:
+def whole(value: Any, name: str, least: int, most: float = math.inf) -> int:
     if not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} is {value!r}; it must be a whole number, at least {least}.")
+    if value > most:
+        raise InputError(f"{name} is {value:,}, and the limit is {most:,}. Use fewer.")
     return int(value)
 
 

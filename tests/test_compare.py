@@ -63,9 +63,7 @@ merge_within = "500m"
         and arsia["weighted_area_km2"] < arsia["area_km2"]
     )
     assert yucca["count"] < 39 and (tmp_path / "o" / "weighted.png").exists()
-    assert (
-        "Key 'bodi' is unknown" in cli("compare", write(text.replace("body", "bodi"), "g.toml"), status=2).err
-    )
+    assert "no setting 'bodi'" in cli("compare", write(text.replace("body", "bodi"), "g.toml"), status=2).err
 
 
 def test_the_difference_of_two_densities_integrates_to_zero(yucca):

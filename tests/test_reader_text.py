@@ -133,12 +133,13 @@ def test_projected_forms(text, options):
         ("x,y\n10,328\n11,20\n", {}, "line 2: latitude 328.0 is outside.*x= and y="),
         ("lon,lat\n1,2\nabc,3\n", {}, "line 3: 'abc'"),
         ("lon,lat\n1,2\ninf,3\n", {}, "line 3: 'inf'"),
-        ("name,lon,lat\nA,1,2\nB, east,1,3\n", {}, "line 3 has 4 fields"),
-        ("name lon lat age\nA 1 2 5\nB 1 3\nC 2 2 7", {}, "line 3 has 3 fields"),
+        ("name,lon,lat\nA,1,2\nB, east,1,3\n", {}, "line 3: 4 fields"),
+        ("name lon lat age\nA 1 2 5\nB 1 3\nC 2 2 7", {}, "line 3: 3 fields"),
         ('name,lon,lat\nA,1,2\n"B,1,3\nC,2,2\nD,3,1\n', {}, "line 3: a quote opens"),
         ("x\ty\n12,345\t45,678\n13,345\t46,678\n", {}, "decimal="),
         ("lon;lat\n1,5;2\n1.5;3\n", {}, "one decimal mark"),
-        ("a,b,c\n1.5,2,3\n4,5,6\n", {}, "not clear which columns"),
+        ("a,b,c\n1.5,2,3\n4,5,6\n", {}, "no coordinates.*a, b, c"),
+        ("V1,V2,V3\n1.5,2,3\n4,5,6\n", {}, "not clear which columns"),
         ("101 -120.5 -9.5\n107 -120.2 -9.1\n", {}, "not clear which columns"),
         ("lon,longitude,lat\n1,5,2\n2,6,3\n", {}, "any of 'lon', 'longitude'"),
         ("Lon (°W),Lat\n-120,5\n-121,6\n", {}, "west_positive=False"),
@@ -184,7 +185,8 @@ def test_no_row_is_dropped_silently(options, message):
 def test_conditions_on_text_numbers_dates_and_ages():
     text = (
         "lon,lat,Rock "
-        "Type,when,age_ka\n1,1,Basalt,2020-01-05,500\n2,1,dacite,2020-03-01,1500\n3,2,BASALT,2021-01-01,2500\n"
+        "Type,when,age_ka\n1,1,Basalt,2020-01-05,500\n2,1,dacite,2020-03-01,1500\n3,2,BASALT,2021-01-01,250"
+        "0\n"
     )
     for options, expected in [
         ({"where": ["rock type == basalt", "lon>=2"]}, [3]),

@@ -4,10 +4,12 @@ import math
 import re
 from collections.abc import Iterable
 
+from kdbridge.catalog.vocabulary import EAST_OR_WEST, hemisphere
 from kdbridge.units import NUMBER
 
 MISSING = frozenset(
     {"", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n.d.", "-", "--", "?", ".", "<na>", "nat"}
+    | {"#n/d", "#nv", "#н/д", "#yok"}  # #N/A in other languages' spreadsheets
 )
 _SAME_AS_ASCII = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\ufeff": ""}
@@ -23,10 +25,13 @@ _GROUPED = {
 }
 _PART = r"\d+(?:\.\d*)?"
 _ANGLE = re.compile(
-    rf"(?P<before>[NSEW])? ?(?P<sign>[-+])? ?(?P<degrees>{_PART}) ?(?:°|DEG|D)?"
+    rf"(?P<before>[NSEWO])? ?(?P<sign>[-+])? ?(?P<degrees>{_PART}) ?(?:°|DEG|D)?"
     rf"(?:(?<=[ °DG:])|:)? ?(?:(?<![\d.])(?P<minutes>{_PART}) ?(?:'|MIN|M)?:? ?"
-    rf"(?:(?<![\d.])(?P<seconds>{_PART}) ?(?:\"|''|SEC)?)?)? ?(?P<after>[NSEW])?"
+    rf"(?:(?<![\d.])(?P<seconds>{_PART}) ?(?:\"|''|SEC)?)?)? ?(?P<after>[NSEWO])?"
 )
+_UNSPACED_MARKS = str.maketrans("度分秒도분초", "°'\"°'\"")
+_WORD_AT_AN_END = re.compile(r"^[^\W\d_][^\d,;|\t+-]*|(?<![^\W\d_])[^\W\d_][^\d,;|\t°'\"]*$")
+_LONGEST_ANGLE = 60
 
 
 def cleaned(text: str) -> str:
@@ -47,8 +52,24 @@ def number(text: str, decimal: str) -> float | None:
     return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
 
 
-def angle(text: str) -> tuple[float, str] | None:
-    """Signed degrees and the hemisphere letter, if any, from forms like `120.5 W` and `9°30'15"S`."""
+def angle(text: str, heading: str = "") -> tuple[float, str] | None:
+    """Signed degrees and the hemisphere letter, if any, from forms like `120.5 W` and `9°30'15"S`.
+
+    The hemisphere may be a word of any known language, or a letter of the heading's. An O stays an O.
+    """
+    if len(text) > _LONGEST_ANGLE:
+        return None
+    if found := _english_angle(text):
+        return found
+
+    def as_letter(word: re.Match[str]) -> str:
+        is_o = word[0].strip().upper() == EAST_OR_WEST
+        return word[0] if is_o else hemisphere(word[0], heading) or word[0]
+
+    return _english_angle(_WORD_AT_AN_END.sub(as_letter, text.translate(_UNSPACED_MARKS)))
+
+
+def _english_angle(text: str) -> tuple[float, str] | None:
     # In 9d30m15s the last letter is seconds, not south.
     text = re.sub(r"(\dm ?[\d.,]+)s", r'\1"', " ".join(text.split()))
     match = _ANGLE.fullmatch(text.upper().replace(",", "."))
@@ -69,7 +90,10 @@ def looks_numeric(text: str) -> bool:
     if number(text, ".") is not None or number(text, ",") is not None:
         return True
     # A bare E5 or N12 is more often a name than an angle.
-    return bool(re.search(r"°|\d ?[NSEWnsew]$|\d[.,: ]\d", text)) and angle(text) is not None
+    if not re.search(r"[°度도]|\d ?[NSEWnsew]$|\d[.,: ]\d", text):
+        return False
+    has_own_letter = re.fullmatch(r"[\d.,°'\" ]{4,40}[KGDBVLUTСЮВЗ]", text)  # its heading will tell
+    return angle(text[:-1] if has_own_letter and "°" in text else text) is not None
 
 
 def decimal_marks(texts: Iterable[str]) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Choosing the coordinate columns of a table, and reading them."""
+"""Positions as a table or a layer writes them."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,22 +7,21 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from kdbridge.catalog import cells
-from kdbridge.catalog.headers import Heading, names_a_direction, words
+from kdbridge.catalog.axes import read_axis
+from kdbridge.catalog.choosing import NAME_THEM, choose_columns, is_unnamed
+from kdbridge.catalog.headers import Heading, names_a_direction
 from kdbridge.catalog.layers import Layer
-from kdbridge.catalog.table import Parsed, Table
-from kdbridge.errors import InputError, listing, warn
+from kdbridge.catalog.table import Parsed, Table, quoted
+from kdbridge.errors import InputError, warn
 from kdbridge.geo.crs import directions, has_usual_axes
 from kdbridge.units import Array
-
-NAME_THEM = "Name them with <<x>> and <<y>>."
 
 
 @dataclass(frozen=True)
 class Coordinates:
     """Positions as written, NaN where absent. `kind` is degrees, plane or either.
 
-    `were_found` says that nobody named the columns.
+    `were_found` says that nobody named the columns, and `has_letters` that values state their hemisphere.
     """
 
     table: Table
@@ -33,9 +32,14 @@ class Coordinates:
     west_positive: bool | None = None
     planetographic: bool | None = None
     were_found: bool = False
+    has_letters: bool = False
 
     def take(self, chosen: Array) -> "Coordinates":
         return replace(self, table=self.table.take(chosen), values=self.values[chosen])
+
+    def without_bad(self, problems: dict[int, str]) -> "Coordinates":
+        """Without the rows that have these problems, which the table notes."""
+        return self.take(~self.table.bad_among(problems)) if problems else self
 
     def without_codes(self) -> "Coordinates":
         """With NaN for a code such as -9999."""
@@ -49,7 +53,7 @@ class Coordinates:
         return replace(self, values=np.column_stack(columns))
 
     def located(self, record: dict[str, Any]) -> "Coordinates":
-        missing = np.isnan(self.values[:, 0] + self.values[:, 1])
+        missing = np.isnan(self.values[:, 0]) | np.isnan(self.values[:, 1])
         if not missing.any():
             return self
         return replace(
@@ -96,25 +100,16 @@ def from_columns(
             f"<<x>> is {names[0]!r} and <<y>> is {names[1]!r}, which looks swapped: x runs east and y north."
         )
     kinds = {across.kind, up.kind} - {"either"}
+    if across.is_compass and up.is_compass and not (across.unit or up.unit) and "degrees" in kinds:
+        kinds = {"degrees"}  # as in Norte and Oeste
     if len(kinds) > 1 or (across.unit and up.unit and across.unit != up.unit):
         raise InputError(f"{table.source}: {names[0]!r} and {names[1]!r} are in different units. {NAME_THEM}")
     kind = next(iter(kinds), "either")
-    first, second = (_read_axis(table, index, kind != "plane") for index in indexes)
-    _require_numbers(table, names, first, second)
-    if (
-        first.letters is not None
-        and np.isin(first.letters, ("N", "S")).any()
-        and x is None
-        and kind == "either"
-    ):
+    first, second = (read_axis(table, index, angles=kind != "plane") for index in indexes)
+    if x is None and kind == "either" and _is_marked_north_or_south(first):
         first, second, names = second, first, names[::-1]
-    for parsed, name, wrong in ((first, names[0], ("N", "S")), (second, names[1], ("E", "W"))):
-        if parsed.letters is not None:
-            kind = "degrees"
-            for row in np.flatnonzero(np.isin(parsed.letters, wrong))[:1]:
-                raise table.error(
-                    row, f"{name!r} has a value marked {parsed.letters[row]}. Swapped? {NAME_THEM}"
-                )
+    has_letters = first.letters is not None or second.letters is not None
+    kind, problems = "degrees" if has_letters else kind, _unreadable(names, first, second)
     east, north = first.values, second.values
     if kind == "degrees":
         west_positive = _counts_west(table, names[0], across, first, west_positive)
@@ -122,12 +117,15 @@ def from_columns(
         west_positive = True
     if kind == "degrees":
         east = _signed(first, marked_flip=bool(west_positive), unmarked_flip=False)
-        north = _signed(second, marked_flip=False, unmarked_flip=up.direction == "s" and (north > 0).any())
+        north = _signed(second, marked_flip=False, unmarked_flip=_counts_south(table, names[1], up, second))
     values = np.column_stack([east, north])
     if crs and projected and not has_usual_axes(crs) and x is None and all(map(names_a_direction, names)):
         values, names = _along_unusual_axes(table, values, names, crs)
     unit = across.unit or up.unit
-    return Coordinates(table, values, names, kind, unit, west_positive, up.planetographic, x is None)
+    found = Coordinates(
+        table, values, names, kind, unit, west_positive, up.planetographic, x is None, has_letters
+    )
+    return found.without_bad(problems)
 
 
 def _along_unusual_axes(
@@ -142,104 +140,57 @@ def _along_unusual_axes(
     return values, names
 
 
-def choose_columns(table: Table, projected: bool) -> tuple[int, int]:
-    headings = [Heading.of(table.heading(index)) for index in range(len(table.names))]
-    kinds = ("plane", "either", "degrees") if projected else ("degrees", "plane", "either")
-    for exact in (True, False) if table.has_header else ():
-        for kind in kinds:
-            fitting = [i for i, h in enumerate(headings) if h.kind == kind and not (exact and h.extra_words)]
-            across, up = ([i for i in fitting if headings[i].axis == axis] for axis in (0, 1))
-            if across and up:
-                return _only(table, across), _only(table, up)
-    return _by_position(table)
-
-
-def _only(table: Table, candidates: list[int]) -> int:
-    """One of several columns for an axis, if they say the same."""
-    if len(candidates) > 1:
-        first, *others = (table.parse(index, angles=True).values for index in candidates)
-        if not all(np.allclose(first, other, rtol=0, atol=1e-3, equal_nan=True) for other in others):
-            names = listing([repr(table.names[index]) for index in candidates])
-            raise InputError(f"{table.source}: any of {names} may be the coordinate. {NAME_THEM}")
-    return candidates[0]
-
-
-def _by_position(table: Table) -> tuple[int, int]:
-    if len(table.names) == 2 and not table.has_header:
-        return 0, 1
-    columns = {
-        i: table.parse(i, angles=True).values for i in range(len(table.names)) if _is_numeric(table, i)
-    }
-    numeric = list(columns)
-    if len(numeric) > 2 and len(table) > 2 and (np.diff(columns[numeric[0]]) == np.diff(table.rows)).all():
-        numeric.pop(0)  # a running index
-    doubtful = len(numeric) > 2 and (table.has_header or _is_identifier(*(columns[i] for i in numeric[:3])))
-    if len(numeric) < 2 or doubtful:
-        raise InputError(
-            f"{table.source}: it is not clear which columns are the coordinates. {NAME_THEM} "
-            f"The columns are: {listing(table.names, 30)}."
-        )
-    if len(numeric) > 2 or table.has_header:
-        x, y = (table.names[index] for index in numeric[:2])
-        warn(
-            f"{table.source} does not name its coordinates; columns {x} and {y} were taken as x and y. "
-            "If not, use <<x>> and <<y>>."
-        )
-    return numeric[0], numeric[1]
-
-
-def _is_numeric(table: Table, index: int) -> bool:
-    if table.columns.floats(index) is not None:
-        return True
-    filled = [text for text in table.take(np.arange(min(len(table), 200))).text(index) if text]
-    return sum(map(cells.looks_numeric, filled)) > len(filled) / 2
-
-
-def _is_identifier(first: Array, second: Array, third: Array) -> bool:
-    """Whether the first column may be a number for the row, with the coordinates after it."""
-    whole = [bool(np.all(np.nan_to_num(column) % 1 == 0)) for column in (first, second, third)]
-    large = [np.nanmedian(np.abs(column)) > 1e5 for column in (first, second, third)]
-    return whole[0] and ((not whole[1] and not whole[2]) or (large[1] and large[2]))
-
-
-def _read_axis(table: Table, index: int, angles: bool) -> Parsed:
-    """A coordinate, together with the minutes, seconds and hemisphere that have columns of their own."""
-    parsed = table.parse(index, angles=angles)
-    values, after = parsed.values, index + 1
-    if not angles or not table.has_header:
-        return parsed
-    for divisor, labels in ((60, {"min", "minutes", "m"}), (3600, {"sec", "seconds", "s"})):
-        own = (
-            set(words(table.names[after])) - set(words(table.names[index]))
-            if after < len(table.names)
-            else set()
-        )
-        if own and own <= labels and np.all(np.nan_to_num(parsed.values) % 1 == 0):
-            values, after = values + np.copysign(table.numbers(after) / divisor, parsed.values), after + 1
-    if after < len(table.names) and table.columns.floats(after) is None and parsed.letters is None:
-        allowed = set("EW" if Heading.of(table.names[index]).axis == 0 else "NS")
-        if {text.upper() for text in table.take(np.arange(min(len(table), 50))).text(after)} - {
-            ""
-        } <= allowed:
-            letters = np.array([text.upper() for text in table.text(after)])
-            if set(letters) - {""} and set(letters) - {""} <= allowed:
-                return Parsed(
-                    np.where(np.isin(letters, ("S", "W")), -np.abs(values), values),
-                    parsed.unreadable,
-                    letters,
-                )
-    return replace(parsed, values=values)
-
-
-def _require_numbers(table: Table, names: tuple[str, str], first: Parsed, second: Parsed) -> None:
-    for name, own, other in ((names[0], first, second), (names[1], second, first)):
+def _unreadable(names: tuple[str, str], first: Parsed, second: Parsed) -> dict[int, str]:
+    problems: dict[int, str] = {}
+    for name, own, other, wrong in ((names[0], first, second, "NS"), (names[1], second, first, "EW")):
         for row, text in own.unreadable.items():
             # Words with nothing beside them are a note under the table, and count as a row without
             # coordinates.
-            if row in other.unreadable or not np.isnan(other.values[row]) or text == "inf":
-                raise table.error(
-                    row, f"{text!r} in column {name!r} is not a finite coordinate. Mend or blank it."
+            is_note = (
+                np.isnan(own.values[row]) and np.isnan(other.values[row]) and row not in other.unreadable
+            )
+            if not is_note or text == "inf":
+                problems.setdefault(
+                    row, f"{quoted(text)} in column {name!r} is not a finite coordinate. Mend or blank it."
                 )
+        if own.letters is not None:
+            for row in np.flatnonzero(np.isin(own.letters, list(wrong))).tolist():
+                problems.setdefault(
+                    row, f"{name!r} has a value marked {own.letters[row]}. Swapped? {NAME_THEM}"
+                )
+    return problems
+
+
+def _is_marked_north_or_south(parsed: Parsed) -> bool:
+    if parsed.letters is None:
+        return False
+    return bool(np.isin(parsed.letters, ("N", "S")).sum() > np.isin(parsed.letters, ("E", "W")).sum())
+
+
+def report_assumed_order(coordinates: Coordinates, crs: CRS | None) -> None:
+    """Warn where nothing but a convention says which column runs east."""
+    table, names = coordinates.table, coordinates.columns
+    if not coordinates.were_found or names is None or table.source == "the array":
+        return
+    if not is_unnamed(table):
+        first = crs.axis_info[0] if crs and crs.is_projected else None
+        is_by_letter = not any(names_a_direction(name) or Heading.of(name).is_compass for name in names)
+        if crs and first and (first.abbrev, first.direction) == ("X", "north") and is_by_letter:
+            warn(
+                f"{table.source}: {names[0]!r} was taken to run east, but surveyors who use {crs.name} call "
+                f"the northing X. If this file does, give <<x={names[1]}>> <<y={names[0]}>>."
+            )
+        return
+    across, up = np.abs(coordinates.values[:: max(1, len(table) // 5000)]).max(axis=0)
+    in_degrees = max(across, up) <= 360 and not (crs and crs.is_projected)
+    is_plain = coordinates.kind == "degrees" and coordinates.has_letters
+    is_plain |= across > 90 >= up if in_degrees else 1e5 < across < 1e6 < up
+    if not is_plain or len(table.names) > 2:
+        x, y = ("longitude", "latitude") if in_degrees else ("x (east)", "y (north)")
+        warn(
+            f"{table.source} does not name its coordinates; column {names[0]} was taken as {x} and column "
+            f"{names[1]} as {y}. If not, name them, as in <<x={names[1]}>> <<y={names[0]}>>."
+        )
 
 
 def _counts_west(
@@ -248,6 +199,11 @@ def _counts_west(
     if given and heading.direction == "e":
         raise InputError(
             f"{table.source}: column {name!r} counts east. Leave out <<west_positive=True>>, or rename it."
+        )
+    if given is None and heading.direction == "o" and parsed.letters is None:
+        raise InputError(
+            f"{table.source}: in {name!r}, O may be east (Ost) or west (oeste, ouest). Say which, with "
+            "<<west_positive=False>> or <<west_positive=True>>."
         )
     if given is None and heading.direction == "e":
         return False
@@ -259,6 +215,19 @@ def _counts_west(
             "means west, use <<west_positive=False>>; otherwise <<west_positive=True>>."
         )
     return True
+
+
+def _counts_south(table: Table, name: str, heading: Heading, parsed: Parsed) -> bool:
+    """Under a heading that says south, negative values are south already."""
+    if heading.direction != "s":
+        return False
+    bare = parsed.values if parsed.letters is None else parsed.values[parsed.letters == ""]
+    if (bare > 0).any() and (bare < 0).any():
+        warn(
+            f"{table.source}: column {name!r} says south and has both signs, so its negative values were "
+            "taken as north. If they are south, take that word out of the heading."
+        )
+    return bool((bare > 0).any())
 
 
 def _signed(parsed: Parsed, *, marked_flip: bool, unmarked_flip: Any) -> Array:

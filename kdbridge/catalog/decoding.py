@@ -3,7 +3,9 @@
 import codecs
 import re
 import unicodedata
+from contextlib import suppress
 
+from kdbridge.catalog.vocabulary import ENCODINGS, languages_of, split_words
 from kdbridge.errors import InputError, warn
 
 _MARKS = [
@@ -46,14 +48,36 @@ def _marked(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     top = content[:2000]
+    if declared := re.match(rb"""\s*<\?xml[^>]{0,100}?encoding=["']([\w-]{1,30})["']""", top):
+        with suppress(LookupError, UnicodeError):
+            if content.decode(name := declared[1].decode()).lstrip().startswith("<?xml"):
+                return name
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
         if top[offset::2].count(0) > 0.4 * len(top) and top[1 - offset :: 2].count(0) < 0.05 * len(top):
             return encoding
     return None
 
 
+def _by_words(top: bytes) -> str | None:
+    """The encoding in which the headings turn into the most words of a language that uses it."""
+    scores: dict[str, tuple[int, int]] = {}
+    for language, encodings in ENCODINGS.items():
+        for encoding in encodings:
+            words = set(split_words(text := top.decode(encoding, errors="replace")))
+            own = {word for word in words if len(word) > 1 and language in languages_of(word)}
+            if language in ("German", "Icelandic"):  # only their accented words tell the encodings apart
+                own -= set(split_words(top.decode("ascii", errors="replace")))
+            if language == "Turkish" and not {"enlem", "boylam", "saga", "enlemi"} & own:
+                continue
+            scores[encoding] = max(scores.get(encoding, (0, 0)), (len(own), -text.count("\ufffd")))
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best][0] else None
+
+
 def _code_page(content: bytes) -> str:
     top = content[:1_000_000]
+    if spoken := _by_words(top[:20_000].rpartition(b"\n")[0] or top[:20_000]):
+        return spoken
     if re.search(rb"[\x80-\xff]{4}", top):  # whole words outside ASCII: not a Western language
         from charset_normalizer import from_bytes
 

@@ -8,6 +8,7 @@ import numpy as np
 from kdbridge.catalog import plausible
 from kdbridge.catalog.age_headings import MA_PER_UNIT
 from kdbridge.catalog.ages import Age, Ages, AgeUnit, listed_ages, number_and_unit
+from kdbridge.catalog.linking import components, near_links
 from kdbridge.catalog.model import Catalog, Points, as_catalog
 from kdbridge.errors import InputError
 from kdbridge.units import Array, Length, positive
@@ -49,10 +50,6 @@ def merge_events(
     >>> merge_events([[0, 0], [1, 0], [9, 9]], within=1).points.tolist()
     [[0.5, 0.0], [9.0, 9.0]]
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-    from scipy.spatial import KDTree
-
     catalog = as_catalog(catalog)
     if within is None and (by is None or age_within is not None):
         raise InputError(
@@ -62,23 +59,21 @@ def merge_events(
     apart = np.full(count, "") if apart_by is None else catalog.labels(apart_by)
     if within is not None:
         within = plausible.length(within, "<<merge_within>>", catalog, allow_zero=True)
-        pairs = KDTree(catalog.points).query_pairs(within * (1 + 1e-9), output_type="ndarray")
+        ages, reach_ma = np.zeros(count), 1.0
         if age_within is not None:
             ages = catalog.required_ages("<<merge_age>>", above_zero=False)
             (gap,) = AgeUnit.of_reading(catalog.reading).to_ma([age_within], "merge_age")
             age_within = positive(gap, "<<merge_age>>", allow_zero=True)
-            pairs = pairs[np.abs(ages[pairs[:, 0]] - ages[pairs[:, 1]]) <= gap + 1e-12 * ages.max()]
-        links.append(pairs[apart[pairs[:, 0]] == apart[pairs[:, 1]]])
+            reach_ma = gap + 1e-12 * ages.max()
+        groups = np.unique(apart, return_inverse=True)[1]
+        links.append(near_links(catalog.points, within * (1 + 1e-9), ages, reach_ma, groups))
     if by is not None:
         first_seen: dict[tuple[str, str], int] = {}
         keys = enumerate(zip(catalog.labels(by), apart))
         links.append(
             np.array([(row, first_seen.setdefault(key, row) if key[0] else row) for row, key in keys])
         )
-    start, end = np.vstack(links).T
-    _, event = connected_components(
-        coo_array((np.ones(len(start)), (start, end)), (count, count)), directed=False
-    )
+    event = components(np.vstack(links), count)
 
     def mean(values: Array) -> Array:
         known = np.bincount(event, np.isfinite(values))
@@ -133,7 +128,10 @@ def split_groups(
     if column is not None:
         catalog = catalog.without(catalog.labels(column) == "", f"a value of {column!r}")
         labels = catalog.labels(column)
-        groups = {label: catalog.subset(labels == label) for label in dict.fromkeys(labels)}
+        members: dict[str, list[int]] = {}
+        for row, label in enumerate(labels):
+            members.setdefault(label, []).append(row)
+        groups = {label: catalog.subset(np.array(rows)) for label, rows in members.items()}
         return dict(sorted(groups.items(), key=lambda item: -(item[1].mean_age or 0)))
     if catalog.ages is None:
         raise InputError("<<age_breaks>> needs ages. Name their column with <<age>>.")

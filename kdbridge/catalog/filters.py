@@ -13,23 +13,25 @@ import numpy as np
 from kdbridge.catalog import cells, dates
 from kdbridge.catalog.ages import AgeUnit, ages_ma, listed_ages
 from kdbridge.catalog.coordinates import Coordinates
-from kdbridge.catalog.table import Table
+from kdbridge.catalog.table import Table, quoted
 from kdbridge.errors import InputError, listing
 from kdbridge.units import numbers
 
 _OPERATORS = {"==": operator.eq, "!=": operator.ne, "<=": operator.le, ">=": operator.ge}
 _OPERATORS |= {"=": operator.eq, "<": operator.lt, ">": operator.gt}
+_LONGEST = 500
 _CONDITION = re.compile(
     rf"""\s*("[^"]+"|'[^']+'|.+?)\s*({"|".join(_OPERATORS)})\s*(?![=<>])(\S.*?)\s*""", re.S
 )
 
 
 def where(table: Table, condition: str, record: dict[str, Any]) -> Table:
-    column, compare, value, quoted = _parsed(condition)
+    column, compare, value, is_text = _parsed(condition)
     index = table.index_of(column)
     name, equality = table.names[index], compare in (operator.eq, operator.ne)
-    number, date = _number(value, quoted), dates.instant(value)
+    number, date = _number(value, is_text), dates.instant(value)
     if number is not None and not (equality and table.parse(index).unreadable):
+        table = table.with_numbers_in(index)
         table = table.leave_out(np.isnan(table.numbers(index)), f"a value of {name!r}", record)
         values = table.numbers(index)
         if not equality:  # -9999 is less than most things, but no value
@@ -50,7 +52,7 @@ def where(table: Table, condition: str, record: dict[str, Any]) -> Table:
     elif date is not None:
         blank = np.array([cells.is_missing(text) for text in table.text(index)], dtype=bool)
         table = table.leave_out(blank, f"a value of {name!r}", record)
-        instants = _instants(table, index)
+        table, instants = _dated(table, index)
         chosen = np.array([compare(instant, date) for instant in instants], dtype=bool)
         present = f"runs from {min(instants)} to {max(instants)}"
     else:
@@ -67,7 +69,11 @@ def where(table: Table, condition: str, record: dict[str, Any]) -> Table:
 
 def _parsed(condition: str) -> tuple[str, Callable[[Any, Any], Any], str, bool]:
     """The column, the comparison, the value, and whether that was in quotes."""
-    match = _CONDITION.fullmatch(unicodedata.normalize("NFC", condition))
+    if len(condition) > _LONGEST:
+        raise InputError(
+            f"A <<where>> is over the limit of {_LONGEST} characters. Give one comparison in each."
+        )
+    match = _CONDITION.fullmatch(re.sub(r"\s{20,}", " ", unicodedata.normalize("NFC", condition)))
     if not match:
         raise InputError(
             f'<<where>> {condition!r} is not "COLUMN OP VALUE", with OP one of == != < <= > >=. '
@@ -79,21 +85,21 @@ def _parsed(condition: str) -> tuple[str, Callable[[Any, Any], Any], str, bool]:
     return _unquoted(match[1]), _OPERATORS[match[2]], value, value != match[3]
 
 
-def _number(value: str, quoted: bool) -> float | None:
-    return None if quoted or "," in value else cells.number(cells.cleaned(value), ".")
+def _number(value: str, is_text: bool) -> float | None:
+    return None if is_text or "," in value else cells.number(cells.cleaned(value), ".")
 
 
-def _instants(table: Table, index: int) -> list[datetime]:
-    instants = []
-    for row, text in enumerate(table.text(index)):
-        if (instant := dates.instant(text)) is None:
-            raise table.error(
-                row,
-                f"{text!r} in column {table.names[index]!r} is not a date with the year first, so it cannot "
-                "be compared. Write it as in 2020-02-01.",
-            )
-        instants.append(instant)
-    return instants
+def _dated(table: Table, index: int) -> tuple[Table, list[datetime]]:
+    """The rows that have a date, and those dates."""
+    texts = table.text(index)
+    instants = list(map(dates.instant, texts))
+    problems = {
+        row: f"{quoted(texts[row])} in column {table.names[index]!r} is not a date with the year first, so "
+        "it cannot be compared. Write it as in 2020-02-01."
+        for row, instant in enumerate(instants)
+        if instant is None
+    }
+    return table.take(~table.bad_among(problems)), [instant for instant in instants if instant]
 
 
 def by_age(
@@ -102,6 +108,7 @@ def by_age(
     """The rows within the range, and its ends in Ma."""
     if len(ends := listed_ages(age_range)) != 2:
         raise InputError(f"<<age_range>> {age_range!r} is not of the form YOUNGEST,OLDEST.")
+    table = table.with_numbers_in(table.index_of(column))
     table = table.leave_out(np.isnan(ages_ma(table, column, unit)), "an age", record)
     ages = ages_ma(table, column, unit)
     youngest, oldest = sorted(unit.to_ma(ends, "age_range", lambda largest: largest >= ages.min()))
@@ -117,14 +124,18 @@ def by_age(
 def limits_on(table: Table, column: str, conditions: Iterable[str]) -> tuple[float, float]:
     """The least and the greatest value of a column that the conditions let through."""
     least, greatest = -math.inf, math.inf
-    for name, compare, value, quoted in map(_parsed, conditions):
-        number = _number(value, quoted)
+    for name, compare, value, is_text in map(_parsed, conditions):
+        number = _number(value, is_text)
         if number is not None and table.index_of(name) == table.index_of(column):
             if compare in (operator.gt, operator.ge):
                 least = max(least, number)
             elif compare in (operator.lt, operator.le):
                 greatest = min(greatest, number)
     return least, greatest
+
+
+def columns_in(table: Table, conditions: Iterable[str]) -> set[str]:
+    return {table.names[table.index_of(_parsed(condition)[0])] for condition in conditions}
 
 
 def box(given: Any, name: str, degrees: bool, west_positive: bool) -> tuple[float, float, float, float]:

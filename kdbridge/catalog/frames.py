@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from kdbridge.catalog.coordinates import NAME_THEM, Coordinates
+from kdbridge.catalog.choosing import NAME_THEM
+from kdbridge.catalog.coordinates import Coordinates
 from kdbridge.catalog.layers import Layer
 from kdbridge.errors import InputError, require_choice, warn, warn_no_effect
 from kdbridge.geo.bodies import EARTH, Body
@@ -117,17 +118,46 @@ def frame_of(
     )
 
 
+def within_range(coordinates: Coordinates) -> Coordinates:
+    """Degrees, without the bad rows that are out of range. If many are, the columns are at fault."""
+    values = coordinates.values
+    if max(values.max(), -values.min()) <= 90:
+        return coordinates
+    beyond = np.abs(values) > (360, 90)
+    rows = np.flatnonzero(beyond[:, 0] | beyond[:, 1])
+
+    def problem(row: int) -> str:
+        axis, name, limit = (1, "latitude", 90) if beyond[row, 1] else (0, "longitude", 360)
+        return f"{name} {values[row, axis]} is outside -{limit} to {limit}."
+
+    would_fit_swapped = len(rows) > 1 and (np.abs(values) <= (90, 360)).all()
+    if len(rows) >= len(values) * (0.1 if would_fit_swapped else 0.5):
+        raise coordinates.table.error(
+            rows[0],
+            f"{problem(rows[0])} Are the columns swapped? {NAME_THEM} If they are lengths, give <<crs>> or "
+            "<<units>>.",
+        )
+    advice = f"Are the columns swapped? {NAME_THEM}" if len(rows) == 1 else "Mend it."
+    return coordinates.without_bad({row: f"{problem(row)} {advice}" for row in rows.tolist()})
+
+
+def settle_body(layer: Layer, given: Body | None) -> Body | None:
+    """The body that holds, of the one that the file states and the one given."""
+    own = layer.body
+    if own is None or given is None:
+        return own or given
+    if own.source == "given" and given.source != "given" and abs(own.radius_km / given.radius_km - 1) < 0.15:
+        return Body(given.name, own.radius_km, "crs")  # a small body has several published radii
+    if not own.is_same_as(given):
+        raise InputError(
+            f"{layer.table.source} is on {own.name}, but <<body>> says {given.name}. Leave out <<body>>."
+        )
+    return own
+
+
 def _in_degrees(
     coordinates: Coordinates, crs: CRS | None, body: Body | None, planetographic: bool | None
 ) -> Frame:
-    for axis, name, limit in ((1, "latitude", 90), (0, "longitude", 360)):
-        column = coordinates.values[:, axis]
-        for row in np.flatnonzero(np.abs(column) > limit)[:1]:
-            raise coordinates.table.error(
-                row,
-                f"{name} {column[row]} is outside -{limit} to {limit}. Are the columns swapped? {NAME_THEM} "
-                "If they are lengths, give <<crs>> or <<units>>.",
-            )
     assumed = body is None
     if assumed:
         warn(

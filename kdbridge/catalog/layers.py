@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,14 @@ from kdbridge.catalog.table import Table, held_table, require_row_limit
 from kdbridge.errors import InputError, warn
 from kdbridge.files import record_input, require_size
 from kdbridge.geo import gdal
+from kdbridge.geo.bodies import Body
 from kdbridge.geo.crs import as_crs, west_positive_original
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
 # Formats that can point to other files or to servers, such as VRT, are never opened.
 _DRIVERS = {"shp": ["ESRI Shapefile"], "gpkg": ["GPKG"], "json": ["GeoJSON"], "kml": ["LIBKML", "KML"]}
+IS_HOLE = "is_hole"  # the one column of a layer of rings
 _SIDECARS = ("shx", "dbf", "prj", "cpg")
 
 
@@ -29,7 +31,8 @@ class Layer:
     """A table, with a geometry for each row if the source has them.
 
     `crs_is_default` marks the WGS 84 that GeoJSON and KML imply, even when they hold another planet.
-    `north_first` marks a layer whose first coordinate is said to run north.
+    `north_first` marks a layer whose first coordinate is said to run north. `body` is one that the file
+    states without a CRS. `counted_area` has the polygons, or the rings, within which craters were counted.
     """
 
     table: Table
@@ -37,6 +40,8 @@ class Layer:
     crs: CRS | None = None
     crs_is_default: bool = False
     north_first: bool = False
+    body: Body | None = None
+    counted_area: "Layer | None" = None
 
     def with_axes_settled(self, west_positive: bool | None = None) -> "Layer":
         """With longitude or westing first, and with the direction that its format could not store.
@@ -55,8 +60,9 @@ class Layer:
             )
         # A CRS that was assigned to longitudes and latitudes afterwards claims the wrong order.
         if latitude_first and np.abs(shapely.get_coordinates(self.geometries)[:, 0]).max(initial=0) <= 90:
-            return Layer(self.table, shapely.transform(self.geometries, np.fliplr), crs, self.crs_is_default)
-        return Layer(self.table, self.geometries, crs, self.crs_is_default)
+            flipped = shapely.transform(self.geometries, np.fliplr)
+            return replace(self, geometries=flipped, crs=crs, north_first=False)
+        return replace(self, crs=crs, north_first=False)
 
 
 def read_layer(path: Path, kind: str, source: str, wanted: str | None, dimension: int) -> Layer:

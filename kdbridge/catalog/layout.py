@@ -1,5 +1,6 @@
 """Finding the names, the units and the first row of data among the top rows of a text file or a sheet."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -9,6 +10,24 @@ from kdbridge.errors import InputError
 
 TOP_ROWS = 300
 COMMENT_MARKS = ("#", "%", "//", ">")
+_ERROR = (
+    r"#(?:N/[AD]|NV|Н/Д|YOK|[¡¿]?[^\W\d_]{3,12}(?:/0)?[!?])"  # such as #REF! and #DIV/0!, in any language
+)
+_SPREADSHEET_ERROR = re.compile(_ERROR, re.IGNORECASE)
+_DATA_BEHIND_A_MARK = re.compile(rf"{_ERROR}(?![^\s,;|])|#\d\w*(?![^\s,;|])|>=? ?\d", re.IGNORECASE)
+_TITLE_WORDS = {
+    "of",
+    "the",
+    "from",
+    "for",
+    "near",
+    "vents",
+    "locations",
+    "positions",
+    "coordinates",
+    "catalog",
+}
+_TITLE_WORDS |= {"catalogue"}
 
 
 @dataclass(frozen=True)
@@ -23,13 +42,38 @@ def count_numbers(row: list[str]) -> int:
     return sum(map(cells.looks_numeric, row))
 
 
+def starts_like_data(text: str) -> bool:
+    """A spreadsheet's #N/A, a vent called #12, or an age of >5."""
+    return bool(_DATA_BEHIND_A_MARK.match(text.lstrip()))
+
+
 def is_comment(row: list[str], width: int) -> bool:
-    """A vent may be called #12, so a row that fills the table and starts with a name is data."""
+    """A row that only seems to start with a mark, and has numbers enough for the table, is data."""
     first = row[0].strip() if row else ""
-    named = len(first) > 1 and first[1].isdigit() and first[1:].isalnum()
-    return first.startswith(COMMENT_MARKS) and not (
-        named and len(row) == width and count_numbers(row[1:]) >= 2
-    )
+    if not first.startswith(COMMENT_MARKS) or _SPREADSHEET_ERROR.fullmatch(first):
+        return False
+    return not (starts_like_data(first) and len(row) == width and count_numbers(row[1:]) >= 2)
+
+
+def names_in_comments(lines: list[str], width: int) -> list[str] | None:
+    """The last comment that names so many columns, with coordinates among them, however it parts them."""
+    for line in reversed(lines):
+        text = line.strip()
+        if not text.startswith(COMMENT_MARKS) or len(text) > 5000:
+            continue
+        text = text.lstrip("#%/> \t")
+        for listed in (text, text.partition(":")[2], text.partition("=")[2]):
+            spaced = re.findall(r"[^\s,;|]+(?: [(\[][^)\]]{0,30}[)\]])?", listed)
+            for parts in (re.split(r"[,;|\t]", listed), re.split(r"\s{2}", listed), spaced):
+                names = [name.strip(" \"'") for name in parts if name.strip()]
+                if len(names) == width and names_coordinates(names) and not names[0].endswith(":"):
+                    return names
+    return None
+
+
+def is_title(names: list[str]) -> bool:
+    """Whether these are the words of a sentence, which happen to be as many as the columns."""
+    return not _TITLE_WORDS.isdisjoint(name.lower() for name in names[1:])
 
 
 def find_layout(rows: list[list[str]], source: str) -> Layout:
@@ -45,8 +89,8 @@ def find_layout(rows: list[list[str]], source: str) -> Layout:
     header = _best_header([i for i in named if i < start] or named[:1], plain, comments, width)
     if header is None and not data:
         raise InputError(
-            f"{source} has no row with two numbers. It should have a row for each point, with its "
-            "coordinates in columns parted by commas, semicolons, tabs or spaces."
+            f"{source} has no coordinates: no row has two numbers. It should have a row for each point, in "
+            "columns parted by commas, semicolons, tabs or spaces."
         )
     if header is None:
         above = [i for i in range(start) if not numbers[i] and _filled(plain[i]) >= max(2, width - 1)]
@@ -56,7 +100,7 @@ def find_layout(rows: list[list[str]], source: str) -> Layout:
         header = _best_header(above, plain, comments, width)
     if header is None:
         # Rows that lack a coordinate are still rows, to be counted.
-        partial = (i for i in range(start) if numbers[i] and not comments[i] and _is_numbers(rows[i]))
+        partial = (i for i in range(start) if numbers[i] and not comments[i] and _is_data(rows[i], width))
         return Layout([str(column + 1) for column in range(width)], (), next(partial, start), False)
     return _under_header(plain, numbers, comments, header, width)
 
@@ -110,8 +154,12 @@ def _uncommented(row: list[str]) -> list[str]:
     return [first, *row[1:]] if first or len(row) == 1 or not row[0].endswith(" ") else row[1:]
 
 
-def _is_numbers(row: list[str]) -> bool:
-    return all(cells.looks_numeric(cell) or cells.is_missing(cell) for cell in row[1:] or row)
+def _is_data(row: list[str], width: int) -> bool:
+    """Though it may be incomplete or mistyped. A title's numbers are years and versions."""
+    if all(cells.looks_numeric(cell) or cells.is_missing(cell) for cell in row[1:] or row):
+        return True
+    precise = sum(bool(re.fullmatch(r"-?\d+[.,]\d{3,}|\d{6,7}", cell.strip())) for cell in row)
+    return precise >= (1 if len(row) == width else 2)
 
 
 def _filled(row: list[str]) -> int:

@@ -16,6 +16,7 @@ from kdbridge.display import Shown
 from kdbridge.errors import InputError, listing
 from kdbridge.geo import sphere
 from kdbridge.geo.plane import Plane
+from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array, as_points, float_array
 
 if TYPE_CHECKING:
@@ -41,6 +42,8 @@ class Catalog(Shown):
         How the source was taken.
     table : Table, optional
         The source's rows.
+    counted_area : polygon, optional
+        Where craters were counted, in km on the plane, if the source says.
 
     Examples
     --------
@@ -54,6 +57,7 @@ class Catalog(Shown):
     ages: Array | None = None
     reading: dict[str, Any] = field(default_factory=dict)
     table: Table | None = None
+    counted_area: Polygon | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", as_points(self.points))

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdbridge.catalog.coordinates import NAME_THEM, Coordinates
+from kdbridge.catalog.choosing import NAME_THEM
+from kdbridge.catalog.coordinates import Coordinates
 from kdbridge.catalog.frames import Frame
 from kdbridge.errors import InputError, warn, warn_no_effect
 from kdbridge.geo import sphere
@@ -19,6 +20,7 @@ MOST_TURN_DEG = 5.0  # more than anywhere in a UTM zone
 _NOTABLE_DISTORTION = 0.05
 _FAR_FROM_USE_DEG = 5.0
 _OUTLIER_GAP = 4.0
+_FARTHEST_KM = 1e12  # beyond this, powers of a length overflow
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,9 @@ def place(coordinates: Coordinates, frame: Frame, keep_crs: bool) -> Placed:
         return _on_equal_area_plane(coordinates, frame, frame.degrees.to_standard(coordinates.values), None)
     own = Plane(frame.crs, frame.body, None, frame.km_per_unit)
     points = own.project(coordinates.values)
+    if max(points.max(), -points.min()) > _FARTHEST_KM:
+        row = int(np.abs(points).max(axis=1).argmax())
+        raise coordinates.table.error(row, "this point is on no body, being so far out. Mend or remove it.")
     if frame.crs is None:
         _name_outliers(coordinates, points)
         return Placed(own, points)

@@ -2,26 +2,26 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyproj import CRS
 
 from kdbridge.catalog.missing import Codes
+from kdbridge.catalog.raster_files import RasterFile, Window
 from kdbridge.errors import InputError, counted, require_choice, warn
-from kdbridge.files import PathLike, local_file
-from kdbridge.geo import gdal, sphere
+from kdbridge.files import PathLike
+from kdbridge.geo import sphere
 from kdbridge.geo.cells import Cells
-from kdbridge.geo.crs import as_crs, km_per_crs_unit
-from kdbridge.geo.grid import MAX_NODES
+from kdbridge.geo.crs import km_per_crs_unit
+from kdbridge.geo.grid import MAX_NODES, Bounds
 from kdbridge.geo.plane import Plane
 from kdbridge.units import Array
 
-# Formats that can name other files or servers (VRT, and the detached labels of ISIS3 and PDS) are left out.
-_DRIVERS = ["GTiff", "netCDF", "AAIGrid", "XYZ", "HFA", "GSAG", "GSBG", "GS7BG", "SRTMHGT", "USGSDEM"]
 SAMPLINGS = ("nearest", "bilinear")
 _FEW_CLASSES, _MOST_CLASSES = 16, 256
 _MOST_SUBSAMPLES = 1_500_000
+MOST_CELLS_HELD = 16_000_000  # of a raster of weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,64 +29,85 @@ class Raster:
     """The first band, with NaN for no-data. `transform` is GDAL's, from pixel corners to the CRS.
 
     With `masks`, cells of 0 mark ground that is ruled out, and nothing is interpolated into or out of them.
+    A large file is left on the disk: `cells` is then None, or only the part of `file` that `around` read.
     """
 
     name: str
-    values: Array
+    cells: Array | None
     transform: tuple[float, ...]
     crs: CRS | None
     sampling: str = "bilinear"
     masks: bool = False
+    file: RasterFile | None = None
+    asked_sampling: str | None = None
+    _parts: list[tuple[Window, "Raster"]] = field(default_factory=list, init=False, repr=False)
 
     @classmethod
     def from_file(cls, given: PathLike) -> "Raster":
-        path = local_file(given)
-        failure = f"{path.name} cannot be read as a GeoTIFF, netCDF or ASCII grid"
-        with gdal.session(failure, AAIGRID_DATATYPE="Float64") as osgeo:
-            flags = osgeo.gdal.OF_RASTER | osgeo.gdal.OF_VERBOSE_ERROR
-            # Of the files beside it only these are read: a mask or an overview may be of any format.
-            beside = [f"{path.stem}.{suffix}" for suffix in ("prj", "tfw", "wld")] + [f"{path.name}.aux.xml"]
-            beside = [
-                local_file(path.with_name(name)).name for name in beside if path.with_name(name).is_file()
-            ]
-            dataset = osgeo.gdal.OpenEx(
-                str(path.resolve()), flags, _DRIVERS, sibling_files=[path.name, *beside]
+        file = RasterFile.opened(given)
+        raster = cls(file.name, None, file.transform, file.crs, file=file)
+        return raster.whole() if file.shape[0] * file.shape[1] <= MOST_CELLS_HELD else raster
+
+    def whole(self) -> "Raster":
+        """With every cell in memory."""
+        if self.file is None:
+            return self
+        if self.file.shape[0] * self.file.shape[1] > MAX_NODES:
+            raise InputError(
+                f"{self.name} has over 100 million cells. Cut it to the region with gdal_translate."
             )
-            transform = dataset.GetGeoTransform(can_return_null=True)
-            if not dataset.RasterCount or transform is None:
-                raise InputError(
-                    f"{path.name} has no single georeferenced band. Export one with gdal_translate."
-                )
-            if dataset.RasterXSize * dataset.RasterYSize > MAX_NODES:
-                raise InputError(
-                    f"{path.name} has over 100 million cells. Cut it to the region with gdal_translate."
-                )
-            band = dataset.GetRasterBand(1)
-            shape = dataset.RasterYSize, dataset.RasterXSize
-            values = np.frombuffer(band.ReadRaster(buf_type=osgeo.gdal.GDT_Float64)).reshape(shape)
-            known = np.frombuffer(band.GetMaskBand().ReadRaster(), np.uint8).reshape(shape) > 0
-            values = np.where(
-                known & np.isfinite(values), values * (band.GetScale() or 1) + (band.GetOffset() or 0), np.nan
+        values, _ = self.file.read(self.file.everything)
+        return Raster(self.name, values, self.file.transform, self.crs, _suited_sampling(self.file, values))
+
+    @functools.cached_property
+    def values(self) -> Array:
+        return self.whole().values if self.cells is None else self.cells
+
+    def around(self, bounds: Bounds, plane: Plane) -> "Raster":
+        """As weights for a field: of a large file, only that ground, and no finer than memory allows.
+
+        Places beyond it are read when they are asked for.
+        """
+        if self.file is None:
+            return self
+        west, south, east, north = bounds
+        lattice = np.meshgrid(np.linspace(west, east, 41), np.linspace(south, north, 41))
+        pixels = self._pixels_in_file(np.reshape(lattice, (2, -1)).T, plane)
+        needed = self.file.window_over(pixels, MOST_CELLS_HELD)
+        for window, part in self._parts:  # a bootstrap asks for much the same ground again and again
+            if window.holds(needed):
+                return part
+        window = self.file.widened(needed)
+        values, specimens = self.file.read(window)
+        judged = Raster(
+            self.name, specimens, self.transform, self.crs, _suited_sampling(self.file, specimens)
+        )
+        judged = judged.as_weights(self.asked_sampling)
+        part = replace(judged, cells=values, transform=self.file.transform_of(window), file=self.file)
+        if window.step > 1:
+            warn(
+                f"{self.name} has more cells at the field than the limit of 16 million, so blocks of "
+                f"{window.step} by {window.step} were averaged, each about "
+                f"{1000 * part._pixel_km(plane):.2g} m across."
             )
-            crs = gdal.crs_of(dataset.GetSpatialRef())
-            has_legend = band.GetColorTable() is not None or bool(band.GetCategoryNames())
-            bands = dataset.RasterCount
-        if crs is None:
-            warn(f"{path.name} has no CRS, so it was taken to be in the catalogue's coordinates.")
-        if bands > 1:
-            warn(f"{path.name} has {bands} bands, and the first was used.")
-        sampling = "nearest" if has_legend or _holds_classes(values) else "bilinear"
-        return cls(path.name, values, tuple(transform), as_crs(crs) if crs else None, sampling)
+        self._parts[:] = [*self._parts[-1:], (window, part)]
+        return part
 
     def without_codes(self, codes: Codes) -> "Raster":
         """With no data where it holds a code, such as -9999, that its file does not declare."""
+        if self.file is not None:
+            return self.whole().without_codes(codes)
         found = codes.among(self.values, self.name)
         certain, doubtful = int(found.certain.sum()), int(found.doubtful.sum())
         found.report(f"{self.name}, {counted(certain, 'cell')}", f"{self.name}, {counted(doubtful, 'cell')}")
-        return replace(self, values=np.where(found.certain, np.nan, self.values)) if certain else self
+        return replace(self, cells=np.where(found.certain, np.nan, self.values)) if certain else self
 
     def as_weights(self, sampling: str | None) -> "Raster":
         """Sampled as asked, or else as its values suggest. An area of zeros is then a mask."""
+        if sampling is not None:
+            require_choice("<<raster_sampling>>", sampling, SAMPLINGS)
+        if self.file is not None:  # its values are judged when `around` reads them
+            return replace(self, asked_sampling=sampling)
         found = Codes().among(self.values, self.name)
         if (
             undeclared := found.recognised & (self.values >= 9999)
@@ -96,7 +117,6 @@ class Raster:
                 "Declare it with gdal_translate -a_nodata, or if it is a weight, rescale the raster."
             )
         if sampling is not None:
-            require_choice("<<raster_sampling>>", sampling, SAMPLINGS)
             return replace(self, sampling=sampling, masks=False)
         zero = self.values == 0
         return replace(self, masks=bool((zero[1:, 1:] & zero[1:, :-1] & zero[:-1, 1:]).any()))
@@ -112,13 +132,9 @@ class Raster:
         """
         from scipy.ndimage import map_coordinates
 
-        places = plane.to_crs(points, self.crs, self.name) if self.crs else plane.unproject(points)
-        origin, axes = self._affine
         rows, columns = self.values.shape
-        if not self.crs.is_projected if self.crs else plane.degrees:
-            places[:, 0] = sphere.wrap(places[:, 0], (origin + axes @ (columns / 2, rows / 2))[0])
-        pixel = np.linalg.solve(axes, (places - origin).T)
-        inside = (pixel >= -1e-9).all(axis=0) & (pixel[0] <= columns + 1e-9) & (pixel[1] <= rows + 1e-9)
+        pixel = self._pixels(points, plane, self.transform, self.values.shape)
+        inside = _are_within(pixel, self.values.shape)
         column, row = np.minimum(pixel[:, inside].astype(int), [[columns - 1], [rows - 1]])
         result = np.full(len(points), np.nan)
         result[inside] = self.values[row, column]
@@ -127,7 +143,36 @@ class Raster:
             total = map_coordinates(filled, position, order=1, mode="nearest")
             share = map_coordinates(usable, position, output=float, order=1, mode="nearest")
             result[inside] = np.where(usable[row, column], total / np.maximum(share, 1e-300), result[inside])
+        if self.file is not None and self.cells is not None and not inside.all():
+            result[~inside] = self._beyond(points[~inside], plane)
         return result
+
+    def _beyond(self, points: Array, plane: Plane) -> Array:
+        """Values from the rest of the file, where the density is slight."""
+        assert self.file is not None
+        pixels = self._pixels_in_file(points, plane)
+        if not (in_file := _are_within(pixels, self.file.shape)).any():
+            return np.full(len(points), np.nan)
+        window = self.file.window_over(pixels[:, in_file], MOST_CELLS_HELD // 4)
+        part = replace(
+            self, cells=self.file.read(window)[0], transform=self.file.transform_of(window), file=None
+        )
+        return part.at(points, plane)
+
+    def _pixels_in_file(self, points: Array, plane: Plane) -> Array:
+        assert self.file is not None
+        return self._pixels(points, plane, self.file.transform, self.file.shape)
+
+    def _pixels(
+        self, points: Array, plane: Plane, transform: tuple[float, ...], shape: tuple[int, ...]
+    ) -> Array:
+        """A row of columns and a row of rows, counted from the outer corner of the first cell."""
+        places = plane.to_crs(points, self.crs, self.name) if self.crs else plane.unproject(points)
+        matrix = np.reshape(transform, (2, 3))
+        origin, axes = matrix[:, 0], matrix[:, 1:]
+        if not self.crs.is_projected if self.crs else plane.degrees:
+            places[:, 0] = sphere.wrap(places[:, 0], (origin + axes @ (shape[1] / 2, shape[0] / 2))[0])
+        return np.linalg.solve(axes, (places - origin).T)
 
     @functools.cached_property
     def _for_blending(self) -> tuple[Array, Array]:
@@ -183,6 +228,14 @@ class Raster:
     def _affine(self) -> tuple[Array, Array]:
         matrix = np.reshape(self.transform, (2, 3))
         return matrix[:, 0], matrix[:, 1:]
+
+
+def _are_within(pixels: Array, shape: tuple[int, ...]) -> Array:
+    return (pixels >= -1e-9).all(axis=0) & (pixels[0] <= shape[1] + 1e-9) & (pixels[1] <= shape[0] + 1e-9)
+
+
+def _suited_sampling(file: RasterFile, values: Array) -> str:
+    return "nearest" if file.has_legend or _holds_classes(values) else "bilinear"
 
 
 def _holds_classes(values: Array) -> bool:

@@ -7,20 +7,25 @@ from typing import Any
 
 import numpy as np
 import shapely
+from pyproj import CRS
 
-from kdbridge.catalog import ages, filters, frames, placing
+from kdbridge.catalog import ages, filters, frames, gazetteer, placing, zones
 from kdbridge.catalog.ages import Ages
-from kdbridge.catalog.coordinates import Coordinates, from_columns, from_geometries
+from kdbridge.catalog.coordinates import Coordinates, from_columns, from_geometries, report_assumed_order
 from kdbridge.catalog.layers import Layer
 from kdbridge.catalog.missing import Codes, Missing
 from kdbridge.catalog.model import Catalog
+from kdbridge.catalog.outlines import box_on, counted_area_on, onto_plane, usable
 from kdbridge.catalog.sources import Source, open_source
 from kdbridge.catalog.table import Table
 from kdbridge.errors import InputError, warn, warn_no_effect
 from kdbridge.geo.bodies import EARTH, Body, BodyLike, as_body
-from kdbridge.geo.crs import CrsLike, Degrees, directions
+from kdbridge.geo.crs import CrsLike, directions, km_per_crs_unit
 from kdbridge.geo.plane import Plane
-from kdbridge.units import KM_PER_UNIT, Array, Numbers, numbers
+from kdbridge.geo.polygons import Polygon
+from kdbridge.units import KM_PER_UNIT, Numbers, numbers
+
+_CENTRE_FIELDS = ("x_coord", "y_coord")  # of CraterTools
 
 
 def read_catalog(
@@ -45,6 +50,7 @@ def read_catalog(
     keep_crs: bool = False,
     required: Iterable[str] = (),
     missing: Missing = (),
+    skip_bad_rows: bool = False,
 ) -> Catalog:
     """Read points, and put them on a plane where lengths and areas are true.
 
@@ -54,8 +60,8 @@ def read_catalog(
     Parameters
     ----------
     source : path, open file, frame or array
-        Text, a workbook or a GIS layer; "-" for standard input; a DataFrame or GeoDataFrame; or an array,
-        which is km unless `body` or `crs` says otherwise.
+        Text, a workbook, a GIS layer, a crater count, GSLIB or QuakeML; "-" for standard input; a DataFrame
+        or GeoDataFrame; or an array, which is km unless `body` or `crs` says otherwise.
     body : str, float or Body, optional
         For degrees: a name in the IAU 2015 list, or a radius. By default Earth, with a warning.
     crs : str, int or pyproj.CRS, optional
@@ -96,6 +102,9 @@ def read_catalog(
     missing : number, str or a list of them
         Codes that stand for a missing value, each a number or "COLUMN=CODE". The usual ones, such as -9999,
         are found where they lie far from a column's other values, unless "none" is given.
+    skip_bad_rows : bool
+        Pass over rows that cannot be read, and list them in a warning and in `reading`. By default they are
+        refused, all at once.
 
     Returns
     -------
@@ -108,52 +117,52 @@ def read_catalog(
     'Mars'
     """
     layer = open_source(source, sheet=sheet, encoding=encoding, decimal=decimal)
-    reading = _started(layer.table)
-    table = replace(layer.table, codes=Codes.of(missing)).without_totals(reading)
-    _report_absent_codes(layer, table.codes)
+    table = replace(layer.table, codes=Codes.of(missing)).ready_to_read(bool(skip_bad_rows))
+    reading = _started(table)
     conditions = [where] if isinstance(where, str) else list(where)
-    for condition in conditions:
-        table = filters.where(table, condition, reading)
-    for column in [required] if isinstance(required, str) else required:
-        table = table.leave_out(table.text(table.index_of(column)) == "", f"a value of {column!r}", reading)
+    with table.bad.gathering(reading):
+        table = table.without_totals(reading)
+        _report_absent_codes(layer, table.codes)
+        for condition in conditions:
+            table = filters.where(table, condition, reading)
+        for column in [required] if isinstance(required, str) else required:
+            blank = table.text(table.index_of(column)) == ""
+            table = table.leave_out(blank, f"a value of {column!r}", reading)
 
-    body = None if body is None else as_body(body)
-    uses_columns = layer.geometries is None or x is not None or y is not None
-    if uses_columns:
-        # Columns need not be in the CRS of the geometry beside them.
-        crs = frames.settle_crs(Layer(table), crs, body)
-        body = body or (Body.from_crs(layer.crs) if layer.crs and not layer.crs_is_default else None)
-    else:
-        layer = layer.with_axes_settled(west_positive)
-        crs = frames.settle_crs(layer, crs, body)
+        asked_body = None if body is None else as_body(body)
+        uses_columns = layer.geometries is None or x is not None or y is not None
+        if not uses_columns:
+            layer = layer.with_axes_settled(west_positive)
+        body, crs = _body_and_crs(layer, table, asked_body, crs, uses_columns)
 
-    unit, ends = ages.AgeUnit(), None
-    if age is not None:
-        unit = ages.unit_of_column(
-            table, age, age_units, (Body.from_crs(crs) if crs else body or EARTH) == EARTH
-        )
-        if age_range is not None:
-            table, ends = filters.by_age(table, age, unit, age_range, reading)
-    elif age_range is not None:
-        raise InputError("<<age_range>> needs the column of ages. Name it with <<age>>.")
-    elif age_units is not None:
-        warn_no_effect("age_units", "without <<age>>")
+        unit, ends = ages.AgeUnit(), None
+        if age is not None:
+            on_earth = (Body.from_crs(crs) if crs else body or EARTH) == EARTH
+            unit = ages.unit_of_column(table, age, age_units, on_earth)
+            if age_range is not None:
+                table, ends = filters.by_age(table, age, unit, age_range, reading)
+        elif age_range is not None:
+            raise InputError("<<age_range>> needs the column of ages. Name it with <<age>>.")
+        elif age_units is not None:
+            warn_no_effect("age_units", "without <<age>>")
 
-    projected = bool(crs and crs.is_projected)
-    if uses_columns:
-        west = bool(crs and not projected and "west" in directions(crs))
-        coordinates = from_columns(
-            table, x, y, crs, projected=projected, west_positive=west_positive, usually_west=west
-        )
-    else:
-        found = from_geometries(layer, table)
-        kind = "plane" if projected else "either"
-        coordinates = Coordinates(found.table, found.values, kind=kind, west_positive=west_positive)
-    coordinates = coordinates.without_codes().located(reading)
-    frame = frames.frame_of(coordinates, crs, body, planetographic, units, array=table.source == "the array")
-    if bbox is not None:
-        west = bool(frame.degrees and frame.degrees.west_positive)
-        coordinates = filters.in_box(coordinates, bbox, frame.degrees is not None, west)
+        coordinates = _coordinates(layer, table, crs, (x, y) if uses_columns else None, west_positive)
+        coordinates = coordinates.without_codes().located(reading)
+        if uses_columns:
+            report_assumed_order(coordinates, crs)
+            coordinates = gazetteer.in_stated_system(coordinates, body, planetographic)
+            if body in (None, EARTH):
+                coordinates, crs = zones.in_one_system(coordinates, crs, units)
+        is_array = table.source == "the array"
+        frame = frames.frame_of(coordinates, crs, body, planetographic, units, array=is_array)
+        if frame.degrees:
+            coordinates = frames.within_range(coordinates)
+        if bbox is not None:
+            west = bool(frame.degrees and frame.degrees.west_positive)
+            coordinates = filters.in_box(coordinates, bbox, frame.degrees is not None, west)
+        for name in (weight, age):
+            if name is not None:
+                coordinates = coordinates.without_bad(coordinates.table.not_numbers(table.index_of(name)))
     weights = None
     if weight is not None:
         weights = coordinates.table.measurements(table.index_of(weight))
@@ -181,13 +190,59 @@ def read_catalog(
         "scale_distortion": placed.distortion and placed.distortion.length,
         "own_area_distortion": placed.own_distortion and placed.own_distortion.area,
     }
-    return Catalog(placed.points, placed.plane, weights, ages_ma, reading, table)
+    is_cut_by_place = bool(filters.columns_in(table, conditions) & {*(coordinates.columns or _CENTRE_FIELDS)})
+    area = _counted_area(layer, placed.plane, bbox, is_cut_by_place)
+    return Catalog(placed.points, placed.plane, weights, ages_ma, reading, table, area)
 
 
 def _started(table: Table) -> dict[str, Any]:
-    if not len(table):
-        raise InputError(f"{table.source} has no rows of data.")
-    return {"source": table.source, "rows": len(table), "left_out": []}
+    return {"source": table.source, "rows": len(table) + len(table.bad.problems), "left_out": []}
+
+
+def _body_and_crs(
+    layer: Layer, table: Table, body: Body | None, crs: CrsLike | None, uses_columns: bool
+) -> tuple[Body | None, CRS | None]:
+    """What the file states, held against what was given."""
+    if not uses_columns:
+        return body, frames.settle_crs(layer, crs, body)
+    if layer.crs_is_default:  # QuakeML also holds the quakes of Mars
+        body = body or (None if crs else layer.body)
+    else:
+        body = gazetteer.stated_body(table, frames.settle_body(layer, body))
+    # Columns need not be in the CRS of the geometry beside them.
+    settled = frames.settle_crs(Layer(table), crs, body)
+    return body or (Body.from_crs(layer.crs) if layer.crs and not layer.crs_is_default else None), settled
+
+
+def _coordinates(
+    layer: Layer, table: Table, crs: CRS | None, columns: tuple[Any, Any] | None, west_positive: bool | None
+) -> Coordinates:
+    projected = bool(crs and crs.is_projected)
+    if columns is None:
+        kind = "plane" if projected else "either"
+        return replace(from_geometries(layer, table), kind=kind, west_positive=west_positive)
+    west = bool(crs and not projected and "west" in directions(crs))
+    return from_columns(
+        table, *columns, crs, projected=projected, west_positive=west_positive, usually_west=west
+    )
+
+
+def _counted_area(layer: Layer, plane: Plane, bbox: Numbers | None, is_cut_by_place: bool) -> Polygon | None:
+    """As far as the points were kept: the rest of it would seem to be empty ground."""
+    if layer.counted_area is None:
+        return None
+    try:
+        if is_cut_by_place:
+            raise InputError("A <<where>> on the coordinates leaves out part of it. Use <<bbox>> instead.")
+        area = counted_area_on(layer.counted_area, plane)
+        if bbox is None:
+            return area
+        return usable(
+            area.intersection(box_on(bbox, plane, "<<bbox>>")).buffer(0), "Its part within <<bbox>>"
+        )
+    except InputError as error:
+        warn(f"The counted area was not used. {error.template}")
+        return None
 
 
 def _report_absent_codes(layer: Layer, codes: Codes) -> None:
@@ -239,41 +294,42 @@ def points_onto(
     y: str | int | None = None,
     codes: Codes | None = None,
 ) -> Catalog:
-    reading = _started(layer.table)
-    if layer.geometries is None:
-        x, y = (x, y) if {x, y} <= set(layer.table.names) else (None, None)
-        degrees = plane.degrees
-        own = None if degrees else (plane.source or plane).crs
-        west = bool(degrees and degrees.west_positive)
-        coordinates = from_columns(layer.table, x, y, own, projected=degrees is None, usually_west=west)
-    else:
-        coordinates = from_geometries(layer, layer.table)
-    if codes is not None:
-        coordinates = replace(coordinates, table=replace(coordinates.table, codes=codes)).without_codes()
-    coordinates = coordinates.located(reading)
+    table = layer.table.ready_to_read()
+    reading = _started(table)
+    with table.bad.gathering(reading):
+        if layer.geometries is None:
+            x, y = (x, y) if {x, y} <= set(table.names) else (None, None)
+            degrees = plane.degrees
+            own = None if degrees else (plane.source or plane).crs
+            west = bool(degrees and degrees.west_positive)
+            coordinates = from_columns(table, x, y, own, projected=degrees is None, usually_west=west)
+        else:
+            coordinates = from_geometries(layer, table)
+        if codes is not None:
+            coordinates = replace(coordinates, table=replace(coordinates.table, codes=codes)).without_codes()
+        coordinates = coordinates.located(reading)
+        if layer.geometries is None:
+            coordinates, layer = _as_its_columns_say(coordinates, layer, plane)
     return Catalog(onto_plane(coordinates, layer, plane), plane, reading=reading, table=coordinates.table)
 
 
-def onto_plane(coordinates: Coordinates, layer: Layer, plane: Plane) -> Array:
-    values, source = coordinates.values, layer.table.source
-    on_earth = plane.body == EARTH and np.abs(values).max() <= 360
-    if layer.crs and (on_earth or not layer.crs_is_default):
-        points = plane.from_crs(values, layer.crs, source)
-    elif coordinates.kind == "degrees":
-        own = replace(plane.degrees or Degrees(), west_positive=bool(coordinates.west_positive))
-        if coordinates.planetographic is not None and plane.body and plane.body != EARTH:
-            own = replace(own, axis_ratio=plane.body.axis_ratio if coordinates.planetographic else 1.0)
-        points = plane.from_lonlat(own.to_standard(values))
-    elif coordinates.kind == "plane" and plane.degrees:
+def _as_its_columns_say(coordinates: Coordinates, layer: Layer, plane: Plane) -> tuple[Coordinates, Layer]:
+    """Further points may state a body, a system or UTM zones, as a catalogue may."""
+    stated = None if layer.crs_is_default else gazetteer.stated_body(coordinates.table, layer.body)
+    if stated and plane.body and not stated.is_same_as(plane.body):
         raise InputError(
-            f"{source} is in lengths, but the catalogue is in degrees. Give longitude and latitude."
+            f"{layer.table.source} is on {stated.name}, but the catalogue is on {plane.body.name}."
         )
-    else:
-        own_km = (plane.source or plane).km_per_source_unit
-        ratio = KM_PER_UNIT[coordinates.unit] / own_km if coordinates.unit else 1.0
-        points = plane.project(values * (1.0 if abs(ratio - 1) < 1e-4 else ratio))
-    if np.isnan(points).any():
-        raise InputError(
-            f"{source} has places that cannot be put on the catalogue's plane. Check its coordinates."
-        )
-    return points
+    # The way that the catalogue's longitudes count was only a default.
+    unsettled = replace(coordinates, west_positive=None)
+    if (settled := gazetteer.in_stated_system(unsettled, plane.body, None)) is not unsettled:
+        return settled, layer
+    if plane.body != EARTH:
+        return coordinates, layer
+    own = (plane.source or plane).crs
+    like = own if own and not plane.degrees and zones.is_utm(own) else None
+    zoned, crs = zones.in_one_system(coordinates, like)
+    if zoned is coordinates or crs is None:
+        return coordinates, layer
+    to_own_unit = KM_PER_UNIT[zoned.unit] / km_per_crs_unit(crs) if zoned.unit else 1.0
+    return replace(zoned, values=zoned.values * to_own_unit), replace(layer, crs=crs, crs_is_default=False)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from kdbridge.catalog import filters, plausible
-from kdbridge.catalog.coordinates import Coordinates
+from kdbridge.catalog import plausible
 from kdbridge.catalog.model import Catalog
-from kdbridge.catalog.read import onto_plane, points_onto
+from kdbridge.catalog.outlines import box_on, counted_area_on, joined, polygons_on, usable
+from kdbridge.catalog.read import points_onto
 from kdbridge.catalog.sources import Source, is_path, open_source
 from kdbridge.catalog.table import Table
 from kdbridge.errors import InputError
@@ -27,33 +27,10 @@ _NAME_COLUMNS = ("name", "site", "label", "station", "id")
 def as_region(given: Any, plane: Plane, name: str = "<<region>>") -> Polygon:
     """From west, east, south, north in the catalogue's coordinates, a polygon file, or a polygon in km."""
     if isinstance(given, shapely.Geometry):
-        return _valid(given, name)
+        return usable(given, name)
     if names_polygons(given):
-        return shapely.union_all(list(read_polygons(given, plane).values()))
-    degrees = plane.degrees
-    west, east, south, north = filters.box(
-        given, name, degrees is not None, bool(degrees and degrees.west_positive)
-    )
-    outline = shapely.box(west, south, east, north)
-    if degrees and east - west >= 360:  # a cap or a belt around a pole
-        circle = np.linspace(0, 360, 720, endpoint=False)
-        rings = [
-            plane.project(np.column_stack([circle, np.full(720, lat)]))
-            for lat in (south, north)
-            if abs(lat) < 90
-        ]
-        if not rings or np.isnan(rings).any():
-            raise InputError(f"{name} covers the whole body. Give the limits of the field.")
-        inner, outer = sorted([shapely.Polygon(), *map(shapely.Polygon, rings)], key=shapely.area)[-2:]
-        return outer.difference(inner)
-    if degrees and east > 360:
-        outline = shapely.box(west - 360, south, east - 360, north)
-    if degrees or plane.source:
-        outline = shapely.segmentize(outline, outline.length / 800)
-    projected = shapely.transform(outline, plane.project)
-    if not np.isfinite(shapely.get_coordinates(projected)).all() or not projected.buffer(0).area:
-        raise InputError(f"{name} reaches around the body. Give the limits of the field.")
-    return projected.buffer(0) if degrees else projected
+        return joined(list(read_polygons(given, plane).values()), name)
+    return box_on(given, plane, name)
 
 
 def region_near(given: Any, catalog: Catalog, name: str = "<<region>>") -> Polygon:
@@ -82,26 +59,16 @@ def read_polygons(source: Any, plane: Plane) -> dict[str, Polygon]:
     """A GIS layer's polygons by name, or the one whose corners a table lists in order."""
     layer = open_source(source, dimension=2).with_axes_settled()
     table = layer.table
+    if layer.geometries is None and layer.counted_area:
+        if layer.body and not (plane.body and plane.body.is_same_as(layer.body)):
+            raise InputError(f"{table.source} is on {layer.body.name}, and the catalogue is not.")
+        return {table.source: counted_area_on(layer.counted_area, plane)}
     if layer.geometries is None:
         corners = points_onto(layer, plane).points
         if len(corners) < 3:
             raise InputError(f"{table.source} has {len(corners)} corners, and a polygon needs at least 3.")
-        return {table.source: _valid(shapely.Polygon(corners), table.source)}
-
-    def project(values: Array) -> Array:
-        return onto_plane(Coordinates(table, values), layer, plane)
-
-    polygons = {}
-    for row, (name, shape) in enumerate(zip(row_names(table, "polygon"), layer.geometries)):
-        if shape is None or shapely.get_dimensions(shape) < 2 or shape.is_empty:
-            raise table.error(row, "this is not a polygon. Keep only polygons in the layer.")
-        # Edges that are straight in degrees, or in another projection, curve on the plane.
-        if layer.crs != plane.crs if layer.crs else (plane.degrees or plane.source):
-            shape = shapely.segmentize(shape, shape.length / 200)
-        polygons[name] = _valid(shapely.transform(shape, project), f"{table.source}, {table.place(row)}")
-    if not polygons:
-        raise InputError(f"{table.source} has no polygons.")
-    return polygons
+        return {table.source: usable(shapely.Polygon(corners), table.source)}
+    return dict(zip(row_names(table, "polygon"), polygons_on(layer, plane)))
 
 
 def places(given: Any, catalog: Catalog, name: str) -> Array:
@@ -124,13 +91,3 @@ def row_names(table: Table, kind: str) -> list[str]:
     for number, name in enumerate(given, 1):
         names[f"{name or kind} {number}" if not name or name in names else name] = None
     return list(names)
-
-
-def _valid(polygon: Polygon, what: str) -> Polygon:
-    if not polygon.is_valid:
-        raise InputError(
-            f"{what} is not a valid polygon ({shapely.is_valid_reason(polygon)}). Mend its outline."
-        )
-    if not polygon.area > 0:
-        raise InputError(f"{what} encloses no area. Give a polygon.")
-    return polygon

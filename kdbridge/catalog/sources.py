@@ -15,7 +15,7 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 
-from kdbridge.catalog import snapshot
+from kdbridge.catalog import craterstats, cratertools, gslib, quakeml, snapshot
 from kdbridge.catalog.decoding import decode
 from kdbridge.catalog.layers import Layer, read_layer
 from kdbridge.catalog.sheets import choose_part, read_sheet
@@ -31,7 +31,10 @@ DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _IN_ARCHIVES = (
     (".shp", ".gpkg", ".geojson", ".json", ".kml", ".xlsx", ".ods"),
     (".csv", ".tsv", ".xy", ".txt"),
+    (".scc", ".xml", ".qml", ".quakeml", ".gslib", ".eas", ".dat", ".xls"),
+    (".diam", ".out"),
 )
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 class Frame(Protocol):
@@ -122,7 +125,7 @@ def _from_content(content: bytes, path: Path | None, request: _Request, unpacked
                 return _from_workbook(content, request)
             if not unpacked:
                 return _from_archive(archive, request)
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError, KeyError) as error:
         if content.startswith((b"PK\x03\x04", b"\x1f\x8b")):
             raise InputError(f"{source} cannot be unzipped ({error}). Fetch or save it again.") from None
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -133,25 +136,45 @@ def _from_content(content: bytes, path: Path | None, request: _Request, unpacked
     if kind and request.encoding:
         warn_no_effect("encoding", f"on {source}, which states its own")
     if kind in ("shp", "gpkg") and path:
-        return read_layer(path, kind, source, request.sheet, request.dimension)
+        return _from_layer(path, kind, request)
     if kind != "gpkg":
         text = decode(content, source, request.encoding)
         kind = (
             "json"
             if text.lstrip()[:1] == "{"
             else "kml"
-            if re.match(r"(?s)\s*<.{0,2000}?\bkml", text)
+            if re.match(r"(?s)\s*<.{0,2000}?\bkml", text) and not quakeml.is_quakeml(text)
             else None
         )
         if kind is None:
             if request.sheet:
                 raise InputError(f"{source} is text, which has no sheets. Leave out <<sheet>>.")
-            return Layer(read_text(text, source, request.decimal))
+            return _from_text(text, source, request.decimal)
         content = re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, f"layer.{kind}")
         copy.write_bytes(content)
         return read_layer(copy, kind, source, request.sheet, request.dimension)
+
+
+def _from_text(text: str, source: str, decimal: str | None) -> Layer:
+    if quakeml.is_quakeml(text):
+        return quakeml.read_quakeml(text, source)
+    if width := gslib.column_count(text):
+        return Layer(gslib.read_gslib(text, width, source, decimal))
+    if craterstats.is_crater_count(text):
+        return craterstats.read_crater_count(text, source, decimal)
+    if re.match(r"\s*<(\?xml|!DOCTYPE|html)", text[:1000], re.IGNORECASE):
+        raise InputError(
+            f"{source} is a web page, or XML other than QuakeML and KML, and has no coordinates that "
+            "kdbridge can read. Export its table as CSV."
+        )
+    return Layer(read_text(text, source, decimal))
+
+
+def _from_layer(path: Path, kind: str, request: _Request) -> Layer:
+    layer = read_layer(path, kind, request.source, request.sheet, request.dimension)
+    return layer if request.dimension else cratertools.as_craters(layer, path)
 
 
 def _in_memory(layer: Layer, sheet: str | None, encoding: str | None) -> Layer:
@@ -186,6 +209,11 @@ def _from_archive(archive: zipfile.ZipFile, request: _Request) -> Layer:
             break
     else:
         raise InputError(f"{request.source} holds no shapefile, table or other layer that kdbridge reads.")
+    areas = {stem: cratertools.area_name(stem, found) for stem in found}
+    if request.sheet is None and any(areas.values()):  # a count of craters is a pair of layers
+        found = {
+            stem: found[stem] for stem in found if (stem in areas.values()) == bool(request.dimension)
+        } or found
     shared = len(found) > 1 or next(iter(found.values())).suffix.lower() == ".shp"
     chosen = found[choose_part(list(found), request.sheet if shared else None, request.source, "layer")]
     request = replace(request, sheet=None if shared else request.sheet)
@@ -193,9 +221,10 @@ def _from_archive(archive: zipfile.ZipFile, request: _Request) -> Layer:
         return _from_content(archive.read(str(chosen)), None, request, unpacked=True)
     with tempfile.TemporaryDirectory() as folder, recording_inputs():  # the archive is the input
         for member in members:
-            if member.with_suffix("") == chosen.with_suffix(""):
-                Path(folder, f"layer{member.suffix.lower()}").write_bytes(archive.read(str(member)))
-        return read_layer(Path(folder, "layer.shp"), "shp", request.source, None, request.dimension)
+            name = {chosen.stem: "crater", areas[chosen.stem]: "area"}.get(member.stem)
+            if name and member.parent == chosen.parent and member.suffix.lower() in _SHAPEFILE_PARTS:
+                Path(folder, name + member.suffix.lower()).write_bytes(archive.read(str(member)))
+        return _from_layer(Path(folder, "crater.shp"), "shp", request)
 
 
 def _from_object(given: Any) -> Layer:

@@ -1,6 +1,7 @@
 """Rows and named columns, whatever file or object they came from."""
 
 import math
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
@@ -8,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from kdbridge.catalog import cells
+from kdbridge.catalog.bad_rows import BadRows
 from kdbridge.catalog.missing import Codes, Found, matching, same_name
 from kdbridge.errors import InputError, counted, listing, suggestion, warn
 from kdbridge.units import Array
@@ -66,6 +68,7 @@ class Table:
     decimal: str | None = None  # given by the user
     usual_decimal: str | None = "."  # what the rest of the file suggests
     codes: Codes = field(default_factory=Codes)  # for a missing value
+    bad: BadRows = field(default_factory=BadRows)  # shared with every selection of the rows
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -101,13 +104,48 @@ class Table:
         return np.array([cell_text(column[row]) for row in self.rows.tolist()], dtype=object)
 
     def numbers(self, index: int) -> Array:
-        """NaN for a blank cell; anything else that is not a number is an error."""
+        """NaN for a blank cell. Anything else but a number is an error, unless bad rows are skipped."""
         parsed = self.parse(index)
-        for row, text in parsed.unreadable.items():
-            raise self.error(
-                row, f"{text!r} in column {self.names[index]!r} is not a number. Mend or blank it."
+        if not parsed.unreadable:
+            return parsed.values
+        problems = {int(self.lines[row]): text for row, text in self._not_numbers(index, parsed).items()}
+        bad = BadRows(self.source, self.row_word, self.bad.are_skipped, problems)
+        bad.settle({}, f"took column {self.names[index]!r} as blank in")
+        return np.where(np.isinf(parsed.values), np.nan, parsed.values)
+
+    def with_numbers_in(self, index: int) -> "Table":
+        """Without the rows that have something else in this column, which are bad."""
+        return self.take(~self.bad_among(self.not_numbers(index)))
+
+    def not_numbers(self, index: int) -> dict[int, str]:
+        return self._not_numbers(index, self.parse(index))
+
+    def _not_numbers(self, index: int, parsed: Parsed) -> dict[int, str]:
+        return {
+            row: f"{quoted(text)} in column {self.names[index]!r} is not a number. Mend or blank it."
+            for row, text in parsed.unreadable.items()
+        }
+
+    def bad_among(self, problems: dict[int, str]) -> Array:
+        """Note what is wrong with these rows, and give their mask."""
+        mask = np.full(len(self), False)
+        for row, problem in problems.items():
+            self.bad.add(int(self.lines[row]), problem)
+            mask[row] = True
+        if problems and mask.all():
+            raise self.bad.refusal(any_remain=False)
+        return mask
+
+    def ready_to_read(self, skip_bad_rows: bool | None = None) -> "Table":
+        """With its own list of bad rows, which starts with those that the file's reader found."""
+        bad = BadRows(self.source, self.row_word, skip_bad_rows, dict(self.bad.problems))
+        if not len(self):
+            raise (
+                bad.refusal(any_remain=False)
+                if bad.problems
+                else InputError(f"{self.source} has no rows of data.")
             )
-        return parsed.values
+        return replace(self, bad=bad)
 
     def measurements(self, index: int) -> Array:
         """As `numbers`, with NaN for a code such as -9999 too, and a warning."""
@@ -145,38 +183,47 @@ class Table:
         column = [
             cells.cleaned(cell) if isinstance(cell, str) else cell for cell in self.columns.cells(index)
         ]
-        decimal = self._decimal_of(index, [cell for cell in column if isinstance(cell, str)])
+        decimal, stray = self._decimal_of(index, [cell for cell in column if isinstance(cell, str)])
+        heading = self.heading(index)
         values, unreadable = np.full(len(self), np.nan), {}
         letters = np.full(len(self), "")
         for row, cell in enumerate(map(column.__getitem__, self.rows.tolist())):
-            if isinstance(cell, int | float) and not isinstance(cell, bool) and not math.isinf(cell):
+            if isinstance(cell, int | float) and not isinstance(cell, bool) and not abs(cell) > 1e308:
                 values[row] = cell
+            elif stray and stray in cell_text(cell) and not cells.is_missing(cell_text(cell)):
+                unreadable[row] = cell_text(cell)
             elif (value := cells.number(text := cell_text(cell), decimal)) is not None:
                 values[row] = value
-            elif angles and (angle := cells.angle(text)):
+            elif angles and (angle := cells.angle(text, heading)):
                 values[row], letters[row] = angle
             elif not cells.is_missing(text):
                 unreadable[row] = text
         return Parsed(values, unreadable, letters if (letters != "").any() else None)
 
-    def _decimal_of(self, index: int, texts: list[str]) -> str:
+    def _decimal_of(self, index: int, texts: list[str]) -> tuple[str, str]:
+        """The column's decimal mark, and the other one if a few cells have that by mistake."""
         if self.decimal:
-            return self.decimal
+            return self.decimal, ""
         marks = cells.decimal_marks(texts)
         where = f"{self.source}, column {self.names[index]!r}"
         if len(marks) > 1:
+            (usual, most), (stray, few) = Counter(
+                mark for text in texts for mark in cells.decimal_marks([text])
+            ).most_common()
+            if 4 * few <= most:
+                return usual, stray
             raise InputError(
                 f"{where} has both {marks['.']!r} and {marks[',']!r}. Use one decimal mark throughout."
             )
         if marks or self.usual_decimal:
-            return next(iter(marks), self.usual_decimal or ".")
+            return next(iter(marks), self.usual_decimal or "."), ""
         for text in texts:
             if (with_point := cells.number(text, ".")) != (with_comma := cells.number(text, ",")):
                 raise InputError(
                     f"{where}: {text!r} may be {with_point:g} or {with_comma:g}. "
                     "Say which mark is the decimal one: <<decimal=point>> or <<decimal=comma>>."
                 )
-        return "."
+        return ".", ""
 
     def place(self, rows: Any) -> str:
         """Such as `lines 4, 9`."""
@@ -221,6 +268,10 @@ def held_table(source: str, names: list[str], columns: list[Any], count: int, ro
 def require_row_limit(count: int, source: str) -> None:
     if count > MAX_ROWS:
         raise InputError(f"{source} is over the limit of 5 million rows. Split it, or keep only one region.")
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
 def cell_text(cell: Any) -> str:

@@ -4,17 +4,29 @@ import csv
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from kdbridge.catalog import cells
+from kdbridge.catalog.bad_rows import BadRows
 from kdbridge.catalog.headers import names_coordinates
-from kdbridge.catalog.layout import COMMENT_MARKS, TOP_ROWS, Layout, count_numbers, find_layout, is_comment
+from kdbridge.catalog.layout import (
+    COMMENT_MARKS,
+    TOP_ROWS,
+    Layout,
+    count_numbers,
+    find_layout,
+    is_comment,
+    is_title,
+    names_in_comments,
+    starts_like_data,
+)
 from kdbridge.catalog.table import Table, require_row_limit
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, counted, listing, warn
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
@@ -60,40 +72,68 @@ def read_text(text: str, source: str, decimal: str | None) -> Table:
 
 
 def _table(lines: list[str], source: str, decimal: str | None) -> Table:
-    preamble = next((i for i, line in enumerate(lines) if not line.lstrip().startswith(COMMENT_MARKS)), 0)
+    preamble = next((i for i, line in enumerate(lines) if line.strip() and not _is_remark(line)), 0)
     skipped = max(0, preamble - 5)  # a long block of comments must not crowd the data out of the sample
     top = lines[skipped : skipped + TOP_ROWS]
     delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(top, candidate))
-    rows, ends = zip(*_split(top, delimiter))
+    # One stray quote must not hide the rows below it.
+    rows, ends = zip(*((row or [""], end) for row, _, end in _closed_records(top, delimiter, 2)))
     layout = find_layout(list(rows), source)
     start = skipped + (ends[layout.first - 1] if layout.first else 0)
-    sample = [row for row in rows[layout.first :] if any(row)]
-    usual = _usual_decimal(sample, delimiter)
+    if not names_coordinates(layout.names):
+        sample = Counter(len(row) for row in rows[layout.first :] if count_numbers(row) >= 2)
+        width = sample.most_common(1)[0][0] if sample else len(layout.names)
+        is_in_comment = layout.has_header and start <= preamble
+        names = names_in_comments(lines[: max(start, preamble)][-TOP_ROWS:], width)
+        if names and (is_in_comment or not layout.has_header):
+            layout = Layout(names, (), layout.first, True)
+        elif layout.has_header and (delimiter is None or is_in_comment) and is_title(layout.names):
+            layout = Layout([str(column + 1) for column in range(width)], (), layout.first, False)
+    return _body_table(lines[start:], start, delimiter, layout, source, decimal)
 
-    body = lines[start:]
+
+def free_format_table(body: list[str], start: int, layout: Layout, source: str, decimal: str | None) -> Table:
+    """Rows that follow `start` other lines, and whose fields are parted by spaces, commas or both."""
+    require_row_limit(len(body), source)
+    sample = [line.split() for line in body[:TOP_ROWS] if line.strip()]
+    fitting = sum(len(row) == len(layout.names) and not row[0].endswith((",", ";")) for row in sample)
+    if 2 * fitting < len(sample):  # otherwise any commas are decimal marks
+        mark = ";" if any(";" in field for row in sample for field in row) else ","
+        body = [line.replace(mark, " ") for line in body]
+    return _body_table(body, start, None, layout, source, decimal)
+
+
+def _body_table(
+    body: list[str], start: int, delimiter: str | None, layout: Layout, source: str, decimal: str | None
+) -> Table:
+    sample = [row for line in body[:TOP_ROWS] for row, _ in _split([line], delimiter) if any(row)]
+    usual, bad = _usual_decimal(sample, delimiter), BadRows()
     plain = _plain_numbers(body, sample, delimiter, len(layout.names)) if (decimal or usual) == "." else None
     if plain:
-        records, numbers = body, np.arange(start + 1, len(lines) + 1)
+        records, numbers = body, np.arange(start + 1, start + len(body) + 1)
     else:
-        records, numbers = _records(body, start, delimiter, layout, source)
+        records, numbers = _records(body, start, delimiter, layout, source, bad)
     require_row_limit(len(records), source)
-    columns = TextColumns(records, delimiter, plain or {})
-    positions = np.arange(len(records))
     return Table(
         source,
         layout.names,
-        columns,
-        positions,
+        TextColumns(records, delimiter, plain or {}),
+        np.arange(len(records)),
         numbers,
         "line",
         layout.has_header,
         layout.units,
         decimal,
         usual,
+        bad=bad,
     )
 
 
-def _split(lines: list[str], delimiter: str | None) -> Iterator[tuple[list[str], int]]:
+def _is_remark(line: str) -> bool:
+    return line.lstrip().startswith(COMMENT_MARKS) and not starts_like_data(line)
+
+
+def _split(lines: Iterable[str], delimiter: str | None) -> Iterator[tuple[list[str], int]]:
     """Each record's fields, and how many lines have been used by its end."""
     if delimiter is None:
         for used, line in enumerate(lines, 1):
@@ -113,7 +153,7 @@ def _split(lines: list[str], delimiter: str | None) -> Iterator[tuple[list[str],
 
 def _fitness(lines: list[str], delimiter: str | None) -> tuple[float, ...]:
     """How well a delimiter cuts the lines into equal rows with numbers in them."""
-    lines = [line for line in lines if line.strip() and not line.lstrip().startswith(COMMENT_MARKS)] or lines
+    lines = [line for line in lines if line.strip() and not _is_remark(line)] or lines
     rows = [
         row for line in lines[-60:] for row, _ in _split([line], delimiter)
     ]  # a stray quote spoils one line
@@ -167,28 +207,62 @@ def _plain_numbers(
 
 
 def _records(
-    body: list[str], start: int, delimiter: str | None, layout: Layout, source: str
+    body: list[str], start: int, delimiter: str | None, layout: Layout, source: str, bad: BadRows
 ) -> tuple[list[str], Array]:
-    """The lines that hold data, with their numbers, once each is known to fit the columns."""
+    """The lines that hold data and fit the columns, with their numbers. Those that do not fit are bad."""
     width = len(layout.names)
-    records, numbers, used = [], [], 0
-    for row, end in _split(body, delimiter):
-        first, used = used, end
-        if not "".join(row).strip() or is_comment(row, width) or row == layout.names:
+    records, numbers, disabled = [], [], []
+    for row, first, end in _closed_records(body, delimiter, width):
+        line = start + first + 1
+        if row is None:
+            bad.add(line, "a quote opens here and runs over the rows below. Close or remove it.")
+        elif not "".join(row).strip() or row == layout.names:
             continue
-        where = f"{source}, line {start + first + 1}"
-        if end - first > 1 and _swallows_rows(body[first:end], delimiter, width):
-            raise InputError(f"{where}: a quote opens here and runs over the rows below. Close or remove it.")
-        # Among spaces, a short row gives no sign of which field is absent.
-        short = delimiter is None and len(row) < width and count_numbers(row) >= 2
-        if short or ("".join(row[width:]).strip() and (delimiter or count_numbers(row) >= 2)):
-            raise InputError(
-                f"{where} has {len(row)} fields, where the table has {width} columns. Put quotes around "
-                "text or numbers that contain the delimiter, and NA where a value is missing."
+        elif is_comment(row, width) or (delimiter is None and body[first].lstrip().startswith("# ")):
+            disabled += (
+                [line] if len(row) == width and count_numbers([row[0].lstrip("#%/ "), *row[1:]]) >= 2 else []
             )
-        records.append(" ".join(body[first:end]))
-        numbers.append(start + first + 1)
+        elif _misfits(row, width, delimiter):
+            bad.add(
+                line,
+                f"{len(row)} fields, where the table has {width} columns. Put quotes around text or "
+                "numbers that contain the delimiter, and NA where a value is missing.",
+            )
+        else:
+            records.append(" ".join(body[first:end]))
+            numbers.append(line)
+    if disabled:
+        warn(
+            f"{source}: {counted(len(disabled), 'row')} behind a comment mark, not read (line "
+            f"{listing(disabled)})."
+        )
     return records, np.array(numbers, dtype=int)
+
+
+def _misfits(row: list[str], width: int, delimiter: str | None) -> bool:
+    if delimiter:
+        return bool("".join(row[width:]).strip())
+    # Among spaces, a short row gives no sign of which field is absent.
+    return len(row) != width and count_numbers(row) >= 2
+
+
+def _closed_records(
+    body: list[str], delimiter: str | None, width: int
+) -> Iterator[tuple[list[str] | None, int, int]]:
+    """Each record's fields, its first line and its end. A line whose quote swallows rows has no fields."""
+    first = 0
+    while first < len(body):
+        resumed = first
+        with suppress(csv.Error):  # a field that never ends
+            for row, used in _split(map(body.__getitem__, range(resumed, len(body))), delimiter):
+                end = resumed + used
+                if end - first > 1 and _swallows_rows(body[first:end], delimiter, width):
+                    break
+                yield row, first, end
+                first = end
+        if first < len(body):
+            yield None, first, first + 1
+            first += 1
 
 
 def _swallows_rows(lines: list[str], delimiter: str | None, width: int) -> bool:

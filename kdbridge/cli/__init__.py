@@ -1,7 +1,7 @@
 """The command line: words to settings, and results to the terminal."""
 
 import importlib
-import os
+import io
 import signal
 import sys
 import warnings
@@ -13,6 +13,7 @@ import click
 
 from kdbridge import runs
 from kdbridge.cli.analysis import AnalysisCommand
+from kdbridge.cli.terminal import flush_or_discard, tell
 from kdbridge.errors import KdbridgeError, KdbridgeWarning, NotInstalledError
 from kdbridge.versions import VERSION
 
@@ -62,22 +63,23 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         with _printing_warnings():
             status = commands.main(arguments, "kdbridge", standalone_mode=False) or 0
     except click.ClickException as error:
-        error.show()
+        error.show(text := io.StringIO())
+        tell(text.getvalue().rstrip())
         status = 2
     except click.Abort:
-        click.echo("Interrupted. Earlier results are untouched.", err=True)
+        tell("Interrupted. Earlier results are untouched.")
         status = 130
     except KdbridgeError as error:
-        click.echo(f"error: {error.for_terminal}", err=True)
+        tell(f"error: {error.for_terminal}")
         status = 3 if isinstance(error, NotInstalledError) else 2
     except MemoryError:
-        click.echo(
-            "error: Out of memory. Use a larger --spacing, a smaller --region or fewer points.", err=True
-        )
+        tell("error: Out of memory. Use a larger --spacing, a smaller --region or fewer points.")
         status = 2
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 0
+    except OSError as error:  # such as a full disk under a scratch file, or under the help
+        place = f" ({error.filename})" if error.filename else ""
+        tell(f"error: {error.strerror or error}{place}. Earlier results are untouched.")
+        flush_or_discard(sys.stdout)
+        status = 2
     finally:
         signal.signal(signal.SIGTERM, previous)
     sys.exit(status)
@@ -92,7 +94,7 @@ def _printing_warnings() -> Iterator[None]:
         text = message.for_terminal if isinstance(message, KdbridgeWarning) else str(message)
         if text not in seen:
             seen.add(text)
-            click.echo(f"warning: {text}", err=True)
+            tell(f"warning: {text}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", KdbridgeWarning)

@@ -1,11 +1,17 @@
 """The command of an analysis: its flags from the declared settings, and its result on the terminal."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import click
 
+from kdbridge.cli.terminal import say
+from kdbridge.errors import warn_no_effect
 from kdbridge.files import require_writable
 from kdbridge.output.tables import as_json
+from kdbridge.record.earlier_runs import EarlierRun
+from kdbridge.record.provenance import SUMMARY
 from kdbridge.runs.common.analysis import Analysis
 from kdbridge.settings import kinds
 from kdbridge.settings.declare import Setting, declared
@@ -13,6 +19,7 @@ from kdbridge.settings.output import OUTPUT
 from kdbridge.spelling import OPPOSITES, as_flag, spell
 
 _ALWAYS_SHOWN = ("out", "json")
+OVERWRITE_HELP = "Let --out replace files that kdbridge did not write, or that were changed since."
 
 
 class AnalysisCommand(click.Command):
@@ -22,7 +29,7 @@ class AnalysisCommand(click.Command):
         self.analysis = analysis
         settings = declared(analysis.settings)
         self.headings = {name: setting.heading for name, setting in settings.items()}
-        self.headings |= dict.fromkeys(_ALWAYS_SHOWN, OUTPUT)
+        self.headings |= dict.fromkeys((*_ALWAYS_SHOWN, "overwrite"), OUTPUT)
         several = analysis.takes_several
         parameters = [
             click.Argument(
@@ -30,6 +37,7 @@ class AnalysisCommand(click.Command):
             ),
             *map(_option, settings.values()),
             click.Option(["--out"], metavar="FOLDER", help="Write the results and summary.json here."),
+            click.Option(["--overwrite"], is_flag=True, help=OVERWRITE_HELP),
             click.Option(["--json"], is_flag=True, help="Print the summary as JSON, and nothing else."),
             click.Option(
                 ["--help-all"],
@@ -62,16 +70,21 @@ class AnalysisCommand(click.Command):
     def invoke(self, ctx: click.Context) -> None:
         given = {name: value for name, value in ctx.params.items() if value != ()}
         source, out, json = given.pop("source", ()), given.pop("out") or None, given.pop("json")
+        overwrite = given.pop("overwrite")
         settings = self.analysis.settings(**given)
         if out:
-            require_writable(out)
+            require_writable(folder := Path(os.path.expanduser(out)))
+            if not overwrite:  # the other files have no names until the work is done
+                EarlierRun.in_folder(folder).require_own([SUMMARY])
+        elif overwrite:
+            warn_no_effect("overwrite", "without <<out>>")
         result = self.analysis.execute(source, settings, may_write=out is not None)
-        summary = result.write(out) if out else result.summary
+        summary = result.write(out, overwrite=overwrite) if out else result.summary
         if json:
-            click.echo(as_json(summary), nl=False)
+            say(as_json(summary).rstrip())
         else:
-            click.echo(result._text(as_flag))
-            click.echo(
+            say(result._text(as_flag))
+            say(
                 f"Wrote {', '.join(summary['files'])} to {out}" if out else "Add --out FOLDER to write files."
             )
         ctx.exit(0 if result.passed else 1)
@@ -98,5 +111,5 @@ def _option(setting: Setting) -> click.Option:
 def _show_all(ctx: click.Context, parameter: click.Parameter, wanted: Any) -> None:
     if wanted:
         ctx.meta["help_all"] = True
-        click.echo(ctx.get_help())
+        say(ctx.get_help())
         ctx.exit()

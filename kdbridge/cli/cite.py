@@ -1,5 +1,6 @@
 import click
 
+from kdbridge.cli.terminal import say
 from kdbridge.output.tables import as_json
 from kdbridge.runs import cite
 
@@ -15,4 +16,4 @@ def command(summary: str, json: bool) -> None:
     """
     citation = cite(summary)
     parts = {"methods": citation.methods, "references": citation.references}
-    click.echo(as_json(parts).rstrip() if json else citation)
+    say(as_json(parts).rstrip() if json else citation)

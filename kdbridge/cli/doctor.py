@@ -1,5 +1,6 @@
 import click
 
+from kdbridge.cli.terminal import say
 from kdbridge.health import check_components
 from kdbridge.output.tables import as_json, as_text
 
@@ -14,5 +15,5 @@ def command(json: bool) -> None:
     rows = check_components()
     healthy = all(row["status"] != "MISSING" for row in rows)
     table = as_text(rows, {"component": "Component", "status": "Status", "detail": "Detail"})
-    click.echo(as_json({"ok": healthy, "components": rows}).rstrip() if json else table)
+    say(as_json({"ok": healthy, "components": rows}).rstrip() if json else table)
     click.get_current_context().exit(0 if healthy else 3)

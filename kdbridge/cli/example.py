@@ -3,6 +3,7 @@ from pathlib import Path
 
 import click
 
+from kdbridge.cli.terminal import say
 from kdbridge.errors import InputError
 from kdbridge.files import bundled, staged
 
@@ -27,7 +28,7 @@ def command(name: str, out: str) -> None:
         raise InputError(f"{target} exists and differs from the example. Move it away, or use another --out.")
     with staged(out) as stage:
         (stage / file).write_bytes(content)
-    click.echo(
+    say(
         f"Wrote {target}, from {credit}. Try:\n  kdbridge "
         f"{use.format(shlex.quote(str(target)))} --out results"
     )

@@ -1,6 +1,9 @@
 import click
 
+from kdbridge.cli.analysis import OVERWRITE_HELP
+from kdbridge.cli.terminal import say
 from kdbridge.output.tables import as_json
+from kdbridge.record.earlier_runs import overwriting
 from kdbridge.runs import replay
 
 
@@ -13,9 +16,15 @@ from kdbridge.runs import replay
     help="Relative, for every number.  [default: 1e-6, and up to 1e-3 for what an optimiser finds]",
 )
 @click.option("--out", metavar="FOLDER", help="Write the new results here. By default they are discarded.")
+@click.option("--overwrite", is_flag=True, help=OVERWRITE_HELP)
 @click.option("--json", is_flag=True, help="Print the report as JSON.")
 def command(
-    summary: str, inputs: tuple[str, ...], tolerance: float | None, out: str | None, json: bool
+    summary: str,
+    inputs: tuple[str, ...],
+    tolerance: float | None,
+    out: str | None,
+    overwrite: bool,
+    json: bool,
 ) -> None:
     """Run again what SUMMARY records, and say whether the numbers and the files agree.
 
@@ -25,6 +34,7 @@ def command(
     \b
       kdbridge replay results/summary.json
     """
-    report = replay(summary, inputs=inputs, tolerance=tolerance, folder=out)
-    click.echo(as_json(report.to_dict()).rstrip() if json else report)
+    with overwriting(overwrite):
+        report = replay(summary, inputs=inputs, tolerance=tolerance, folder=out)
+    say(as_json(report.to_dict()).rstrip() if json else report)
     click.get_current_context().exit(0 if report.passed else 1)

@@ -30,6 +30,7 @@ class Reweighted(Model):
     def __init__(self, base: Model, raster: Raster, nodata: str, region: Polygon | None) -> None:
         require_choice("<<nodata>>", nodata, NODATA_RULES)
         super().__init__(base.catalog)
+        raster = raster.around(base.bounds, base.catalog.plane)
         self.base, self.bandwidth, self.rate_per_myr = base, base.bandwidth, base.rate_per_myr
         self.support, self.is_averaged, self.has_steps = base.support, base.is_averaged, raster.has_steps
         self.is_smooth = base.is_smooth and not self.has_steps

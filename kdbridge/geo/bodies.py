@@ -198,6 +198,21 @@ def as_body(given: BodyLike) -> Body:
     return Body.from_radius(given)
 
 
+def body_of_radius(radius_km: float) -> Body:
+    """The body that a bare radius betrays, with that radius. Nameless if none, or several, are that size."""
+    found = [body for body in (EARTH, *map(_iau_body, _COMMON.values())) if body.has_radius(radius_km)]
+    if not found and radius_km > 200:  # smaller bodies are too many to tell apart
+        found = [
+            body
+            for body in map(_iau_body, _iau_codes().values())
+            if abs(body.radius_km / radius_km - 1) < 0.002
+        ]
+    if len(found) != 1:
+        return Body.from_radius(radius_km)
+    is_rounded = found[0] == EARTH or abs(found[0].radius_km / radius_km - 1) < 3e-5
+    return found[0] if is_rounded else Body(found[0].name, radius_km, "crs")
+
+
 def ellipsoid_axis_ratio(crs: CRS) -> float:
     figure = crs.ellipsoid
     return figure.semi_minor_metre / figure.semi_major_metre if figure else 1.0

@@ -11,7 +11,7 @@ from kdbridge.geo.grid import Grid
 from kdbridge.units import Array
 
 Polygon: TypeAlias = shapely.Polygon | shapely.MultiPolygon
-_MAX_TRIANGLES = 200_000
+_MAX_TRIANGLES, _FEW_CORNERS = 200_000, 100
 _FEW_NODES, _MANY_NODES = (np.polynomial.legendre.leggauss(count) for count in (6, 96))
 
 
@@ -62,6 +62,40 @@ def radial_mass(polygon: Polygon, centres: Array, radii: Array, within: Callable
     return mass
 
 
+def simplified(polygon: Polygon, most_corners: int, most_shift: float) -> tuple[Polygon | None, float]:
+    """With no more than so many corners, and how far in km its outline may have moved.
+
+    None if that would be over `most_shift` of its width, or would change its area by that share.
+    """
+    width = math.sqrt(polygon.envelope.area)
+    tolerance, moved, plainer = most_shift * width / 4**7, 0.0, polygon
+    while shapely.get_num_coordinates(plainer) > most_corners:
+        if not 0 < (moved := moved + tolerance) <= most_shift * width:
+            return None, moved
+        plainer, tolerance = _thinned(plainer, tolerance), tolerance * 4
+    if not plainer.is_valid:  # two sides of a narrow inlet may have crossed
+        plainer = shapely.make_valid(plainer, method="structure", keep_collapsed=False)
+    is_alike = abs(plainer.area - polygon.area) <= most_shift * polygon.area
+    return plainer if is_alike else None, moved
+
+
+def _thinned(polygon: Polygon, tolerance: float) -> Polygon:
+    """Each ring by Douglas and Peucker, in stretches: on a whole jagged ring that can take quadratic time."""
+
+    def thin(ring: shapely.LinearRing) -> Array:
+        corners = shapely.get_coordinates(ring)
+        size = min(500, max(1, len(corners) // 3))
+        stretches = [shapely.LineString(corners[i : i + size + 1]) for i in range(0, len(corners) - 1, size)]
+        kept = shapely.get_coordinates(shapely.simplify(stretches, tolerance, preserve_topology=False))
+        return kept[np.r_[True, (kept[1:] != kept[:-1]).any(axis=1)]] if len(corners) > 12 else corners
+
+    parts = [
+        shapely.Polygon(thin(part.exterior), [thin(hole) for hole in part.interiors])
+        for part in shapely.get_parts(polygon)
+    ]
+    return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
+
+
 def covers(polygon: Polygon, points: Array) -> Array:
     """Which points are inside or on the boundary, allowing for rounding in a change of units."""
     grown = polygon.buffer(1e-9 * math.sqrt(polygon.area), join_style="mitre")
@@ -80,8 +114,23 @@ def coverage(polygon: Polygon, grid: Grid) -> Array:
     column, row = np.unique(near, axis=0).T
     x, y = grid.x[column], grid.y[row]
     cells = shapely.box(x - grid.dx / 2, y - grid.dy / 2, x + grid.dx / 2, y + grid.dy / 2)
-    share[row, column] = shapely.area(shapely.intersection(cells, polygon)) / grid.cell_area
+    share[row, column] = _areas_within(polygon, cells) / grid.cell_area
     return share
+
+
+def _areas_within(polygon: Polygon, boxes: Array) -> Array:
+    """A polygon of many corners is halved with the boxes, so that each box meets only the corners near it."""
+    if len(boxes) <= 8 or shapely.get_num_coordinates(polygon) <= _FEW_CORNERS:
+        return shapely.area(shapely.intersection(boxes, polygon))
+    corners = shapely.bounds(boxes)[:, :2]
+    order, areas = (
+        np.argsort(corners[:, np.ptp(corners, axis=0).argmax()], kind="stable"),
+        np.empty(len(boxes)),
+    )
+    for half in np.array_split(order, 2):
+        parts = shapely.get_parts(polygon.intersection(shapely.box(*shapely.total_bounds(boxes[half]))))
+        areas[half] = _areas_within(shapely.MultiPolygon(list(parts[shapely.area(parts) > 0])), boxes[half])
+    return areas
 
 
 def quadrature(polygon: Polygon, longest_edge: Callable[[Array], Array | float]) -> tuple[Array, Array]:

@@ -6,11 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from kdbridge import extras, rbridge
+from kdbridge import extras
 from kdbridge.bandwidth.checks import require_spread
-from kdbridge.bandwidth.ks import MOST_UNBINNED
 from kdbridge.catalog import Catalog, as_catalog
 from kdbridge.catalog.model import Points
 from kdbridge.density import DensityMap, Model, Recipe
@@ -22,13 +19,13 @@ from kdbridge.display import Shown
 from kdbridge.errors import InputError, NotInstalledError, RError, named_warnings, warn
 from kdbridge.geo.grid import Field
 from kdbridge.geo.plane import turning
-from kdbridge.progress import progress
+from kdbridge.pattern.two_samples import densities_differ
 from kdbridge.units import Array, Length, positive
 
 if TYPE_CHECKING:
     import pandas
 
-_FEW_FOR_A_TEST = 25
+MOST_FIELDS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -173,6 +170,7 @@ def compare_fields(
     recipe, catalogs = recipe or Recipe(), {name: as_catalog(points) for name, points in fields.items()}
     if recipe.model != "gaussian" or not catalogs:
         raise InputError("A comparison needs at least one field, and uses the gaussian model.")
+    require_field_limit(len(catalogs))
     models: dict[str, Model] = {}
     problems = {}
     for name, catalog in catalogs.items():
@@ -206,64 +204,16 @@ def compare_fields(
     # Fields in one projection may each have been moved to a plane of their own.
     systems = [catalog.plane.source or catalog.plane for catalog in catalogs.values()]
     in_sequence = all(system == systems[0] for system in systems)
-    return Comparison(members, sigma, rows, _migration(members) if in_sequence else [], _test_of_two(members))
+    test = _test_of_two(members, recipe.selection.get("binned"))
+    return Comparison(members, sigma, rows, _migration(members) if in_sequence else [], test)
 
 
-def densities_differ(first: Points, second: Points, *, level: float = 0.05) -> dict[str, Any]:
-    """Test whether two sets of points have one density, by ks::kde.test (Duong, Goud and Schauer, 2012).
-
-    Parameters
-    ----------
-    first : Catalog or array
-        One set; an array is in km.
-    second : Catalog or array
-        The other, independent of it and on the same body.
-    level : float
-        Of significance.
-
-    Returns
-    -------
-    dict
-        The statistic, z, p_value and verdict.
-
-    Examples
-    --------
-    >>> near, far = np.random.default_rng(0).normal(size=(2, 40, 2))
-    >>> densities_differ(near, far + 3)["verdict"]
-    'the densities differ'
-    """
-    first, second = as_catalog(first), as_catalog(second)
-    plane = first.plane
-    theirs = plane.from_plane(second.points, second.plane, "The second catalogue")
-    for points in (first.points, theirs):
-        require_spread(as_catalog(points).points)
-    shared = np.isin(first.points.round(6) @ (1, 1j), theirs.round(6) @ (1, 1j)).sum()
-    if shared > 0.1 * min(len(first), len(second)):
-        raise InputError(f"They share {shared:,} points, and the test needs independent samples.")
-    if min(len(first), len(second)) < _FEW_FOR_A_TEST:
-        warn(
-            "kde.test's p-value holds for large samples, "
-            f"and is rough for {len(first)} and {len(second)} points."
+def require_field_limit(count: int) -> None:
+    if count > MOST_FIELDS:
+        raise InputError(
+            f"There are {count:,} fields or groups to compare, and the limit is {MOST_FIELDS}. Choose fewer, "
+            "or a coarser <<group>>."
         )
-    binned, centre = max(len(first), len(second)) > MOST_UNBINNED, first.points.mean(axis=0)
-    with progress("Running ks::kde.test"):
-        reply = rbridge.call(
-            "compare_densities",
-            x1=plane.upright(first.points - centre),
-            x2=plane.upright(theirs - centre),
-            binned=binned,
-        )
-    p_value = float(reply["p"][0])
-    if not math.isfinite(p_value):
-        raise RError("ks::kde.test gave no p-value for these points.")
-    verdict = "the densities differ" if p_value <= level else "no difference is shown"
-    return {
-        "statistic": float(reply["statistic"][0]),
-        "z": float(reply["z"][0]),
-        "binned": binned,
-        "p_value": p_value,
-        "verdict": verdict,
-    }
 
 
 def _fit_one_grid(models: list[Model]) -> bool:
@@ -271,7 +221,7 @@ def _fit_one_grid(models: list[Model]) -> bool:
     return (east - west) * (north - south) / min(model.resolution_km for model in models) ** 2 < 1e6
 
 
-def _test_of_two(members: list[Member]) -> dict[str, Any] | None:
+def _test_of_two(members: list[Member], binned: bool | None) -> dict[str, Any] | None:
     if len(members) != 2 or members[0].problem or members[1].problem:
         return None
     first, second = (member.catalog for member in members)
@@ -279,7 +229,7 @@ def _test_of_two(members: list[Member]) -> dict[str, Any] | None:
     if not (bodies[0].is_same_as(bodies[1]) if bodies[0] and bodies[1] else bodies[0] == bodies[1]):
         return None
     try:
-        return densities_differ(first, second)
+        return densities_differ(first, second, binned=binned)
     except (InputError, NotInstalledError, RError) as error:
         warn(f"The two densities were not tested for a difference: {error.template}")
         return None

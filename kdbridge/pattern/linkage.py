@@ -11,6 +11,8 @@ from kdbridge.errors import InputError
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length
 
+MOST_POINTS = 200_000  # the time is quadratic
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clusters(Shown):
@@ -66,6 +68,10 @@ def find_clusters(points: Points, distance: Length | None = None) -> Clusters:
     points = catalog.points
     if len(points) < 3:
         raise InputError(f"Clustering needs at least 3 points, not {len(points)}.")
+    if len(points) > MOST_POINTS:
+        raise InputError(
+            f"Clustering has a limit of {MOST_POINTS:,} points, not {len(points):,}. Select fewer."
+        )
     tree = centroid_linkage(points)
     heights = np.maximum.accumulate(tree[:, 2])  # a merge can bring the next pair closer
     if distance is None:

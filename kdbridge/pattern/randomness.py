@@ -13,7 +13,8 @@ from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import Region
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, warn
-from kdbridge.geo.polygons import UniformSampler
+from kdbridge.geo.polygons import Polygon, UniformSampler, simplified
+from kdbridge.pattern.linkage import MOST_POINTS
 from kdbridge.pattern.statistics import clark_evans, nearest_distances, ripley_k
 from kdbridge.pattern.window import Window
 from kdbridge.progress import progress
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
 
 _RADII = 50
 _TEST_PLACES = 2_000
+MOST_SIMULATIONS, MOST_RADII = 100_000, 1_000
+MOST_STEPS = 1e11  # of the work, each about that of one pair of points
+_MOST_VALUES = 20_000_000
+_FEW_CORNERS, _MOST_SHIFT = 1_000, 0.001
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +120,7 @@ def analyse_pattern(
     points : Catalog or array
         The points; an (n, 2) array is in km.
     region : limits, path or polygon, optional
-        The window. By default the convex hull.
+        The window. By default the counted area, if the catalogue has one, or else the convex hull.
     radii : lengths, optional
         For K, in km. By default 50, out to a quarter of the window.
     simulations : int
@@ -142,13 +147,19 @@ def analyse_pattern(
     from scipy.stats import f as f_distribution
 
     window, catalog = Window.around(as_catalog(points), region)
-    level, simulations = fraction(level, "<<level>>"), whole(simulations, "<<simulations>>", 1)
+    level, simulations = (
+        fraction(level, "<<level>>"),
+        whole(simulations, "<<simulations>>", 1, MOST_SIMULATIONS),
+    )
+    samples = whole(samples, "<<samples>>", 2, MOST_SIMULATIONS)
     if 2 / (simulations + 1) > level:
         raise InputError(
             f"{simulations} simulations cannot reach a level of {level:g}. "
             f"Use {np.ceil(2 / level) - 1:.0f} or more."
         )
     polygon, count, radii = window.polygon, len(catalog), _radii(radii, window, catalog)
+    outline = _outline_for_edges(polygon)
+    _require_end_in_sight(count, outline, radii, simulations, samples)
     sampler, rng = UniformSampler(polygon), np.random.default_rng(whole(seed, "The seed", 0))
     nearest = nearest_distances(catalog.points)
     if not nearest.any():
@@ -160,7 +171,7 @@ def analyse_pattern(
     def measure(pattern: Array) -> Array:
         own = nearest_distances(pattern)
         emptiness = np.mean(nearest_distances(pattern, places) ** 2) / np.mean(own**2)
-        return np.array([-own.mean(), emptiness, *np.sqrt(ripley_k(pattern, polygon, radii) / np.pi)])
+        return np.array([-own.mean(), emptiness, *np.sqrt(ripley_k(pattern, outline, radii) / np.pi)])
 
     # Row 0 is the catalogue. In every column, larger means more clustered.
     measured = np.empty((simulations + 1, 2 + len(radii)))
@@ -169,7 +180,7 @@ def analyse_pattern(
             measured[row] = measure(window.random_pattern(sampler, count, rng) if row else catalog.points)
             advance(1)
     ratio, donnelly = clark_evans(nearest, polygon)
-    draws = (sampler.draw(count, rng) for _ in range(whole(samples, "<<samples>>", 2)))
+    draws = (sampler.draw(count, rng) for _ in range(samples))
     f = np.array([np.sum(nearest_distances(catalog.points, draw) ** 2) for draw in draws]) / np.sum(
         nearest**2
     )
@@ -191,6 +202,39 @@ def analyse_pattern(
         level,
         seed,
     )
+
+
+def _outline_for_edges(polygon: Polygon) -> Polygon:
+    """K's edge correction sets each pair against each edge, so it does without the finest ones."""
+    if shapely.get_num_coordinates(polygon) <= _FEW_CORNERS:
+        return polygon
+    return simplified(polygon, _FEW_CORNERS, _MOST_SHIFT)[0] or polygon
+
+
+def _require_end_in_sight(count: int, window: Polygon, radii: Array, simulations: int, samples: int) -> None:
+    if count > MOST_POINTS:
+        raise InputError(
+            f"There are {count:,} points, and the limit for these tests is {MOST_POINTS:,}. Select some with "
+            "<<bbox>> or <<where>>."
+        )
+    if len(radii) > MOST_RADII or len(radii) * simulations > _MOST_VALUES:
+        raise InputError(
+            f"There are {len(radii):,} <<radii>>, and the limit with so many simulations is "
+            f"{min(MOST_RADII, _MOST_VALUES // simulations):,}. Give fewer."
+        )
+    reach, corners = radii[-1], int(shapely.get_num_coordinates(window))
+    pairs = count**2 * min(1.0, np.pi * reach**2 / window.area)
+    edges_in_reach = corners * min(1.0, reach**2 / window.area)
+    steps = pairs * (1 + edges_in_reach) + count * (500 + 20 * corners)
+    affordable = int((MOST_STEPS - 200 * count * samples) // steps)
+    if simulations > affordable:
+        remedy = (
+            f"at most {affordable:,} <<simulations>>" if affordable >= 39 else "fewer points or <<samples>>"
+        )
+        raise InputError(
+            f"{simulations:,} simulations of {count:,} points, with K out to {reach:.3g} km, are over the "
+            f"limit of 100 billion steps, which take about half an hour. Use {remedy}, or shorter <<radii>>."
+        )
 
 
 def _radii(given: Any, window: Window, catalog: Catalog) -> Array:

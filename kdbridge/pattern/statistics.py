@@ -8,7 +8,7 @@ from kdbridge.geo.polygons import Polygon, edge_angles, edges
 from kdbridge.units import Array
 
 _LARGEST_WEIGHT = 100.0  # of one pair; spatstat has the same cap
-_TILE, _TILES_AT_ONCE = 100, 8
+_TILE, _TILES_AT_ONCE, _PAIRS_AT_ONCE = 100, 8, 100_000
 
 
 def nearest_distances(points: Array, places: Array | None = None) -> Array:
@@ -98,11 +98,17 @@ class _EdgeView:
         pairs = np.flatnonzero((distances <= reach) & (distances >= self.to_boundary))
         radius, centre = distances.take(pairs), pairs % distances.shape[1]
         inside = self._whole.take(centre)
-        for edge in np.flatnonzero(self._to_edge.min(axis=1) <= reach):
-            cut = np.flatnonzero(radius > self._to_edge[edge].take(centre))
+        near = np.flatnonzero(self._to_edge.min(axis=1) <= reach)
+        # Many pairs go one edge at a time, and few pairs many edges at a time.
+        at_once = max(1, _PAIRS_AT_ONCE // max(1, len(pairs)))
+        for first in range(0, len(near), at_once):
+            chosen = near[first : first + at_once]
+            edge, cut = np.nonzero(radius > self._to_edge[chosen].take(centre, axis=1))
+            entry = chosen.take(edge) * distances.shape[1] + centre.take(cut)
             gap, low, high, side = (
-                part[edge].take(centre[cut]) for part in (self._gap, self._low, self._high, self._side)
+                part.take(entry) for part in (self._gap, self._low, self._high, self._side)
             )
-            angle = np.arccos(np.minimum(gap / radius[cut], 1))
-            inside[cut] -= side * np.maximum(np.minimum(angle, high) + np.minimum(angle, -low), 0)
+            angle = np.arccos(np.minimum(gap / radius.take(cut), 1))
+            lost = side * np.maximum(np.minimum(angle, high) + np.minimum(angle, -low), 0)
+            inside -= np.bincount(cut, lost, len(inside))
         return radius, 2 * math.pi / np.maximum(inside, 2 * math.pi / _LARGEST_WEIGHT) - 1

@@ -16,7 +16,7 @@ from kdbridge.units import Array
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """`kind` is convex hull, rectangle or polygon. `pinned` are the points that define a hull."""
+    """`kind` is convex hull, rectangle, polygon or counted area. `pinned` are the corners of a hull."""
 
     polygon: Polygon
     kind: str
@@ -25,7 +25,7 @@ class Window:
     @classmethod
     def around(cls, catalog: Catalog, region: Any) -> tuple["Window", Catalog]:
         """The window, and the points that are in it."""
-        if region is None:
+        if region is None and catalog.counted_area is None:
             try:
                 require_spread(catalog.points)
             except InputError:
@@ -34,7 +34,8 @@ class Window:
                 ) from None
             hull = shapely.multipoints(catalog.points).convex_hull
             return cls(hull, "convex hull", shapely.get_coordinates(hull)[:-1]), catalog
-        polygon = region_near(region, catalog)
+        polygon = catalog.counted_area if region is None else region_near(region, catalog)
+        assert polygon is not None
         inside = covers(polygon, catalog.points)
         if inside.sum() < 3:
             raise InputError(
@@ -46,7 +47,9 @@ class Window:
                 f"{counted(int((~inside).sum()), 'point')} left out."
             )
         kind = "rectangle" if polygon.equals(polygon.envelope) else "polygon"
-        return cls(polygon, kind, np.empty((0, 2))), catalog.subset(inside)
+        return cls(polygon, "counted area" if region is None else kind, np.empty((0, 2))), catalog.subset(
+            inside
+        )
 
     def random_pattern(self, sampler: UniformSampler, count: int, rng: np.random.Generator) -> Array:
         """Given their hull, uniform points are its corners and the rest uniform inside it."""

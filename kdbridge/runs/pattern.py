@@ -31,7 +31,9 @@ class PatternSettings(Events, Seed, Figures):
     """Tests."""
 
     region: Region | None = setting(
-        None, kinds.REGION, "The window: limits or a polygon file. By default the convex hull."
+        None,
+        kinds.REGION,
+        "The window: limits or a polygon file. By default a crater count's area, or the convex hull.",
     )
     radii: str | Sequence[Length] | None = setting(
         None, kinds.several("LIST"), "For Ripley's K. By default 50 of them, out to a quarter of the window."
@@ -51,7 +53,7 @@ def _methods(summary: Summary) -> citation.Sentences:
         "and Hill, 1995) and the K function with isotropic edge correction (Ripley, 1977), against "
         f"{summary['simulations']} random patterns in a {window['kind']} of {window['area_km2']:,.0f} km²."
     )
-    if summary["run"]["options"]["region"]:
+    if summary["run"]["options"]["region"] or window["kind"] == "counted area":
         yield "Only the points in that window were counted."
     yield f"Clusters were found by centroid linkage, cut at {summary['clusters']['distance_km']:.3g} km."
 

@@ -62,6 +62,7 @@ class Reading(Settings):
         kinds.repeatable(kinds.text("[COLUMN=]CODE")),
         "A number that stands for a missing value. The usual ones are found, unless this is none.",
     )
+    skip_bad_rows: bool = setting(False, kinds.FLAG, "Pass over rows that cannot be read, and list them.")
 
     def read(self, source: Source, required: str | None = None) -> Catalog:
         """Rows without a value in the column `required` are left out."""

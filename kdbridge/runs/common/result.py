@@ -1,8 +1,7 @@
 """What a run returns."""
 
-import json
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -10,13 +9,14 @@ from kdbridge import extras
 from kdbridge.catalog import Catalog
 from kdbridge.display import Shown
 from kdbridge.errors import listing, recording_warnings, require_choice, suggestion, warn
-from kdbridge.files import PathLike, record_input, recording_inputs, staged
+from kdbridge.files import PathLike, record_input, recording_inputs, require_replaceable, staged
 from kdbridge.geo.grid import Field
 from kdbridge.output.rasters import raster_format, write_raster
 from kdbridge.output.style import save_figure
 from kdbridge.output.tables import as_json, plain, write_csv
 from kdbridge.progress import progress
 from kdbridge.record.citation import Citation
+from kdbridge.record.earlier_runs import LEFT_OVER, EarlierRun
 from kdbridge.record.provenance import SUMMARY, Provenance, Summary, checksum
 from kdbridge.runs.common.outcome import Advice, Outcome
 from kdbridge.settings.declare import Settings
@@ -122,13 +122,15 @@ class Result(Shown):
         """
         return self._cite(self.summary, "This")
 
-    def write(self, folder: PathLike) -> Summary:
+    def write(self, folder: PathLike, *, overwrite: bool = False) -> Summary:
         """Write the rasters, tables, figures and summary.json: all of them, or after an error none.
 
         Parameters
         ----------
         folder : path
             It is made if need be. `kdbridge.replay` accepts it afterwards.
+        overwrite : bool
+            Also replace files that kdbridge did not write there, or that were changed since. Never an input.
 
         Returns
         -------
@@ -136,7 +138,6 @@ class Result(Shown):
             The summary as written, which lists the files.
         """
         target, provenance = Path(folder).expanduser(), self._provenance
-        earlier = _listed_files(target)
         with recording_inputs(), self._recording() as warned:
             for own in provenance.inputs:
                 if own.path:  # so that no result replaces it
@@ -145,10 +146,17 @@ class Result(Shown):
                 with progress("Writing results"):
                     self._write_files(stage)
                 checksums = {path.name: checksum(path) for path in sorted(stage.iterdir())}
-                document = provenance.document(self._outcome.summary, warned, target, checksums)
+                require_replaceable(target, [*checksums, SUMMARY])
+                earlier = EarlierRun.in_folder(target)
+                if not overwrite:
+                    earlier.require_own([*checksums, SUMMARY], stage)
+                left_over = earlier.left_over(checksums)
+                with recording_warnings(list(warned)) as with_this_folder:
+                    if left_over:
+                        warn(f"{target} still holds {listing(list(left_over), 30)} from an earlier run.")
+                document = provenance.document(self._outcome.summary, with_this_folder, target, checksums)
+                document["run"] |= {LEFT_OVER: left_over} if left_over else {}
                 (stage / SUMMARY).write_text(as_json(document), encoding="utf-8")
-        if stale := [name for name in earlier if name not in document["files"] and (target / name).is_file()]:
-            warn(f"{target} still holds {listing(stale)} from an earlier run.")
         return document
 
     def to_dataframe(self, table: str | None = None) -> "pandas.DataFrame":
@@ -276,9 +284,3 @@ class _OnDemand(Mapping[str, Made]):
 
     def __repr__(self) -> str:
         return f"<{', '.join(self) or 'none'}>"
-
-
-def _listed_files(folder: Path) -> list[str]:
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return [str(name) for name in json.loads((folder / SUMMARY).read_bytes())["files"]]
-    return []

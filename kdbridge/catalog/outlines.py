@@ -1,0 +1,156 @@
+"""Limits and polygons on a catalogue's plane, in km."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from kdbridge.catalog import filters
+from kdbridge.catalog.coordinates import Coordinates
+from kdbridge.catalog.layers import IS_HOLE, Layer
+from kdbridge.errors import InputError, warn
+from kdbridge.geo.bodies import EARTH
+from kdbridge.geo.crs import Degrees
+from kdbridge.geo.plane import Plane
+from kdbridge.geo.polygons import Polygon, simplified
+from kdbridge.units import KM_PER_UNIT, Array
+
+MOST_CORNERS, MOST_CORNERS_READ = 10_000, 2_000_000
+_MOST_SHIFT = 0.001  # of a polygon's width, when it is simplified
+
+
+def box_on(given: Any, plane: Plane, name: str) -> Polygon:
+    """From west, east, south, north in the catalogue's coordinates."""
+    degrees = plane.degrees
+    west, east, south, north = filters.box(
+        given, name, degrees is not None, bool(degrees and degrees.west_positive)
+    )
+    outline = shapely.box(west, south, east, north)
+    if degrees and east - west >= 360:  # a cap or a belt around a pole
+        circle = np.linspace(0, 360, 720, endpoint=False)
+        rings = [
+            plane.project(np.column_stack([circle, np.full(720, lat)]))
+            for lat in (south, north)
+            if abs(lat) < 90
+        ]
+        if not rings or np.isnan(rings).any():
+            raise InputError(f"{name} covers the whole body. Give the limits of the field.")
+        inner, outer = sorted([shapely.Polygon(), *map(shapely.Polygon, rings)], key=shapely.area)[-2:]
+        return outer.difference(inner)
+    if degrees and east > 360:
+        outline = shapely.box(west - 360, south, east - 360, north)
+    if degrees or plane.source:
+        outline = shapely.segmentize(outline, outline.length / 800)
+    projected = shapely.transform(outline, plane.project)
+    if not np.isfinite(shapely.get_coordinates(projected)).all() or not projected.buffer(0).area:
+        raise InputError(f"{name} reaches around the body. Give the limits of the field.")
+    return projected.buffer(0) if degrees else projected
+
+
+def onto_plane(coordinates: Coordinates, layer: Layer, plane: Plane) -> Array:
+    values, source = coordinates.values, layer.table.source
+    on_earth = plane.body == EARTH and np.abs(values).max() <= 360
+    if layer.crs and (on_earth or not layer.crs_is_default):
+        points = plane.from_crs(values, layer.crs, source)
+    elif coordinates.kind == "degrees":
+        own = replace(plane.degrees or Degrees(), west_positive=bool(coordinates.west_positive))
+        if coordinates.planetographic is not None and plane.body and plane.body != EARTH:
+            own = replace(own, axis_ratio=plane.body.axis_ratio if coordinates.planetographic else 1.0)
+        points = plane.from_lonlat(own.to_standard(values))
+    elif coordinates.kind == "plane" and plane.degrees:
+        raise InputError(
+            f"{source} is in lengths, but the catalogue is in degrees. Give longitude and latitude."
+        )
+    else:
+        own_km = (plane.source or plane).km_per_source_unit
+        ratio = KM_PER_UNIT[coordinates.unit] / own_km if coordinates.unit else 1.0
+        points = plane.project(values * (1.0 if abs(ratio - 1) < 1e-4 else ratio))
+    if np.isnan(points).any():
+        raise InputError(
+            f"{source} has places that cannot be put on the catalogue's plane. Check its coordinates."
+        )
+    return points
+
+
+def polygons_on(layer: Layer, plane: Plane) -> list[Polygon]:
+    """One for each row of a layer."""
+    assert layer.geometries is not None
+    table, polygons = layer.table, []
+    require_corner_limit(int(shapely.get_num_coordinates(layer.geometries).sum()), table.source)
+
+    def project(values: Array) -> Array:
+        return onto_plane(Coordinates(table, values), layer, plane)
+
+    for row, shape in enumerate(layer.geometries):
+        if shape is None or shapely.get_dimensions(shape) < 2 or not 0 < shape.length < np.inf:
+            raise table.error(row, "this is not a polygon. Keep only polygons in the layer.")
+        # Edges that are straight in degrees, or in another projection, curve on the plane.
+        if layer.crs != plane.crs if layer.crs else (plane.degrees or plane.source):
+            shape = shapely.segmentize(shape, shape.length / 200)
+        polygons.append(usable(shapely.transform(shape, project), f"{table.source}, {table.place(row)}"))
+    if not polygons:
+        raise InputError(f"{table.source} has no polygons.")
+    return polygons
+
+
+def counted_area_on(area: Layer, plane: Plane) -> Polygon:
+    """From polygons, or from rings in degrees, which may cross any meridian or enclose a pole."""
+    assert area.geometries is not None
+    source = area.table.source
+    if area.table.names != [IS_HOLE]:
+        return joined(polygons_on(area.with_axes_settled(), plane), source)
+    require_corner_limit(int(shapely.get_num_coordinates(area.geometries).sum()), source)
+    own, rings = plane.degrees or Degrees(), []
+    for line in area.geometries:
+        corners = plane.from_lonlat(own.to_standard(shapely.get_coordinates(line)))
+        if not np.isfinite(corners).all():
+            raise InputError(f"{source}: its outline reaches around the body.")
+        rings.append(usable(shapely.Polygon(corners), f"{source}: its outline"))
+    is_hole = np.array(area.table.columns.cells(0), dtype=bool)
+    polygons = np.array(rings, dtype=object)
+    if is_hole.all():
+        raise InputError(f"{source}: its outline has no outer ring.")
+    holes = shapely.STRtree(polygons[is_hole])
+    # An outer ring may be an island in another's hole.
+    parts = [
+        outer.difference(
+            shapely.union_all([h for h in holes.geometries[holes.query(outer)] if h.area < outer.area])
+        )
+        for outer in polygons[~is_hole]
+    ]
+    return joined(parts, source)
+
+
+def joined(polygons: list[Polygon], what: str) -> Polygon:
+    return usable(shapely.union_all(polygons), what)
+
+
+def require_corner_limit(count: int, what: str) -> None:
+    if count > MOST_CORNERS_READ:
+        raise InputError(f"{what} has {count:,} corners, and the limit is 2 million. Simplify its outlines.")
+
+
+def usable(polygon: Polygon, what: str) -> Polygon:
+    """Valid, with an area, and with few enough corners that integrals over it end."""
+    if (count := int(shapely.get_num_coordinates(polygon))) > MOST_CORNERS:
+        require_corner_limit(count, what)
+        plainer, shift_km = simplified(polygon, MOST_CORNERS, _MOST_SHIFT)
+        if plainer is None:
+            raise InputError(
+                f"{what} has {count:,} corners, and cannot be brought to the limit of {MOST_CORNERS:,} "
+                f"without changing its shape by over {_MOST_SHIFT:.1%}. Simplify it, or mend it if it "
+                "crosses itself."
+            )
+        warn(
+            f"{what} has {count:,} corners, and was simplified to {shapely.get_num_coordinates(plainer):,}. "
+            f"Its outline moved by at most {1000 * shift_km:.2g} m."
+        )
+        polygon = plainer
+    if not polygon.is_valid:
+        raise InputError(
+            f"{what} is not a valid polygon ({shapely.is_valid_reason(polygon)}). Mend its outline."
+        )
+    if not polygon.area > 0:
+        raise InputError(f"{what} encloses no area. Give a polygon.")
+    return polygon
