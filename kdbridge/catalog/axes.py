@@ -19,7 +19,7 @@ _NEAR_THE_LINE_DEG = 10  # a field in two hemispheres comes this near to the lin
 
 def read_axis(table: Table, index: int, *, angles: bool) -> Parsed:
     parsed = table.parse(index, angles=angles)
-    if not angles:
+    if not angles or (parsed.letters is None and _are_lengths(parsed.values)):
         return parsed
     after = index + 1
     if parsed.letters is None and fraction_columns(table, index):
@@ -37,6 +37,11 @@ def read_axis(table: Table, index: int, *, angles: bool) -> Parsed:
     if parsed.letters is None and (column_and_letters := _hemispheres(table, index, after, parsed.values)):
         parsed = _in_hemispheres(table, parsed, *column_and_letters)
     return _with_o_settled(table, index, parsed)
+
+
+def _are_lengths(values: Array) -> bool:
+    sample = np.abs(values[:: max(1, len(values) // 5000)])
+    return bool(np.sum(sample > 360) > np.sum(sample <= 360))
 
 
 def fraction_columns(table: Table, index: int) -> list[tuple[int, int]]:
