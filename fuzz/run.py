@@ -1,7 +1,7 @@
-"""Fuzz one parser with atheris: python fuzz/run.py TARGET FOLDER [libFuzzer's flags, such as -max_total_time=60]
+"""Fuzz one parser with atheris: python fuzz/run.py TARGET FOLDER [-max_total_time=60, or other flags]
 
-FOLDER keeps the corpus between runs. The run goes on past a fault, and saves the shortest input for each place
-that fails as FOLDER/TARGET-found-*. An input that takes over ten seconds ends it.
+FOLDER keeps the corpus between runs. The run goes on past a fault, and saves the shortest input for each
+place that fails as FOLDER/TARGET-found-*. An input that takes over ten seconds ends it.
 """
 
 import sys

@@ -15,7 +15,7 @@ from kdbridge.catalog import cells, dates, vocabulary
 from kdbridge.catalog.ages import number_and_unit
 from kdbridge.catalog.headers import Heading
 from kdbridge.geo.bodies import as_body
-from kdbridge.geostat.models import as_variogram
+from kdbridge.geostat.models import Variogram
 from kdbridge.runs.common.fields_file import parsed_toml
 
 _OPTIONS = [
@@ -64,7 +64,8 @@ def lengths(data):
 
 
 def variograms(data):
-    str(as_variogram(data.decode(errors="replace")))
+    for cross in (True, False):
+        str(Variogram.from_text(data.decode(errors="replace"), cross=cross))
 
 
 def toml(data):
@@ -86,8 +87,7 @@ TARGETS = {
             'lon,lat,age_ka,name\n14.1,41.2,3,"a, b"\n14°30\'E,41.5 N,4,#N/A\n# note\n14.3,41,5,c\n',
             "Title\nLatitud Sur;Longitud Oeste;w\ndeg;deg;km3\n35,1;71,2;1\n35,3;71,1;2\nTotal;70;142\n",
             "# x y z\n500000 4100000 1\n501000 4102000 2\n503000 4101000 -9999\n",
-            "easting\tnorthing\tw\tzone\n760000\t4100000\t1\t11N\n240000\t4102000\t2\t12S\n250000\t4100000\"
-            "t2\t12\n",
+            "x\ty\tw\tzone\n760000\t4100000\t1\t11N\n240000\t4102000\t2\t12T\n250000\t4100000\t2\t12\n",
             "lat_deg|lat_min|NS|lon_deg|lon_min|EW\n41|30|S|14|15|O\n41|45|N|14|30|E\n",
             "緯度,経度,w\n北緯35度30分,東経138度,1\n35.4,138.2,2\n",
         ),

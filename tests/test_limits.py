@@ -155,7 +155,7 @@ def test_a_polygon_of_very_many_corners(yucca):
     with pytest.warns(kb.KdbridgeWarning, match="100,001 corners, and was simplified"):
         region = as_region(polygon, yucca.plane)
     assert shapely.get_num_coordinates(region) <= 10_000 and region.area == pytest.approx(polygon.area, 1e-4)
-    with pytest.raises(kb.InputError, match="limit of 10,000"):
+    with pytest.raises(kb.InputError, match="limit of 50,000"):
         as_region(wavy(100_000, 5), yucca.plane)
 
 

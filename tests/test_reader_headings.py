@@ -56,6 +56,7 @@ def test_headings_in_each_language_and_encoding(plain, south_west, encodings):
         ("Lintang;Bujur", "{lat} LS;{lon} BB"),
         ("a;b", "{lat}°S;{lon}°W"),
         ("Sur;Oeste", "{lat};{lon}"),
+        ("Latitude - S;Longitude - W", "{lat};{lon}"),
         ("latS;lonw", "{lat};{lon}"),
         ("y (south);x (west)", "{lat};{lon}"),
         ("Lat (south negative);Lon (-W)", "-{lat};-{lon}"),
@@ -64,6 +65,10 @@ def test_headings_in_each_language_and_encoding(plain, south_west, encodings):
         ("Latitud;Longitud;Hemisferio", "{lat};{lon};SW"),
         ("Latitud;;Longitud;", "{lat};Sur;{lon};O"),
         ("lat;lon;lat_hemisphere;lon_hemisphere;flank", "{lat};{lon};S;W;E"),
+        ("Latitud Sur Longitud Oeste", "{lat} {lon}"),
+        ("lat;lon;Longitude convention", "-{lat};{lon};positive west"),
+        ("# Column 1: latitude\n# Column 2: longitude", "-{lat} -{lon}"),
+        ("# lat lon", "7 -{lat} -{lon}"),
         ("# no names", "{lat};S;{lon};W"),
     ],
 )
@@ -78,6 +83,8 @@ def test_what_only_looks_like_a_hemisphere_or_a_coordinate():
     assert "'Activo' was not taken" in text
     catalog, _ = said(table("Länge,Breite,Rechtswert,Hochwert", LAT, LAT, LON * 7e3, LAT * 1e5))
     assert catalog.reading["columns"] == ["Rechtswert", "Hochwert"]
+    for header in ("Sample lon,Sample lat,Lu,Saga", "x,y,est,west", "Longitud,Latitud,Longitud (km),Breite"):
+        assert_at(read(table(header, *NORTH_EAST.T, LON, LAT)), NORTH_EAST)
     for text in (table("Lon (O),Lat", LON, LAT), table("Lon,Lat", [f"{lon} O" for lon in LON], LAT)):
         with pytest.raises(kb.InputError, match=r"O (may be|is) east"):
             read(text)
@@ -123,6 +130,8 @@ def test_an_assumed_order_is_reported_only_where_the_other_is_possible():
         assert "column 1 was taken as longitude" in said(table(top, *NORTH_EAST.T))[1].replace("V1", "1")
     assert not said(table("", *made.field(140, 41).T))[1]
     assert not said(table("", *NORTH_EAST.T), x=1, y=2)[1]
+    with pytest.raises(kb.InputError, match="puts north first, but does not fit the 2 columns"):
+        read(table("# id lat lon depth", *NORTH_EAST.T))
     assert "call the northing X" in said("X座標,Y座標\n-35000,-6000\n-36000,-7000", crs=6677)[1]
 
 

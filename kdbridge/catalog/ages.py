@@ -71,7 +71,9 @@ class AgeUnit:
 
 def number_and_unit(age: Age, setting: str) -> tuple[float, str | None]:
     if isinstance(age, str) and (match := _WITH_UNIT.fullmatch(age)):
-        return float(match[1]), named_unit(match[2], f"In <<{setting}>>, the unit")
+        return numbers(match[1], f"<<{setting}>>", "AGE")[0], named_unit(
+            match[2], f"In <<{setting}>>, the unit"
+        )
     return numbers(age, f"<<{setting}>>", "AGE")[0], None
 
 

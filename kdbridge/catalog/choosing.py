@@ -7,7 +7,7 @@ import numpy as np
 from kdbridge.catalog import cells
 from kdbridge.catalog.axes import fraction_columns
 from kdbridge.catalog.headers import Heading, is_placeholder
-from kdbridge.catalog.table import Table
+from kdbridge.catalog.table import Table, quoted
 from kdbridge.errors import InputError, listing
 
 NAME_THEM = "Name them with <<x>> and <<y>>."
@@ -16,12 +16,15 @@ NAME_THEM = "Name them with <<x>> and <<y>>."
 def choose_columns(table: Table, projected: bool) -> tuple[int, int]:
     headings = _headings(table)
     kinds = ("plane", "either", "degrees") if projected else ("degrees", "plane", "either")
+    sure = {index: heading for index, heading in headings.items() if not heading.is_doubtful}
+    exact = {index: heading for index, heading in sure.items() if not heading.extra_words}
+    plain = {
+        index: heading for index, heading in headings.items() if index in sure or heading.extra_words < 2
+    }
     choices = [
-        [i for i, heading in headings.items() if heading.kind == kind and not (exact and heading.extra_words)]
-        for exact in (True, False)
-        for kind in kinds
+        [i for i in among if among[i].kind == kind] for among in (exact, sure, plain) for kind in kinds
     ]
-    choices.append([i for i, heading in headings.items() if heading.is_compass and heading.extra_words < 2])
+    choices.append([index for index in plain if plain[index].is_compass])
     for fitting in choices:
         across, up = ([i for i in fitting if headings[i].axis == axis] for axis in (0, 1))
         if across and up:
@@ -78,6 +81,11 @@ def _no_coordinates(table: Table) -> InputError:
 
 
 def _by_position(table: Table) -> tuple[int, int]:
+    if table.unmatched:
+        raise InputError(
+            f"{table.source}: the comment {quoted(table.unmatched)} puts north first, but does not fit the "
+            f"{len(table.names)} columns. Give the positions of the coordinates, as in <<x=2>> <<y=1>>."
+        )
     if len(table.names) == 2:
         return 0, 1
     columns: dict[int, np.ndarray] = {}

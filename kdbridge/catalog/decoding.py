@@ -38,7 +38,7 @@ def decode(content: bytes, source: str, encoding: str | None) -> str:
     if "\0" in text:
         raise InputError(
             f"{source} is not text, nor a format that kdbridge reads. Save it as CSV, xlsx, ods, "
-            "shapefile, GeoPackage, GeoJSON or KML."
+            "shapefile, GeoPackage, GeoJSON or KML. If it is text, remove its NUL characters."
         )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 

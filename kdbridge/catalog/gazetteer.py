@@ -11,7 +11,9 @@ from kdbridge.errors import InputError, listing
 from kdbridge.geo import sphere
 from kdbridge.geo.bodies import EARTH, Body
 
-_SYSTEM_NAMES = ("coordinatesystem", "coordsystem", "coordsys")
+_SYSTEM_NAME = (
+    r"coord(inate)?sys(tem)?|(lon(gitude)?|coord(inate)?)?convention|lon(gitude)?(direction|system)"
+)
 _TRUE_SPHERES = ("Moon", "Venus")  # on which the two kinds of latitude are one
 
 
@@ -81,13 +83,14 @@ def in_stated_system(coordinates: Coordinates, body: Body | None, planetographic
     )
 
 
-def _column(table: Table, *names: str) -> int | None:
-    return next((i for i, own in enumerate(table.names) if re.sub(r"[\W_]", "", own.lower()) in names), None)
+def _column(table: Table, pattern: str) -> int | None:
+    plain = (re.sub(r"[\W_]", "", name.lower()) for name in table.names)
+    return next((index for index, name in enumerate(plain) if re.fullmatch(pattern, name)), None)
 
 
 def _system_column(table: Table) -> int | None:
     """Other tables have a column of that name for a datum."""
-    index = _column(table, *_SYSTEM_NAMES)
+    index = _column(table, _SYSTEM_NAME)
     texts = set() if index is None else set(map(cell_text, table.columns.cells(index)))
     return index if any(_system(text)[0] is not None for text in texts) else None
 

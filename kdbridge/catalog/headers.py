@@ -21,10 +21,26 @@ _OPPOSITE = {"e": "w", "w": "e", "n": "s", "s": "n"}
 _NEUTRAL = {"utm", "wgs", "nad", "coordinate", "point", "vent", "centre", "zone", "to", "in", "d", "degrees"}
 _NEUTRAL |= {"positive", "negative", "planetocentric", "planetographic", "ocentric", "ographic"}
 _UNDERSTOOD = {*LENGTH_WORDS, *_DIRECTIONS, *_NEUTRAL, *_KEYS[0], *_KEYS[1]}
+_TELLING = {"degrees", "utm", *COMPASS, *_KEYS[0], *_KEYS[1]}
 _NOT_A_PLACE = {"err", "error", "sd", "std", "sigma", "unc", "uncertainty", "max", "axis", "hemisphere"}
 _NOT_A_PLACE |= {"minutes", "seconds", "diam", "diameter", "radius", "length", "width", "size", "extent"}
 _NOT_A_PLACE |= {"velocity", "vel", "speed", "displacement", "slope", "gradient", "scale", "count"}
-_ALSO_A_WIDTH = {"breite", "breidd"}
+# Also a width, a length, lutetium, an estimate and so on.
+_TWO_FACED = {
+    "breite",
+    "breidd",
+    "lange",
+    "laenge",
+    "lengd",
+    "lu",
+    "ls",
+    "bt",
+    "bb",
+    "saga",
+    "est",
+    "ns",
+    "ew",
+}
 _USUALLY_LENGTHS = {"este", "norte"}
 _AGES = {"ma", "mya", "myr", "my", "ka", "kya", "kyr", "ky", "ga", "gya", "gyr", "gy"}
 _AGES |= {"yr", "yrs", "year", "years", "bp", "ybp"}
@@ -42,7 +58,7 @@ class Heading:
     """`kind` is degrees, plane or either. `extra_words` counts those not understood, as in `peak_east`.
 
     `direction` is e, w, n or s, or o where that may be east or west. `is_compass` marks a name such as
-    North, with no word for the coordinate.
+    North, with no word for the coordinate. `is_doubtful` marks one that often means something else.
     """
 
     kind: str = "either"
@@ -52,11 +68,12 @@ class Heading:
     planetographic: bool | None = None
     extra_words: int = 0
     is_compass: bool = False
+    is_doubtful: bool = False
 
     @staticmethod
     @functools.lru_cache(maxsize=4096)
     def of(name: str) -> "Heading":
-        name = re.sub(r"(?<![\w)])[-−] ?(?=[A-Za-z])", " negative ", name[:_LONGEST])
+        name = re.sub(r"(?<![\w)])[-−](?=[A-Za-z])", " negative ", name[:_LONGEST])
         parts, written = translated(name), set(split_words(name))
         key = next((word for keys in _KEYS for word in parts if word in keys), None)
         kind, axis = next((keys[key] for keys in _KEYS if key and key in keys), ("either", None))
@@ -70,17 +87,19 @@ class Heading:
         elif kind == "either" and written & _USUALLY_LENGTHS:
             kind = "plane"
         extra = sum(word not in _UNDERSTOOD for word in rest)
-        is_size = unit and (written & _ALSO_A_WIDTH or key in _KEYS[3])
+        others = set(translated(" ".join(sorted(written - _TWO_FACED))))
+        is_doubtful = key in _KEYS[3] or (bool(written & _TWO_FACED) and not others & _TELLING)
+        is_size = unit and is_doubtful and kind == "degrees"
         if _NOT_A_PLACE.intersection(rest) or (extra and key in ("e", "n", *_KEYS[3])) or is_size:
             axis = None
-        # These yield to a plainer pair: beside x and y, n is a count and Breite a width.
-        extra += (key in ("e", "n") and kind == "either") or key in _KEYS[3]
-        extra += bool(written & _ALSO_A_WIDTH) and not rest
+        # These yield to a plainer pair: beside x and y, n is a count, and Longitud (km) is a length.
+        extra += kind == "either" and key in _KEYS[2] and (key in ("e", "n") or key not in written)
+        extra += kind == "degrees" and unit is not None
         graphic = next(
             (word.endswith("ographic") for word in rest if re.fullmatch("(planet)?o(graph|centr)ic", word)),
             None,
         )
-        return Heading(kind, axis, unit, direction, graphic, extra, key in _KEYS[2] | _KEYS[3])
+        return Heading(kind, axis, unit, direction, graphic, extra, key in _KEYS[2] | _KEYS[3], is_doubtful)
 
 
 def _direction(parts: list[str], axis: int | None) -> str | None:

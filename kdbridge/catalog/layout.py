@@ -15,19 +15,6 @@ _ERROR = (
 )
 _SPREADSHEET_ERROR = re.compile(_ERROR, re.IGNORECASE)
 _DATA_BEHIND_A_MARK = re.compile(rf"{_ERROR}(?![^\s,;|])|#\d\w*(?![^\s,;|])|>=? ?\d", re.IGNORECASE)
-_TITLE_WORDS = {
-    "of",
-    "the",
-    "from",
-    "for",
-    "near",
-    "vents",
-    "locations",
-    "positions",
-    "coordinates",
-    "catalog",
-}
-_TITLE_WORDS |= {"catalogue"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +23,7 @@ class Layout:
     units: tuple[str, ...]
     first: int
     has_header: bool
+    unmatched: str = ""  # a comment that puts latitude first, but does not fit the columns
 
 
 def count_numbers(row: list[str]) -> int:
@@ -53,27 +41,6 @@ def is_comment(row: list[str], width: int) -> bool:
     if not first.startswith(COMMENT_MARKS) or _SPREADSHEET_ERROR.fullmatch(first):
         return False
     return not (starts_like_data(first) and len(row) == width and count_numbers(row[1:]) >= 2)
-
-
-def names_in_comments(lines: list[str], width: int) -> list[str] | None:
-    """The last comment that names so many columns, with coordinates among them, however it parts them."""
-    for line in reversed(lines):
-        text = line.strip()
-        if not text.startswith(COMMENT_MARKS) or len(text) > 5000:
-            continue
-        text = text.lstrip("#%/> \t")
-        for listed in (text, text.partition(":")[2], text.partition("=")[2]):
-            spaced = re.findall(r"[^\s,;|]+(?: [(\[][^)\]]{0,30}[)\]])?", listed)
-            for parts in (re.split(r"[,;|\t]", listed), re.split(r"\s{2}", listed), spaced):
-                names = [name.strip(" \"'") for name in parts if name.strip()]
-                if len(names) == width and names_coordinates(names) and not names[0].endswith(":"):
-                    return names
-    return None
-
-
-def is_title(names: list[str]) -> bool:
-    """Whether these are the words of a sentence, which happen to be as many as the columns."""
-    return not _TITLE_WORDS.isdisjoint(name.lower() for name in names[1:])
 
 
 def find_layout(rows: list[list[str]], source: str) -> Layout:

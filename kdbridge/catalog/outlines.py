@@ -16,7 +16,7 @@ from kdbridge.geo.plane import Plane
 from kdbridge.geo.polygons import Polygon, simplified
 from kdbridge.units import KM_PER_UNIT, Array
 
-MOST_CORNERS, MOST_CORNERS_READ = 10_000, 2_000_000
+ENOUGH_CORNERS, MOST_CORNERS, MOST_CORNERS_READ = 10_000, 50_000, 2_000_000
 _MOST_SHIFT = 0.001  # of a polygon's width, when it is simplified
 
 
@@ -133,20 +133,22 @@ def require_corner_limit(count: int, what: str) -> None:
 
 def usable(polygon: Polygon, what: str) -> Polygon:
     """Valid, with an area, and with few enough corners that integrals over it end."""
-    if (count := int(shapely.get_num_coordinates(polygon))) > MOST_CORNERS:
+    if (count := int(shapely.get_num_coordinates(polygon))) > ENOUGH_CORNERS:
         require_corner_limit(count, what)
-        plainer, shift_km = simplified(polygon, MOST_CORNERS, _MOST_SHIFT)
-        if plainer is None:
+        plainer, shift_km = simplified(polygon, ENOUGH_CORNERS, _MOST_SHIFT)
+        if plainer is not None:
+            warn(
+                f"{what} has {count:,} corners, and was simplified to "
+                f"{shapely.get_num_coordinates(plainer):,}. Its outline moved by at most "
+                f"{float(f'{1000 * shift_km:.2g}'):,g} m."
+            )
+            polygon = plainer
+        elif count > MOST_CORNERS:
             raise InputError(
-                f"{what} has {count:,} corners, and cannot be brought to the limit of {MOST_CORNERS:,} "
+                f"{what} has {count:,} corners, and cannot be brought within the limit of {MOST_CORNERS:,} "
                 f"without changing its shape by over {_MOST_SHIFT:.1%}. Simplify it, or mend it if it "
                 "crosses itself."
             )
-        warn(
-            f"{what} has {count:,} corners, and was simplified to {shapely.get_num_coordinates(plainer):,}. "
-            f"Its outline moved by at most {1000 * shift_km:.2g} m."
-        )
-        polygon = plainer
     if not polygon.is_valid:
         raise InputError(
             f"{what} is not a valid polygon ({shapely.is_valid_reason(polygon)}). Mend its outline."

@@ -69,6 +69,7 @@ class Table:
     usual_decimal: str | None = "."  # what the rest of the file suggests
     codes: Codes = field(default_factory=Codes)  # for a missing value
     bad: BadRows = field(default_factory=BadRows)  # shared with every selection of the rows
+    unmatched: str = ""  # as in Layout
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -21,10 +21,9 @@ from kdbridge.catalog.layout import (
     count_numbers,
     find_layout,
     is_comment,
-    is_title,
-    names_in_comments,
     starts_like_data,
 )
+from kdbridge.catalog.preamble import with_names_above
 from kdbridge.catalog.table import Table, require_row_limit
 from kdbridge.errors import InputError, counted, listing, warn
 from kdbridge.progress import progress
@@ -80,15 +79,12 @@ def _table(lines: list[str], source: str, decimal: str | None) -> Table:
     rows, ends = zip(*((row or [""], end) for row, _, end in _closed_records(top, delimiter, 2)))
     layout = find_layout(list(rows), source)
     start = skipped + (ends[layout.first - 1] if layout.first else 0)
-    if not names_coordinates(layout.names):
-        sample = Counter(len(row) for row in rows[layout.first :] if count_numbers(row) >= 2)
-        width = sample.most_common(1)[0][0] if sample else len(layout.names)
-        is_in_comment = layout.has_header and start <= preamble
-        names = names_in_comments(lines[: max(start, preamble)][-TOP_ROWS:], width)
-        if names and (is_in_comment or not layout.has_header):
-            layout = Layout(names, (), layout.first, True)
-        elif layout.has_header and (delimiter is None or is_in_comment) and is_title(layout.names):
-            layout = Layout([str(column + 1) for column in range(width)], (), layout.first, False)
+    if data := [
+        row for row in rows[layout.first :] if count_numbers(row) >= 2 and not is_comment(row, len(row))
+    ]:
+        width = Counter(map(len, data)).most_common(1)[0][0]
+        above, sample = lines[: max(start, preamble)][-TOP_ROWS:], [row for row in data if len(row) == width]
+        layout = with_names_above(layout, above, sample, is_spaced=delimiter is None)
     return _body_table(lines[start:], start, delimiter, layout, source, decimal)
 
 
@@ -126,6 +122,7 @@ def _body_table(
         decimal,
         usual,
         bad=bad,
+        unmatched=layout.unmatched,
     )
 
 
@@ -157,6 +154,12 @@ def _fitness(lines: list[str], delimiter: str | None) -> tuple[float, ...]:
     rows = [
         row for line in lines[-60:] for row, _ in _split([line], delimiter)
     ]  # a stray quote spoils one line
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    tops = (row for line in lines[:10] for row, _ in _split([line], delimiter))
+    if delimiter and any(
+        len(row) == usual and not count_numbers(row) and names_coordinates(row) for row in tops
+    ):
+        return (3,)  # even if the rows are unreadable, no other cut is right
     numeric = [(len(row), count) for row in rows if (count := count_numbers(row)) >= 2]
     if not numeric:
         # Names with nothing under them still show the delimiter, and a title above them is no data.

@@ -68,7 +68,7 @@ def simplified(polygon: Polygon, most_corners: int, most_shift: float) -> tuple[
     None if that would be over `most_shift` of its width, or would change its area by that share.
     """
     width = math.sqrt(polygon.envelope.area)
-    tolerance, moved, plainer = most_shift * width / 4**7, 0.0, polygon
+    tolerance, moved, plainer = most_shift * width * 0.75 / 4**7, 0.0, polygon
     while shapely.get_num_coordinates(plainer) > most_corners:
         if not 0 < (moved := moved + tolerance) <= most_shift * width:
             return None, moved

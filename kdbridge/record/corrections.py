@@ -63,6 +63,9 @@ class Replayed:
     def gave(self, *names: str) -> bool:
         return any(self.before["run"]["options"].get(name) for name in names)
 
+    def warns(self, pattern: str) -> bool:
+        return any(re.search(pattern, text) for text in self.after.get("warnings", ()))
+
     @property
     def catalogs(self) -> list[Summary]:
         return [own["catalog"] for own in (self.after, *self.after.get("fields", ())) if "catalog" in own]
@@ -111,6 +114,10 @@ def _reads_axes_anew(run: Replayed) -> bool:
 
 def _uses_raster_anew(run: Replayed) -> bool:
     return run.gave("secondary_raster") and "cross_variogram" in run.before.get("model", {})
+
+
+def _is_from_a_workbook(run: Replayed) -> bool:
+    return any(catalog["source"].endswith("]") for catalog in run.catalogs)
 
 
 def _is_only_contours(run: Replayed) -> bool:
@@ -188,6 +195,28 @@ CORRECTIONS: dict[str, tuple[Callable[[Replayed], bool], str]] = {
         "The order and direction of the axes, and the kind of latitude, now follow the CRS.",
     ),
     "body-figure": (_has_own_figure, "The radius, and any strong flattening, now come from the CRS."),
+    "headings": (
+        lambda run: run.differs(r"catalog\.columns"),
+        "Coordinates are now found by headings in more languages, and by a header behind a comment mark.",
+    ),
+    "marked-rows": (
+        lambda run: run.differs(r"catalog\.rows$"),
+        "A row that starts with #N/A, or the like, is no longer taken for a comment.",
+    ),
+    "merged-cells": (
+        lambda run: run.differs(r"catalog\.left_out") and not run.gave("group") and _is_from_a_workbook(run),
+        "A merged cell now holds for every row that it spans.",
+    ),
+    "utm-zones": (lambda run: run.warns("puts the points in UTM"), "A column of UTM zones is now obeyed."),
+    "two-sample-test": (
+        lambda run: run.differs(r"^test\.") and not run.differs("count|matrix"),
+        "The two-sample test now bins as asked, says whether it did, and uses exact gradients for large "
+        "samples.",
+    ),
+    "large-inputs": (
+        lambda run: run.warns("were averaged|corners, and was simplified"),
+        "A very fine weight raster is now averaged, and a polygon of very many corners simplified.",
+    ),
     "dates": (
         lambda run: (
             run.differs("count")
