@@ -30,6 +30,6 @@ def run():
             report(
                 f"Time over `numpy.loadtxt`'s: {name}",
                 ours / theirs,
-                most=3,
+                most=2,
                 detail=f"{ours:.3g} s against {theirs:.3g} s",
             )

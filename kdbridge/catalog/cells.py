@@ -17,6 +17,7 @@ _SAME_AS_ASCII = str.maketrans(
     | {chr(0xFEE0 + ord(narrow)): narrow for narrow in "+-.,0123456789"}  # full-width forms
 )
 _PLAIN = re.compile(NUMBER)
+_SHORT_DECIMAL = re.compile(r"-?\d{1,20}(?:\.\d*)?")  # most cells, which need no closer look
 _GROUPED = {
     ".": re.compile(
         r"[-+]?[1-9]\d{0,2}(?:([, '])\d{3})(?:\1\d{3})*(?:\.\d*)?|[-+]?[1-9]\d?(?:,\d\d)+,\d{3}(?:\.\d*)?"
@@ -87,7 +88,7 @@ def _english_angle(text: str) -> tuple[float, str] | None:
 
 def looks_numeric(text: str) -> bool:
     text = cleaned(text)
-    if number(text, ".") is not None or number(text, ",") is not None:
+    if _SHORT_DECIMAL.fullmatch(text) or number(text, ".") is not None or number(text, ",") is not None:
         return True
     # A bare E5 or N12 is more often a name than an angle.
     if not re.search(r"[°度도]|\d ?[NSEWnsew]$|\d[.,: ]\d", text):
@@ -100,7 +101,7 @@ def decimal_marks(texts: Iterable[str]) -> dict[str, str]:
     """Each decimal mark that some cell needs, with the first such cell."""
     found: dict[str, str] = {}
     for text in texts:
-        if "." in text or "," in text:
+        if "," in text or ("." in text and not ("." in found and text.count(".") == 1)):
             with_point, with_comma = (number(text, mark) is not None for mark in ".,")
             if with_point != with_comma:
                 found.setdefault("." if with_point else ",", text)

@@ -232,5 +232,7 @@ def _counts_south(table: Table, name: str, heading: Heading, parsed: Parsed) -> 
 
 def _signed(parsed: Parsed, *, marked_flip: bool, unmarked_flip: Any) -> Array:
     """A letter states its own direction, whichever way the column counts."""
+    if not (marked_flip or unmarked_flip):
+        return parsed.values
     marked = parsed.letters != "" if parsed.letters is not None else False
     return parsed.values * np.where(marked, -1 if marked_flip else 1, -1 if unmarked_flip else 1)

@@ -121,7 +121,7 @@ def frame_of(
 def within_range(coordinates: Coordinates) -> Coordinates:
     """Degrees, without the bad rows that are out of range. If many are, the columns are at fault."""
     values = coordinates.values
-    if max(values.max(), -values.min()) <= 90:
+    if all(max(axis.max(), -axis.min()) <= limit for axis, limit in zip(values.T, (360, 90))):
         return coordinates
     beyond = np.abs(values) > (360, 90)
     rows = np.flatnonzero(beyond[:, 0] | beyond[:, 1])

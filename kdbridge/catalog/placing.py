@@ -20,6 +20,7 @@ MOST_TURN_DEG = 5.0  # more than anywhere in a UTM zone
 _NOTABLE_DISTORTION = 0.05
 _FAR_FROM_USE_DEG = 5.0
 _OUTLIER_GAP = 4.0
+_MANY_POINTS = 200_000
 _FARTHEST_KM = 1e12  # beyond this, powers of a length overflow
 
 
@@ -80,11 +81,14 @@ def place(coordinates: Coordinates, frame: Frame, keep_crs: bool) -> Placed:
 
 def _on_equal_area_plane(coordinates: Coordinates, frame: Frame, lonlat: Array, own: Plane | None) -> Placed:
     assert frame.body is not None
-    vectors = sphere.unit_vectors(lonlat)
+    # These only choose the centre, and for many points single precision is several times as quick.
+    vectors = sphere.unit_vectors(lonlat.astype(np.float32) if len(lonlat) > _MANY_POINTS else lonlat)
     outliers = _name_outliers(coordinates, vectors)
     bulk = np.delete(vectors, outliers, axis=0) if len(outliers) else vectors
-    mean = np.ones(len(bulk)) @ bulk
-    reach = np.degrees(np.arccos(np.clip((bulk @ mean).min() / max(np.linalg.norm(mean), 1e-300), -1, 1)))
+    mean = np.array([axis.sum(dtype=float) for axis in bulk.T])
+    reach = np.degrees(
+        np.arccos(np.clip((bulk @ mean.astype(bulk.dtype)).min() / max(np.linalg.norm(mean), 1e-300), -1, 1))
+    )
     if reach > WIDEST_DEG:
         raise InputError(
             f"{coordinates.table.source} is too wide for one plane: points lie {reach:.0f}° from its "

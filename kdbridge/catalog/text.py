@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from kdbridge.catalog.layout import (
     is_comment,
     starts_like_data,
 )
+from kdbridge.catalog.lines import Lines
 from kdbridge.catalog.preamble import with_names_above
 from kdbridge.catalog.table import Table, require_row_limit
 from kdbridge.errors import InputError, counted, listing, warn
@@ -40,7 +42,7 @@ _SPACED_FIELD = re.compile(
 class TextColumns:
     """Columns are cut from the lines only when asked for, so that a wide file takes little memory."""
 
-    records: list[str]
+    records: list[str] | Lines
     delimiter: str | None
     plain: dict[int, Array] = field(default_factory=dict)
 
@@ -55,10 +57,8 @@ class TextColumns:
 
 
 def read_text(text: str, source: str, decimal: str | None) -> Table:
-    require_row_limit(text.count("\n") - TOP_ROWS, source)
-    lines = text.split("\n")
-    while lines and not lines[-1].strip():
-        lines.pop()
+    lines = Lines.of(text)
+    require_row_limit(len(lines) - TOP_ROWS, source)
     if not lines:
         raise InputError(f"{source} is empty. It should have a row for each point.")
     try:
@@ -70,10 +70,10 @@ def read_text(text: str, source: str, decimal: str | None) -> Table:
         ) from None
 
 
-def _table(lines: list[str], source: str, decimal: str | None) -> Table:
+def _table(lines: Lines, source: str, decimal: str | None) -> Table:
     preamble = next((i for i, line in enumerate(lines) if line.strip() and not _is_remark(line)), 0)
     skipped = max(0, preamble - 5)  # a long block of comments must not crowd the data out of the sample
-    top = lines[skipped : skipped + TOP_ROWS]
+    top = list(islice(lines, skipped, skipped + TOP_ROWS))
     delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(top, candidate))
     # One stray quote must not hide the rows below it.
     rows, ends = zip(*((row or [""], end) for row, _, end in _closed_records(top, delimiter, 2)))
@@ -83,9 +83,12 @@ def _table(lines: list[str], source: str, decimal: str | None) -> Table:
         row for row in rows[layout.first :] if count_numbers(row) >= 2 and not is_comment(row, len(row))
     ]:
         width = Counter(map(len, data)).most_common(1)[0][0]
-        above, sample = lines[: max(start, preamble)][-TOP_ROWS:], [row for row in data if len(row) == width]
+        above, sample = (
+            list(islice(lines, max(start, preamble)))[-TOP_ROWS:],
+            [row for row in data if len(row) == width],
+        )
         layout = with_names_above(layout, above, sample, is_spaced=delimiter is None)
-    return _body_table(lines[start:], start, delimiter, layout, source, decimal)
+    return _body_table(lines.after(start), start, delimiter, layout, source, decimal)
 
 
 def free_format_table(body: list[str], start: int, layout: Layout, source: str, decimal: str | None) -> Table:
@@ -100,15 +103,20 @@ def free_format_table(body: list[str], start: int, layout: Layout, source: str, 
 
 
 def _body_table(
-    body: list[str], start: int, delimiter: str | None, layout: Layout, source: str, decimal: str | None
+    body: list[str] | Lines,
+    start: int,
+    delimiter: str | None,
+    layout: Layout,
+    source: str,
+    decimal: str | None,
 ) -> Table:
-    sample = [row for line in body[:TOP_ROWS] for row, _ in _split([line], delimiter) if any(row)]
+    sample = [row for line in islice(body, TOP_ROWS) for row, _ in _split([line], delimiter) if any(row)]
     usual, bad = _usual_decimal(sample, delimiter), BadRows()
     plain = _plain_numbers(body, sample, delimiter, len(layout.names)) if (decimal or usual) == "." else None
     if plain:
         records, numbers = body, np.arange(start + 1, start + len(body) + 1)
     else:
-        records, numbers = _records(body, start, delimiter, layout, source, bad)
+        records, numbers = _records(list(body), start, delimiter, layout, source, bad)
     require_row_limit(len(records), source)
     return Table(
         source,
@@ -156,8 +164,10 @@ def _fitness(lines: list[str], delimiter: str | None) -> tuple[float, ...]:
     ]  # a stray quote spoils one line
     usual = Counter(map(len, rows)).most_common(1)[0][0]
     tops = (row for line in lines[:10] for row, _ in _split([line], delimiter))
-    if delimiter and any(
-        len(row) == usual and not count_numbers(row) and names_coordinates(row) for row in tops
+    if (
+        delimiter
+        and len(set(map(len, rows[-20:]))) == 1
+        and any(len(row) == usual and not count_numbers(row) and names_coordinates(row) for row in tops)
     ):
         return (3,)  # even if the rows are unreadable, no other cut is right
     numeric = [(len(row), count) for row in rows if (count := count_numbers(row)) >= 2]
@@ -189,7 +199,7 @@ def _usual_decimal(sample: list[list[str]], delimiter: str | None) -> str | None
 
 
 def _plain_numbers(
-    body: list[str], sample: list[list[str]], delimiter: str | None, width: int
+    body: list[str] | Lines, sample: list[list[str]], delimiter: str | None, width: int
 ) -> dict[int, Array] | None:
     """The numeric columns by NumPy's parser, if every line is a full row of data."""
     if not sample or any(len(row) != width or is_comment(row, width) for row in sample):
@@ -201,7 +211,9 @@ def _plain_numbers(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            table = np.loadtxt(body, dtype=kinds, delimiter=delimiter, quotechar='"', comments=None, ndmin=1)
+            table = np.loadtxt(
+                iter(body), dtype=kinds, delimiter=delimiter, quotechar='"', comments=None, ndmin=1
+            )
     except ValueError:
         return None
     if len(table) != len(body) or (0 not in numeric and np.isin(table["0"], list("#%/> ")).any()):
