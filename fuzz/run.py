@@ -31,12 +31,8 @@ def main(name, folder, *flags):
                 shortest[place] = len(data)
                 Path(folder, f"{name}-found-{place}").write_bytes(data)
 
-    usual = [
-        "-max_len=1500",
-        "-timeout=10",
-        "-print_final_stats=1",
-        f"-artifact_prefix={folder}/{name}-found-",
-    ]
+    usual = ["-max_len=1500", "-len_control=0", "-timeout=10", "-print_final_stats=1"]
+    usual += [f"-dict={Path(__file__).with_name('words.dict')}", f"-artifact_prefix={folder}/{name}-found-"]
     atheris.Setup([sys.argv[0], str(corpus), *usual, *flags], try_one)
     atheris.Fuzz()
 
