@@ -4,17 +4,30 @@ import csv
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from kdbridge.catalog import cells
+from kdbridge.catalog.bad_rows import BadRows
 from kdbridge.catalog.headers import names_coordinates
-from kdbridge.catalog.layout import COMMENT_MARKS, TOP_ROWS, Layout, count_numbers, find_layout, is_comment
+from kdbridge.catalog.layout import (
+    COMMENT_MARKS,
+    TOP_ROWS,
+    Layout,
+    count_numbers,
+    find_layout,
+    is_comment,
+    starts_like_data,
+)
+from kdbridge.catalog.lines import Lines
+from kdbridge.catalog.preamble import with_names_above
 from kdbridge.catalog.table import Table, require_row_limit
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, counted, listing, warn
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
@@ -29,7 +42,7 @@ _SPACED_FIELD = re.compile(
 class TextColumns:
     """Columns are cut from the lines only when asked for, so that a wide file takes little memory."""
 
-    records: list[str]
+    records: list[str] | Lines
     delimiter: str | None
     plain: dict[int, Array] = field(default_factory=dict)
 
@@ -44,10 +57,8 @@ class TextColumns:
 
 
 def read_text(text: str, source: str, decimal: str | None) -> Table:
-    require_row_limit(text.count("\n") - TOP_ROWS, source)
-    lines = text.split("\n")
-    while lines and not lines[-1].strip():
-        lines.pop()
+    lines = Lines.of(text)
+    require_row_limit(len(lines) - TOP_ROWS, source)
     if not lines:
         raise InputError(f"{source} is empty. It should have a row for each point.")
     try:
@@ -59,41 +70,75 @@ def read_text(text: str, source: str, decimal: str | None) -> Table:
         ) from None
 
 
-def _table(lines: list[str], source: str, decimal: str | None) -> Table:
-    preamble = next((i for i, line in enumerate(lines) if not line.lstrip().startswith(COMMENT_MARKS)), 0)
+def _table(lines: Lines, source: str, decimal: str | None) -> Table:
+    preamble = next((i for i, line in enumerate(lines) if line.strip() and not _is_remark(line)), 0)
     skipped = max(0, preamble - 5)  # a long block of comments must not crowd the data out of the sample
-    top = lines[skipped : skipped + TOP_ROWS]
+    top = list(islice(lines, skipped, skipped + TOP_ROWS))
     delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(top, candidate))
-    rows, ends = zip(*_split(top, delimiter))
+    # One stray quote must not hide the rows below it.
+    rows, ends = zip(*((row or [""], end) for row, _, end in _closed_records(top, delimiter, 2)))
     layout = find_layout(list(rows), source)
     start = skipped + (ends[layout.first - 1] if layout.first else 0)
-    sample = [row for row in rows[layout.first :] if any(row)]
-    usual = _usual_decimal(sample, delimiter)
+    if data := [
+        row for row in rows[layout.first :] if count_numbers(row) >= 2 and not is_comment(row, len(row))
+    ]:
+        width = Counter(map(len, data)).most_common(1)[0][0]
+        above, sample = (
+            list(islice(lines, max(start, preamble)))[-TOP_ROWS:],
+            [row for row in data if len(row) == width],
+        )
+        layout = with_names_above(layout, above, sample, is_spaced=delimiter is None)
+    return _body_table(lines.after(start), start, delimiter, layout, source, decimal)
 
-    body = lines[start:]
+
+def free_format_table(body: list[str], start: int, layout: Layout, source: str, decimal: str | None) -> Table:
+    """Rows that follow `start` other lines, and whose fields are parted by spaces, commas or both."""
+    require_row_limit(len(body), source)
+    sample = [line.split() for line in body[:TOP_ROWS] if line.strip()]
+    fitting = sum(len(row) == len(layout.names) and not row[0].endswith((",", ";")) for row in sample)
+    if 2 * fitting < len(sample):  # otherwise any commas are decimal marks
+        mark = ";" if any(";" in field for row in sample for field in row) else ","
+        body = [line.replace(mark, " ") for line in body]
+    return _body_table(body, start, None, layout, source, decimal)
+
+
+def _body_table(
+    body: list[str] | Lines,
+    start: int,
+    delimiter: str | None,
+    layout: Layout,
+    source: str,
+    decimal: str | None,
+) -> Table:
+    sample = [row for line in islice(body, TOP_ROWS) for row, _ in _split([line], delimiter) if any(row)]
+    usual, bad = _usual_decimal(sample, delimiter), BadRows()
     plain = _plain_numbers(body, sample, delimiter, len(layout.names)) if (decimal or usual) == "." else None
     if plain:
-        records, numbers = body, np.arange(start + 1, len(lines) + 1)
+        records, numbers = body, np.arange(start + 1, start + len(body) + 1)
     else:
-        records, numbers = _records(body, start, delimiter, layout, source)
+        records, numbers = _records(list(body), start, delimiter, layout, source, bad)
     require_row_limit(len(records), source)
-    columns = TextColumns(records, delimiter, plain or {})
-    positions = np.arange(len(records))
     return Table(
         source,
         layout.names,
-        columns,
-        positions,
+        TextColumns(records, delimiter, plain or {}),
+        np.arange(len(records)),
         numbers,
         "line",
         layout.has_header,
         layout.units,
         decimal,
         usual,
+        bad=bad,
+        unmatched=layout.unmatched,
     )
 
 
-def _split(lines: list[str], delimiter: str | None) -> Iterator[tuple[list[str], int]]:
+def _is_remark(line: str) -> bool:
+    return line.lstrip().startswith(COMMENT_MARKS) and not starts_like_data(line)
+
+
+def _split(lines: Iterable[str], delimiter: str | None) -> Iterator[tuple[list[str], int]]:
     """Each record's fields, and how many lines have been used by its end."""
     if delimiter is None:
         for used, line in enumerate(lines, 1):
@@ -113,10 +158,18 @@ def _split(lines: list[str], delimiter: str | None) -> Iterator[tuple[list[str],
 
 def _fitness(lines: list[str], delimiter: str | None) -> tuple[float, ...]:
     """How well a delimiter cuts the lines into equal rows with numbers in them."""
-    lines = [line for line in lines if line.strip() and not line.lstrip().startswith(COMMENT_MARKS)] or lines
+    lines = [line for line in lines if line.strip() and not _is_remark(line)] or lines
     rows = [
         row for line in lines[-60:] for row, _ in _split([line], delimiter)
     ]  # a stray quote spoils one line
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    tops = (row for line in lines[:10] for row, _ in _split([line], delimiter))
+    if (
+        delimiter
+        and len(set(map(len, rows[-20:]))) == 1
+        and any(len(row) == usual and not count_numbers(row) and names_coordinates(row) for row in tops)
+    ):
+        return (3,)  # even if the rows are unreadable, no other cut is right
     numeric = [(len(row), count) for row in rows if (count := count_numbers(row)) >= 2]
     if not numeric:
         # Names with nothing under them still show the delimiter, and a title above them is no data.
@@ -146,7 +199,7 @@ def _usual_decimal(sample: list[list[str]], delimiter: str | None) -> str | None
 
 
 def _plain_numbers(
-    body: list[str], sample: list[list[str]], delimiter: str | None, width: int
+    body: list[str] | Lines, sample: list[list[str]], delimiter: str | None, width: int
 ) -> dict[int, Array] | None:
     """The numeric columns by NumPy's parser, if every line is a full row of data."""
     if not sample or any(len(row) != width or is_comment(row, width) for row in sample):
@@ -158,7 +211,9 @@ def _plain_numbers(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            table = np.loadtxt(body, dtype=kinds, delimiter=delimiter, quotechar='"', comments=None, ndmin=1)
+            table = np.loadtxt(
+                iter(body), dtype=kinds, delimiter=delimiter, quotechar='"', comments=None, ndmin=1
+            )
     except ValueError:
         return None
     if len(table) != len(body) or (0 not in numeric and np.isin(table["0"], list("#%/> ")).any()):
@@ -167,28 +222,62 @@ def _plain_numbers(
 
 
 def _records(
-    body: list[str], start: int, delimiter: str | None, layout: Layout, source: str
+    body: list[str], start: int, delimiter: str | None, layout: Layout, source: str, bad: BadRows
 ) -> tuple[list[str], Array]:
-    """The lines that hold data, with their numbers, once each is known to fit the columns."""
+    """The lines that hold data and fit the columns, with their numbers. Those that do not fit are bad."""
     width = len(layout.names)
-    records, numbers, used = [], [], 0
-    for row, end in _split(body, delimiter):
-        first, used = used, end
-        if not "".join(row).strip() or is_comment(row, width) or row == layout.names:
+    records, numbers, disabled = [], [], []
+    for row, first, end in _closed_records(body, delimiter, width):
+        line = start + first + 1
+        if row is None:
+            bad.add(line, "a quote opens here and runs over the rows below. Close or remove it.")
+        elif not "".join(row).strip() or row == layout.names:
             continue
-        where = f"{source}, line {start + first + 1}"
-        if end - first > 1 and _swallows_rows(body[first:end], delimiter, width):
-            raise InputError(f"{where}: a quote opens here and runs over the rows below. Close or remove it.")
-        # Among spaces, a short row gives no sign of which field is absent.
-        short = delimiter is None and len(row) < width and count_numbers(row) >= 2
-        if short or ("".join(row[width:]).strip() and (delimiter or count_numbers(row) >= 2)):
-            raise InputError(
-                f"{where} has {len(row)} fields, where the table has {width} columns. Put quotes around "
-                "text or numbers that contain the delimiter, and NA where a value is missing."
+        elif is_comment(row, width) or (delimiter is None and body[first].lstrip().startswith("# ")):
+            disabled += (
+                [line] if len(row) == width and count_numbers([row[0].lstrip("#%/ "), *row[1:]]) >= 2 else []
             )
-        records.append(" ".join(body[first:end]))
-        numbers.append(start + first + 1)
+        elif _misfits(row, width, delimiter):
+            bad.add(
+                line,
+                f"{len(row)} fields, where the table has {width} columns. Put quotes around text or "
+                "numbers that contain the delimiter, and NA where a value is missing.",
+            )
+        else:
+            records.append(" ".join(body[first:end]))
+            numbers.append(line)
+    if disabled:
+        warn(
+            f"{source}: {counted(len(disabled), 'row')} behind a comment mark, not read (line "
+            f"{listing(disabled)})."
+        )
     return records, np.array(numbers, dtype=int)
+
+
+def _misfits(row: list[str], width: int, delimiter: str | None) -> bool:
+    if delimiter:
+        return bool("".join(row[width:]).strip())
+    # Among spaces, a short row gives no sign of which field is absent.
+    return len(row) != width and count_numbers(row) >= 2
+
+
+def _closed_records(
+    body: list[str], delimiter: str | None, width: int
+) -> Iterator[tuple[list[str] | None, int, int]]:
+    """Each record's fields, its first line and its end. A line whose quote swallows rows has no fields."""
+    first = 0
+    while first < len(body):
+        resumed = first
+        with suppress(csv.Error):  # a field that never ends
+            for row, used in _split(map(body.__getitem__, range(resumed, len(body))), delimiter):
+                end = resumed + used
+                if end - first > 1 and _swallows_rows(body[first:end], delimiter, width):
+                    break
+                yield row, first, end
+                first = end
+        if first < len(body):
+            yield None, first, first + 1
+            first += 1
 
 
 def _swallows_rows(lines: list[str], delimiter: str | None, width: int) -> bool:
