@@ -21,6 +21,12 @@ def pytest_addoption(parser):
     )
 
 
+def pytest_configure(config):
+    # Workers inherit this. They already fill the cores, and BLAS threads beside them would only spin.
+    if config.getoption("numprocesses", None):
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--slow"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
