@@ -12,10 +12,10 @@ dependencies:
   - gdal
   - libgdal-netcdf
   - numpy>=1.26
-  - scipy>=1.11
+  - scipy>=1.11.4
   - pyproj>=3.6
   - shapely>=2.1
-  - matplotlib-base>=3.8
+  - matplotlib-base>=3.8.4
   - contourpy>=1.2
   - click>=8.2
   - tqdm>=4.66

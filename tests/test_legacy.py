@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import sys
 
@@ -163,9 +164,45 @@ def test_main_runs_as_a_module(tmp_path):
     assert sorted(os.listdir(tmp_path)) == ["bandwidth_ellipse.eps", "synth.grd", "synth.png"]
 
 
+def test_a_star_import_gives_the_libraries_that_the_old_module_had():
+    import pyproj
+    import scipy.linalg
+    import scipy.stats
+    from osgeo import gdal, osr
+
+    names = {}
+    exec("from kdtools import *", names)
+    libraries = {"numpy": np, "os": os, "pyproj": pyproj, "gdal": gdal, "osr": osr}
+    for name, library in {**libraries, "linalg": scipy.linalg, "norm": scipy.stats.norm}.items():
+        assert names[name] is library is getattr(kdtools, name)
+    assert not hasattr(kdtools, "samse")
+
+
+def test_without_gdal_a_star_import_works_until_gdal_is_used(monkeypatch):
+    monkeypatch.setitem(sys.modules, "osgeo.gdal", None)
+    names = {}
+    exec("from kdtools import *", names)
+    with pytest.raises(kb.NotInstalledError, match="libgdal-dev"):
+        names["gdal"].Open("density.tif")
+
+
+def test_the_migration_pages_line_draws_the_default_levels():
+    from matplotlib.figure import Figure
+
+    x, y, density = kdtools.KD(np.eye(2), [[0, 0]], [[-6, 6], [-6, 6]], [1, 1])
+    contours = kdtools.contourBySigma(density)
+    assert list(contours) == [step / 4 for step in range(1, 13)]
+    assert kdtools.contourBySigma(density, [1, 2, 3]) == {sigma: contours[sigma] for sigma in (1, 2, 3)}
+    names = {"plt": Figure().subplots(), "X": x, "Y": y, "D": density, "levels": list(contours.values())}
+    old, new = re.findall(r"(?m)^[-+](plt.+)", (ROOT / "docs" / "migration.md").read_text())
+    with pytest.raises(ValueError, match="must be increasing"):
+        eval(old, names)
+    assert set(eval(new, names).levels) == set(contours.values())
+
+
 def test_importing_loads_no_r_gdal_or_matplotlib():
     code = (
-        "import sys, kdtools; print([m for m in ('rpy2', 'osgeo', 'matplotlib', "
+        "import sys, kdtools; print([m for m in ('rpy2', 'osgeo', 'matplotlib', 'scipy', "
         "'kdbridge.geostat') if m in sys.modules])"
     )
     assert python(code).stdout == "[]\n"

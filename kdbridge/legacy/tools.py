@@ -1,15 +1,10 @@
-"""The KDtools API, as thin adapters. Unlike the rest of kdbridge, these keep the caller's own units."""
+"""The KDtools functions, as thin adapters."""
 
-import functools
-import inspect
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, cast
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pyproj import CRS
-from pyproj.crs import ProjectedCRS
-from pyproj.crs.coordinate_operation import TransverseMercatorConversion
 
 from kdbridge.bandwidth import select_bandwidth
 from kdbridge.bandwidth.ks import MOST_UNBINNED
@@ -17,57 +12,28 @@ from kdbridge.bandwidth.matrix import as_bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density.kernels import Gaussian
 from kdbridge.density.levels import enclosing, sigma_probability
-from kdbridge.errors import InputError, KdbridgeError, require_choice, warn
+from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.files import PathLike
-from kdbridge.geo import gdal
-from kdbridge.geo.bodies import Body
-from kdbridge.geo.grid import MAX_NODES, Field, Grid
+from kdbridge.geo.grid import Field, Grid
 from kdbridge.geo.plane import Plane
+from kdbridge.legacy.arguments import (
+    driver_format,
+    node_grid,
+    old_conventions,
+    transverse_mercator,
+    two_columns,
+)
 from kdbridge.output import plot_ellipses
-from kdbridge.output.rasters import Format, raster_format, write_field
+from kdbridge.output.rasters import write_field
 from kdbridge.output.style import new_axes, save_figure
 from kdbridge.output.tables import shown
 from kdbridge.units import Array, as_points, float_array, numbers, positive
 
 _UNSET = -999
 _SIGMAS = tuple(step / 4 for step in range(1, 13))
-# Both spellings of each keyword were released.
-_SPELLINGS = (
-    ("llcoors", "llcoords"),
-    ("bd", "bandwidth"),
-    ("coors", "coords"),
-    ("ranges", "gridRange"),
-    ("spacings", "gridspacings", "gridRes"),
-)
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _legacy(on_failure: Callable[[], Any] | None = None) -> Callable[[Function], Function]:
-    """Accept either spelling of a keyword. Where scripts test for a failure value, warn and return it."""
-
-    def decorate(function: Function) -> Function:
-        own = inspect.signature(function).parameters
-        renamed = {other: name for names in _SPELLINGS for name in names if name in own for other in names}
-
-        @functools.wraps(function)
-        def adapter(*arguments: Any, **keywords: Any) -> Any:
-            settled = {renamed.get(name, name): value for name, value in keywords.items()}
-            if len(settled) < len(keywords):
-                raise TypeError(f"{function.__name__}() got both spellings of one keyword. Give only one.")
-            try:
-                return function(*arguments, **settled)
-            except KdbridgeError as error:
-                if on_failure is None:
-                    raise
-                warn(f"{function.__name__} failed: {error.template}")
-                return on_failure()
-
-        return cast(Function, adapter)
-
-    return decorate
-
-
-@_legacy(on_failure=lambda: 0)
+@old_conventions(on_failure=lambda: 0)
 def reproject(
     llcoors: ArrayLike,
     planet: str = "earth",
@@ -100,7 +66,7 @@ def reproject(
     >>> reproject([[-117, 0]], utmzone=11).round().tolist()
     [[500000.0, 0.0]]
     """
-    plane, points = _transverse_mercator(planet, utmzone, clon), _two_columns(llcoors)
+    plane, points = transverse_mercator(planet, utmzone, clon), two_columns(llcoors)
     result = plane.to_lonlat(points / 1000) if inverse else plane.from_lonlat(points) * 1000
     for row in np.flatnonzero(np.isnan(result).any(axis=1))[:1]:
         raise InputError(
@@ -109,7 +75,7 @@ def reproject(
     return result
 
 
-@_legacy()
+@old_conventions()
 def rangeBuffer(coords: ArrayLike, B: float = 0) -> Array:
     """The limits of a grid around points.
 
@@ -137,7 +103,7 @@ def rangeBuffer(coords: ArrayLike, B: float = 0) -> Array:
     return np.column_stack([values.min(axis=0) - margin, values.max(axis=0) + margin])
 
 
-@_legacy(on_failure=lambda: np.empty(0))
+@old_conventions(on_failure=lambda: np.empty(0))
 def samse_bandwidth(coords: ArrayLike, *, engine: str = "ks") -> Array:
     """The SAMSE bandwidth (Duong and Hazelton, 2003), unbinned.
 
@@ -161,7 +127,7 @@ def samse_bandwidth(coords: ArrayLike, *, engine: str = "ks") -> Array:
     return _select(coords, "samse", engine)
 
 
-@_legacy(on_failure=lambda: np.empty(0))
+@old_conventions(on_failure=lambda: np.empty(0))
 def scv_bandwidth(coords: ArrayLike, *, engine: str = "ks") -> Array:
     """The smoothed cross-validation bandwidth (Duong and Hazelton, 2005), unbinned.
 
@@ -185,7 +151,7 @@ def scv_bandwidth(coords: ArrayLike, *, engine: str = "ks") -> Array:
     return _select(coords, "scv", engine)
 
 
-@_legacy()
+@old_conventions()
 def ellipseGen(
     bd: ArrayLike, eps: bool = False, epsfilename: PathLike = "bandwidth_ellipse.eps"
 ) -> list[float]:
@@ -220,7 +186,7 @@ def ellipseGen(
     return [float(azimuth), major, minor]
 
 
-@_legacy(on_failure=lambda: None)
+@old_conventions(on_failure=lambda: None)
 def KD(
     bd: ArrayLike, coors: ArrayLike, ranges: ArrayLike, spacings: ArrayLike, weights: ArrayLike | None = ()
 ) -> Any:
@@ -251,14 +217,12 @@ def KD(
     1.0
     """
     weights = float_array(() if weights is None else weights, "weights").ravel()
-    model = Gaussian(
-        Catalog(_two_columns(coors), weights=weights if weights.size else None), as_bandwidth(bd)
-    )
-    grid = _nodes(ranges, spacings)
+    model = Gaussian(Catalog(two_columns(coors), weights=weights if weights.size else None), as_bandwidth(bd))
+    grid = node_grid(ranges, spacings)
     return (*np.meshgrid(grid.x, grid.y), model.on(grid))
 
 
-@_legacy()
+@old_conventions()
 def contourBySigma(
     Z: ArrayLike, sigmas: Sequence[float] = _SIGMAS, gridspacings: ArrayLike = (1, 1)
 ) -> dict[float, float]:
@@ -276,7 +240,8 @@ def contourBySigma(
     Returns
     -------
     dict
-        The level of each sigma, but for those that the grid does not hold.
+        The level of each sigma, in their order, but for those that the grid does not hold. Levels fall as
+        sigma rises, so give matplotlib `sorted(set(levels.values()))`.
 
     Examples
     --------
@@ -291,7 +256,7 @@ def contourBySigma(
     return {sigma: hit[0] for sigma, hit in zip(sigmas, found) if hit}
 
 
-@_legacy(on_failure=lambda: None)
+@old_conventions(on_failure=lambda: None)
 def densityToRaster(
     griddata: ArrayLike,
     ranges: ArrayLike,
@@ -336,7 +301,11 @@ def densityToRaster(
     >>> densityToRaster(np.ones((2, 2)), [[0, 1], [0, 1]], [1, 1], "old.tif", clon=0, planet="mars")
     0
     """
-    chosen, grid, values = _format(driver), _nodes(ranges, spacings), float_array(griddata, "grid's values")
+    chosen, grid, values = (
+        driver_format(driver),
+        node_grid(ranges, spacings),
+        float_array(griddata, "grid's values"),
+    )
     require_choice("outproj", outproj, ("tm", "ll"))
     if values.ndim != 2 or not values.size:
         raise InputError(f"The grid has shape {values.shape}. Give the D that KD returns.")
@@ -348,7 +317,7 @@ def densityToRaster(
         rows, columns = map(np.arange, values.shape)
         grid = Grid(grid.x[0] + grid.dx * columns, grid.y[0] + grid.dy * rows, grid.dx, grid.dy)
     try:
-        plane = _transverse_mercator(planet, utmzone, clon)
+        plane = transverse_mercator(planet, utmzone, clon)
     except InputError as error:
         plane = Plane(km_per_source_unit=0.001)
         if outproj == "ll" or (utmzone, clon) != (_UNSET, _UNSET):
@@ -356,43 +325,6 @@ def densityToRaster(
     field = Field(grid=grid.scaled(0.001), values=values, plane=plane, name="", unit="")
     write_field(field, outrastername, chosen, lonlat=outproj == "ll" and plane.crs is not None)
     return 0
-
-
-def main() -> None:
-    """Run every tool on a made-up field on Mars. Writes bandwidth_ellipse.eps and synth.grd, and plots."""
-    from matplotlib import pyplot
-
-    rng = np.random.default_rng(0)
-    vents = reproject(rng.normal((33, 43), (0.7, 1.1), (50, 2)), planet="mars", clon=33)
-    bandwidth = samse_bandwidth(vents)
-    if not len(bandwidth):
-        return
-    print(
-        "SAMSE kernel: azimuth {:.0f}, deviations {:.0f} and {:.0f} m".format(
-            *ellipseGen(bandwidth, eps=True)
-        )
-    )
-    ranges, spacings = rangeBuffer(vents, 40), (2000, 2000)
-    east, north, density = KD(bandwidth, vents, ranges, spacings)
-    levels = contourBySigma(density, [2, 1], spacings)
-    densityToRaster(
-        density, ranges, spacings, "synth.grd", clon=33, planet="mars", driver="GMT", outproj="ll"
-    )
-    print("Wrote bandwidth_ellipse.eps and synth.grd")
-
-    figure, ax = pyplot.subplots(layout="compressed")
-    figure.colorbar(ax.pcolormesh(east / 1000, north / 1000, density * 1e6), label="Density (per km²)")
-    lines = ax.contour(
-        east / 1000, north / 1000, density, list(levels.values()), colors="white", linewidths=0.8
-    )
-    ax.clabel(lines, fmt={level: f"{sigma}σ" for sigma, level in levels.items()})
-    ax.scatter(vents[:, 0] / 1000, vents[:, 1] / 1000, s=12, c="white", edgecolors="black", linewidths=0.5)
-    ax.set(aspect="equal", xlabel="Easting (km)", ylabel="Northing (km)")
-    if pyplot.get_backend().lower() == "agg":
-        save_figure(figure, "synth.png")
-        print("There is no display, so the plot is in synth.png")
-    else:
-        pyplot.show()
 
 
 def _select(coords: Any, selector: str, engine: str) -> Array:
@@ -403,53 +335,3 @@ def _select(coords: Any, selector: str, engine: str) -> Array:
             'engine="native" is as exact.'
         )
     return select_bandwidth(points, selector, engine=engine, binned=False).matrix.copy()
-
-
-def _two_columns(given: Any) -> Array:
-    values = float_array(given, "coordinates")
-    return as_points(
-        values[:, :2] if values.ndim == 2 and values.shape[1] > 2 and len(values) != 2 else values,
-        "coordinates",
-    )
-
-
-def _nodes(ranges: Any, spacings: Any) -> Grid:
-    west, east, south, north = numbers(ranges, "ranges", "WEST,EAST,SOUTH,NORTH")
-    dx, dy = (positive(step, "A spacing") for step in numbers(spacings, "spacings", "X,Y"))
-    if west > east or south > north:
-        raise InputError("The ranges must be [[west, east], [south, north]], each from low to high.")
-    if (nodes := ((east - west) / dx + 1) * ((north - south) / dy + 1)) > MAX_NODES:
-        fit = 1.1 * np.sqrt(nodes / MAX_NODES)
-        raise InputError(
-            f"The grid has {nodes:.3g} nodes, over 100 million. Use spacings of {dx * fit:.3g}, "
-            f"{dy * fit:.3g}."
-        )
-    return Grid(np.arange(west, east + dx, dx), np.arange(south, north + dy, dy), dx, dy)
-
-
-def _transverse_mercator(planet: str, utmzone: Any, clon: Any) -> Plane:
-    require_choice("planet", str(planet).lower(), ("earth", "mars", "venus"))
-    body = Body.from_name(planet)
-    if body.name == "Earth":
-        if utmzone not in range(1, 61):
-            raise InputError(
-                f"On Earth, utmzone must be from 1 to 60, not {utmzone!r}; clon is for Mars and Venus."
-            )
-        return Plane(CRS.from_epsg(32600 + int(utmzone)), body)
-    if abs(meridian := numbers(clon, "clon", "DEGREES")[0]) > 360:
-        raise InputError(f"On {body.name}, clon must be from -360 to 360, not {clon!r}.")
-    conversion = TransverseMercatorConversion(0, meridian, scale_factor_natural_origin=0.9996)
-    name = f"{body.name} transverse Mercator about {meridian:g}"
-    return Plane(ProjectedCRS(conversion, name=name, geodetic_crs=body.lonlat_crs), body)
-
-
-def _format(driver: str) -> Format:
-    try:
-        return raster_format(driver)
-    except InputError:
-        found = gdal.load().gdal.GetDriverByName(driver)
-    if not found or not {"DCAP_CREATE", "DCAP_CREATECOPY"} & set(found.GetMetadata()):
-        raise InputError(
-            f"GDAL has no driver {driver!r} that writes rasters. Use GTiff, GMT, or see gdalinfo --formats."
-        )
-    return Format(driver, "", nodata=-9999.0)
