@@ -75,7 +75,7 @@ except KeyboardInterrupt: print("stopped", len(select()))
 
 
 def test_conditions_in_r_become_python_ones():
-    with pytest.raises(kb.RError, match="not positive definite"):
+    with pytest.raises(kb.RError, match="leading minor of order 1 is not positive"):
         rbridge.call("select_bandwidth", x=np.ones((5, 2)), selector="Hpi")
     repeats = np.random.default_rng(0).normal(size=(15, 2)).repeat(2, axis=0)
     with pytest.warns(kb.KdbridgeWarning) as caught:

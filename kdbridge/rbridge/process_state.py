@@ -1,10 +1,30 @@
-"""Undoing what R's start does to the process: environment, locale and working directory."""
+"""Undoing and redoing what R's start does to the process: environment, locale and working directory."""
 
 import ctypes
 import locale
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Changes:
+    variables: dict[bytes, bytes] = field(default_factory=dict)
+    locale_name: str | None = None
+
+    def apply(self) -> None:
+        os.environ.update({os.fsdecode(key): os.fsdecode(value) for key, value in self.variables.items()})
+        locale.setlocale(locale.LC_ALL, self.locale_name)
+
+
+@contextmanager
+def recorded() -> Iterator[Changes]:
+    """The variables and the locale that the block sets."""
+    before, changes = _c_environment(), Changes()
+    yield changes
+    changes.variables = {key: value for key, value in _c_environment().items() if before.get(key) != value}
+    changes.locale_name = locale.setlocale(locale.LC_ALL)
 
 
 @contextmanager

@@ -13,7 +13,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from kdbridge.errors import RError, RWarning, warn
-from kdbridge.rbridge.interpreter import WITHOUT_R, Interpreter
+from kdbridge.rbridge.interpreter import Interpreter
+from kdbridge.rbridge.sharing import this_thread_holds_r
+from kdbridge.rbridge.starting import WITHOUT_R
 
 _uses: ContextVar[dict[str, str] | None] = ContextVar("uses", default=None)
 _STACK_BYTES = 64 * 2**20  # a thread's default stack is too small for R on some systems
@@ -39,6 +41,16 @@ class _Session:
 
     def run(self, job: _Job) -> dict[str, Any]:
         self._ensure_thread()
+        if this_thread_holds_r():  # R's own thread would wait for it for ever
+            self.interpreter = self.interpreter or Interpreter()
+            job.reply = self.interpreter.call(job.function, job.arguments) if job.function else {}
+        else:
+            self._wait_for(job)
+        if (used := _uses.get()) is not None:
+            used.update(loaded_versions())
+        return job.reply
+
+    def _wait_for(self, job: _Job) -> None:
         try:
             self._jobs.put(job)
             # In short waits, because the signal may be delivered to another thread.
@@ -49,9 +61,6 @@ class _Session:
             raise
         if job.error:
             raise job.error
-        if (used := _uses.get()) is not None:
-            used.update(loaded_versions())
-        return job.reply
 
     def _ensure_thread(self) -> None:
         # Checked before the lock, which a fork may have copied while it was held.
