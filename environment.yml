@@ -19,7 +19,7 @@ dependencies:
   - contourpy>=1.2
   - click>=8.2
   - tqdm>=4.66
-  - python-calamine>=0.3
+  - python-calamine>=0.11
   - charset-normalizer>=3
   - threadpoolctl>=3
-  - pykdtree>=1.3
+  - pykdtree>=1.3.10

@@ -3,7 +3,7 @@ import os
 from dataclasses import dataclass
 
 import pytest
-from helpers import ROOT, YUCCA
+from helpers import ROOT, YUCCA, lacking
 from hypothesis import HealthCheck, settings
 
 import kdbridge as kb
@@ -37,8 +37,7 @@ def pytest_collection_modifyitems(config, items):
 def shared():
     folder = ROOT.parent / "shared"
     if not (folder / "data").is_dir():
-        reason = "the reference catalogues may not be redistributed, and ../shared is absent"
-        (pytest.fail if os.environ.get("KDBRIDGE_REQUIRE_SHARED") else pytest.skip)(reason)
+        lacking("the reference catalogues may not be redistributed, and ../shared is absent")
     return folder
 
 

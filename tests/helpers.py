@@ -1,13 +1,17 @@
 """What the tests share: the bundled data, independent programs, and the plain sum that is the oracle."""
 
 import csv
+import functools
 import json
+import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from pyproj import Transformer
 
 ROOT = Path(__file__).parents[1]
@@ -18,7 +22,21 @@ UTM, SITE = "EPSG:26911", (548500, 4078000)
 PAPER_REGION = "500000,620000,4020000,4150000"
 
 
+def lacking(reason):
+    """Skip the test for want of its oracle or its data. CI must have them all."""
+    __tracebackhide__ = True
+    (pytest.fail if os.environ.get("KDBRIDGE_REQUIRE_ORACLES") else pytest.skip)(reason)
+
+
+@functools.cache
+def r_packages():
+    listing = "cat(dir(.libPaths()))"
+    return set(output_of("Rscript", "--default-packages=NULL", "-e", listing).split())
+
+
 def output_of(*command, **options):
+    if command[0] == "gmt" and not shutil.which("gmt"):
+        lacking("GMT, which this test compares with, is not installed")
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=900, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -33,6 +51,9 @@ def python(code, **options):
 
 def rscript(code, **arrays):
     """The numbers that the last expression gives in a plain Rscript, with the arrays as matrices."""
+    for package in re.findall(r"\b(gstat|spatstat\.explore|sp)\b", code):
+        if package not in r_packages():
+            lacking(f"R's {package} package, which this test compares with, is not installed")
     lines = [
         f"{name} <- matrix(c({','.join(map(repr, np.ravel(array, 'F').tolist()))}), {len(array)})".replace(
             ",", ",\n"
