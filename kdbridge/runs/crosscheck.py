@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from kdbridge.bandwidth import Bandwidth
-from kdbridge.bandwidth.crosscheck import Report, Suite, crosscheck
+from kdbridge.bandwidth.crosscheck import Report, Suite, crosscheck, kept_stderr
+from kdbridge.bandwidth.crosscheck.steps import STEPS
 from kdbridge.bandwidth.crosscheck.suite import SELECTORS
 from kdbridge.catalog.sources import Source
 from kdbridge.errors import InputError
@@ -15,7 +16,7 @@ from kdbridge.output import plot_ellipses
 from kdbridge.output.style import literal, panels
 from kdbridge.output.tables import as_text
 from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.outcome import Outcome
+from kdbridge.runs.common.outcome import Advice, Outcome
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import Reading
 from kdbridge.settings.declare import Settings, declared, setting
@@ -23,6 +24,7 @@ from kdbridge.settings.output import Figures
 from kdbridge.settings.places import Seed
 
 _MOST_PANELS = 16
+_STDERR = "port-stderr.txt"
 _HEADINGS = {
     "name": "Case",
     "count": "n",
@@ -60,7 +62,7 @@ class CrosscheckSettings(Port, Seed, Reading, Figures):
     """Suite."""
 
     random: int = setting(0, kinds.whole(0), "Add so many random catalogues.")
-    export: PathLike | None = setting(None, kinds.FOLDER, "Save the suite with ks's answers.")
+    export: PathLike | None = setting(None, kinds.FOLDER, "Save the suite with its answers and their steps.")
     suite: PathLike | None = setting(
         None, kinds.FOLDER, "Use a saved suite, so that R is not needed. By default the results' folder."
     )
@@ -78,7 +80,8 @@ def run_crosscheck(request: Request, settings: CrosscheckSettings) -> Outcome:
     """Check a port of SAMSE or SCV against ks, and name the cause of a difference.
 
     The sources, if any, are catalogues of your own to add to the suite. Its files are cases.csv, ellipses.png
-    and summary.json. The run fails, with exit status 1, if any case does.
+    and summary.json, and port-stderr.txt if a failing port wrote to standard error.
+    The run fails, with exit status 1, if any case does.
 
     Examples
     --------
@@ -115,18 +118,43 @@ def run_crosscheck(request: Request, settings: CrosscheckSettings) -> Outcome:
         {**check, "name": f"invariance: {check['name']}", "result": _result(check)}
         for check in report.invariance
     ]
-    against = (
-        f"{report.selector} against ks {report.reference_versions['ks']}, unbinned, with nlm. "
-        "Errors are relative."
-    )
-    return Outcome(
-        report.to_dict(),
-        [against, as_text(rows, _HEADINGS, digits=2), report.verdict],
+    if report.selector == "samse-symmetric":
+        reference = "the published formula, in the native engine"
+    else:
+        reference = f"ks {report.reference_versions['ks']}, unbinned, with nlm"
+    outcome = Outcome(
+        {**report.to_dict(), "stderr_file": None},
+        [
+            f"{report.selector} against {reference}. Errors are relative.",
+            as_text(rows, _HEADINGS, digits=2),
+            *_step_lines(report),
+            report.verdict,
+        ],
         objects={"report": report},
         tables={"cases": [{key: row.get(key) for key in _HEADINGS} for row in rows]},
         figures={"ellipses": lambda: _figure(report)},
         failed=not report.passed,
     )
+    if "symmetric-pilot" in report.causes:
+        outcome.lines.append(
+            Advice("To check it against the published formula, use <<selector=samse-symmetric>>.")
+        )
+    if report.stderr and not report.passed:
+        outcome.others[_STDERR] = lambda path: path.write_bytes(report.stderr)
+        outcome.summary["stderr_file"] = _STDERR if request.may_write else kept_stderr(report)
+        where = f"{_STDERR}, among the results" if request.may_write else outcome.summary["stderr_file"]
+        outcome.lines.append(f"The port's standard error is in {where}")
+    return outcome
+
+
+def _step_lines(report: Report) -> list[str]:
+    rows = [
+        {"name": case.name, **{step: "bad" if e is None else e for step, e in case.step_errors.items()}}
+        for case in report.cases
+        if case.step_errors and not case.passed
+    ]
+    headings = {step: step for step in STEPS if any(step in row for row in rows)}
+    return ["", as_text(rows, {"name": "Errors of steps", **headings}, digits=2), ""] if rows else []
 
 
 def _suite(sources: Sequence[Source], settings: CrosscheckSettings) -> Suite:
@@ -145,7 +173,7 @@ def _suite(sources: Sequence[Source], settings: CrosscheckSettings) -> Suite:
 
 
 def _result(row: dict[str, Any]) -> str:
-    reason = row.get("problem") or row.get("cause")
+    reason = row.get("cause") or row.get("problem")
     if reason == "ks-optimiser":
         reason += f" (criterion {-row['objective_gap']:.1e} below ks's)"
     return "pass" if row["passed"] else f"FAIL: {reason}" if reason else "FAIL"
@@ -157,11 +185,11 @@ def _figure(report: Report) -> Any:
         cases = sorted(cases, key=lambda case: -(case.matrix_error or float("inf")))[:_MOST_PANELS]
     figure, axes = panels(len(cases), most_across=3 if len(cases) < 10 else 4, width=2.7, height=2.9)
     for case, ax in zip(cases, axes):
-        both = {"ks": case.reference, "port": case.matrix}
+        both = {"reference": case.reference, "port": case.matrix}
         plot_ellipses({name: Bandwidth(m) for name, m in both.items() if m is not None}, ax=ax, legend=False)
         ax.lines[0].set(linewidth=3.5, alpha=0.45)
         outcome = (
-            "no answer"
+            ("no answer" if case.factor is None else "FAIL, triangular")
             if case.matrix is None
             else f"{'pass' if case.passed else 'FAIL'}, {case.matrix_error:.1e}"
         )

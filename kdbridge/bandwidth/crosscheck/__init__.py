@@ -1,5 +1,6 @@
 """Checking a port of SAMSE or SCV against ks."""
 
+import tempfile
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -32,9 +33,10 @@ def crosscheck(
     ----------
     port : function or str, optional
         From (n, 2) points to a 2 × 2 matrix. Named as "package.module:function" it runs in a process of its
-        own, so that even a hard crash fails only one case.
+        own, so that even a hard crash fails only one case. It may return a dict, with the `matrix` and any of
+        its intermediate values under the names of `Suite.steps`.
     selector : str, optional
-        Which it implements: samse, the default, or scv.
+        Which it implements: samse, the default, scv or samse-symmetric.
     command : str or list of str, optional
         Or a program that reads points and prints a matrix.
     results : path, optional
@@ -69,7 +71,7 @@ def crosscheck(
             for name, points in suite.inputs.items():
                 answers[name] = ask(name, points)
                 advance(1)
-    with progress("Comparing with ks"):
+    with progress("Looking for the cause of any difference"):
         return judge(suite, answers, tolerance)
 
 
@@ -83,7 +85,7 @@ def assert_matches_ks(
     port : function or str, optional
         As in `crosscheck`.
     selector : str, optional
-        samse, the default, or scv.
+        samse, the default, scv or samse-symmetric.
     **options : keywords
         Any others of `crosscheck`.
 
@@ -100,4 +102,13 @@ def assert_matches_ks(
             for case in report.cases
             if not case.passed
         ]
+        if report.stderr:
+            failures.append(f"The port's standard error is in {kept_stderr(report)}")
         raise AssertionError("\n".join([report.verdict, *failures]))
+
+
+def kept_stderr(report: Report) -> str:
+    """The name of a new file that holds it, for when there is no folder of results."""
+    with tempfile.NamedTemporaryFile(prefix="kdbridge-port-stderr-", suffix=".txt", delete=False) as file:
+        file.write(report.stderr)
+    return file.name

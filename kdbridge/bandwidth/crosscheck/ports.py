@@ -1,4 +1,7 @@
-"""The ways of asking a port for an answer. Each gives `matrix` and `seconds`, or `error`."""
+"""The ways of asking a port for an answer.
+
+Each gives `matrix` and `seconds`, or `error`, and may give the port's `steps` and the bytes of its `stderr`.
+"""
 
 import ctypes
 import json
@@ -10,19 +13,19 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import IO, Any
 
 from kdbridge.bandwidth.crosscheck import worker
+from kdbridge.bandwidth.crosscheck.printed import parsed
 from kdbridge.errors import InputError
 from kdbridge.files import PathLike
-from kdbridge.units import NUMBER, Array
+from kdbridge.units import Array
 
 Answer = dict[str, Any]
 Port = Callable[[str, Array], Answer]
@@ -47,21 +50,23 @@ def opened(
     elif callable(function):
         yield lambda name, points: _from_callable(function, points, timeout)
     else:
-        process = _PythonProcess(function, timeout)
-        try:
-            process.start()
-            yield process.ask
-        finally:
-            process.stop()
+        with tempfile.TemporaryFile(buffering=0) as stderr:
+            process = _PythonProcess(function, timeout, stderr)
+            try:
+                process.start()
+                yield process.ask
+            finally:
+                process.stop()
 
 
 class _PythonProcess:
     """Kept between cases, and started again after a crash or a hang."""
 
-    def __init__(self, name: str, timeout: float) -> None:
+    def __init__(self, name: str, timeout: float, stderr: IO[bytes]) -> None:
         if not re.fullmatch(r".+:[\w.]+", str(name)):
             raise InputError(f"<<port>> {name!r} is not package.module:function or file.py:function.")
         self._name, self._timeout = name, timeout
+        self._stderr = stderr
         self._process: Any = None
 
     def start(self) -> None:
@@ -71,8 +76,9 @@ class _PythonProcess:
             "-c",
             "import runpy, sys; runpy.run_path(sys.argv.pop(1), run_name='__main__')",
         ]
-        self._process = _spawn([*arguments, worker.__file__, self._name, path], stderr=None)
+        self._process = _spawn([*arguments, worker.__file__, self._name, path], self._stderr)
         if error := self._exchange("", max(self._timeout, _LOADING_S)).get("error"):
+            self._take_stderr()
             raise InputError(
                 f"<<port>> {self._name} cannot be loaded ({error}). Check its name and PYTHONPATH."
             )
@@ -80,7 +86,16 @@ class _PythonProcess:
     def ask(self, name: str, points: Array) -> Answer:
         if self._process is None:
             self.start()
-        return self._exchange(json.dumps(points.tolist()) + "\n", self._timeout)
+        answer = self._exchange(json.dumps(points.tolist()) + "\n", self._timeout)
+        return _with_stderr(answer, self._take_stderr())
+
+    def _take_stderr(self) -> bytes:
+        """What the port has printed since the last time. It is shown too, as it would be in this process."""
+        printed = _whole(self._stderr)
+        self._stderr.seek(0)
+        self._stderr.truncate()
+        print(printed.decode(errors="replace"), end="", file=sys.stderr)
+        return printed
 
     def stop(self) -> None:
         if self._process:
@@ -110,7 +125,7 @@ def _from_callable(function: Callable[..., Any], points: Array, timeout: float) 
     thread.start()
     thread.join(timeout)
     if answers:
-        return answers[0]
+        return _with_stderr(answers[0], b"")
     # A thread cannot be killed, but it can be made to raise at its next line of Python.
     ctypes.pythonapi.PyThreadState_SetAsyncExc(
         ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
@@ -118,9 +133,18 @@ def _from_callable(function: Callable[..., Any], points: Array, timeout: float) 
     return _too_slow(timeout)
 
 
+def split_command(command: str, windows: bool = os.name == "nt") -> list[str]:
+    """Into words, as a shell would. On Windows a backslash is part of a path, and only " quotes."""
+    words = shlex.shlex(command, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if windows:
+        words.escape, words.quotes = "", '"'
+    return list(words)
+
+
 def _arguments(command: str | Sequence[str]) -> list[str]:
     try:
-        arguments = shlex.split(command) if isinstance(command, str) else list(map(str, command))
+        arguments = split_command(command) if isinstance(command, str) else list(map(str, command))
     except ValueError as error:
         raise InputError(f"<<command>> {command!r} cannot be split into words: {error}.") from None
     if not arguments or not shutil.which(arguments[0]):
@@ -129,41 +153,47 @@ def _arguments(command: str | Sequence[str]) -> list[str]:
 
 
 def _from_command(arguments: list[str], points: Array, timeout: float) -> Answer:
+    # In a file, so that it outlasts a port that has to be killed.
+    with tempfile.TemporaryFile(buffering=0) as stderr:
+        answer = _run(arguments, points, timeout, stderr)
+        return _with_stderr(answer, _whole(stderr))
+
+
+def _run(arguments: list[str], points: Array, timeout: float, stderr: IO[bytes]) -> Answer:
     start = time.perf_counter()
     try:
-        process = _spawn(arguments, stderr=subprocess.PIPE)
+        process = _spawn(arguments, stderr)
     except OSError as error:
         return {"error": f"did not start: {error.strerror}"}
     try:
-        printed, complaints = process.communicate(
-            "".join(f"{x!r} {y!r}\n" for x, y in points.tolist()), timeout
-        )
+        printed, _ = process.communicate("".join(f"{x!r} {y!r}\n" for x, y in points.tolist()), timeout)
     except subprocess.TimeoutExpired:
         return _too_slow(timeout)
     finally:
         _kill(process)
     if process.returncode:
-        return {"error": f"ended with status {process.returncode}: {' '.join(complaints.split())[-160:]}"}
-    return {"seconds": time.perf_counter() - start, **_parsed(printed)}
+        last_words = " ".join(_whole(stderr).decode(errors="replace").split())[-160:]
+        return {**parsed(printed), "error": f"ended with status {process.returncode}: {last_words}"}
+    return {"seconds": time.perf_counter() - start, **parsed(printed)}
+
+
+def _whole(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    return file.read()
+
+
+def _with_stderr(answer: Answer, printed: bytes) -> Answer:
+    return {**answer, "stderr": printed + answer.get("traceback", "").encode(errors="backslashreplace")}
 
 
 def _from_file(path: Path) -> Answer:
     if not path.is_file():
         return {"error": f"gave no {path.name}"}
     content = path.read_bytes()
-    return _parsed(content.decode("utf-16" if content.startswith(b"\xff\xfe") else "utf-8", errors="replace"))
+    return parsed(content.decode("utf-16" if content.startswith(b"\xff\xfe") else "utf-8", errors="replace"))
 
 
-def _parsed(text: str) -> Answer:
-    """Four numbers, or H11, H12, H22, however they are laid out; R's row and column labels are skipped."""
-    bare = re.sub(r"\[,\d\]|\[\d,\]|(?m:^\[\d\])", " ", text)
-    values = [float(word) for word in re.split(r"[\s,;\[\]()\ufeff]+", bare) if re.fullmatch(NUMBER, word)]
-    if len(values) not in (3, 4) or re.search(r"(?i)\b(nan|na|inf)\b", text):
-        return {"error": f"printed {' '.join(text.split())[:60]!r}, not the 3 or 4 numbers of a matrix"}
-    return {"matrix": np.reshape(values if len(values) == 4 else [*values[:2], *values[1:]], (2, 2))}
-
-
-def _spawn(arguments: list[str], stderr: int | None) -> "subprocess.Popen[str]":
+def _spawn(arguments: list[str], stderr: IO[bytes]) -> "subprocess.Popen[str]":
     pipe = subprocess.PIPE
     return subprocess.Popen(
         arguments, stdin=pipe, stdout=pipe, stderr=stderr, errors="replace", start_new_session=True

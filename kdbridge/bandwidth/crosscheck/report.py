@@ -1,30 +1,22 @@
 """Comparing a port's answers with ks's, and naming the cause of a difference."""
 
 from collections import Counter
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from kdbridge.bandwidth import native
 from kdbridge.bandwidth.crosscheck.cases import INVARIANCES
+from kdbridge.bandwidth.crosscheck.diagnosis import CAUSES, JOINER, diagnose, is_near, is_triangular
 from kdbridge.bandwidth.crosscheck.ports import Answer
+from kdbridge.bandwidth.crosscheck.steps import STEPS, relative_error, step_errors
 from kdbridge.bandwidth.crosscheck.suite import Suite
 from kdbridge.bandwidth.matrix import Bandwidth
 from kdbridge.display import Shown
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, listing, warn
 from kdbridge.units import Array
-
-CAUSES = {
-    "symmetric-pilot": "it has the published, symmetric pilot, where ks's depends on the column order",
-    "one-stage": "it has one pilot stage, where ks has two",
-    "scaling": "it scales each axis, where ks spheres the points",
-    "binning": "it bins the points, where the reference sums over every pair",
-    "diagonal": "its matrix is diagonal, where ks's is full",
-    "square-root": "it returns √H, in units of length, where ks returns H",
-    "ks-optimiser": "it is at the criterion's minimum, and ks's optimiser stopped short of that",
-}
-_MATCH = 2e-3
 
 
 @dataclass(frozen=True)
@@ -32,7 +24,8 @@ class CaseResult:
     """Errors are relative to ks, and `time_ratio` is the port's time over ks's.
 
     `objective_gap` is the criterion at the port's matrix over that at ks's, less 1: below 0, the port's
-    is better.
+    is better. `factor` is an answer that is triangular, and so no bandwidth. `step_errors` are those of the
+    intermediate values that the port reported, and `first_difference` is the first above the tolerance.
     """
 
     name: str
@@ -48,6 +41,14 @@ class CaseResult:
     objective_gap: float | None = None
     cause: str | None = None
     problem: str | None = None
+    factor: Array | None = None
+    step_errors: dict[str, float | None] = field(default_factory=dict)
+    first_difference: str | None = None
+
+    @property
+    def differs(self) -> bool:
+        """Whether it failed with an answer that a cause could explain."""
+        return not self.passed and (self.matrix is not None or self.factor is not None)
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +58,7 @@ class Report(Shown):
     Parameters
     ----------
     selector : str
-        samse or scv.
+        samse, scv or samse-symmetric.
     tolerance : float
         Of the relative matrix error.
     seed : int
@@ -68,6 +69,8 @@ class Report(Shown):
         Each case's matrices, errors and cause.
     invariance : list of dict
         Whether the port survives moving, scaling and shuffling the points.
+    stderr : bytes
+        All that the port wrote to standard error, under the name of each input.
     """
 
     selector: str
@@ -76,6 +79,7 @@ class Report(Shown):
     reference_versions: dict[str, str]
     cases: list[CaseResult]
     invariance: list[dict[str, Any]]
+    stderr: bytes = b""
 
     @property
     def passed(self) -> bool:
@@ -84,24 +88,45 @@ class Report(Shown):
 
     @property
     def diagnosis(self) -> str | None:
-        """The known cause that explains most of the cases that differ, if one does."""
-        causes = Counter(case.cause for case in self.cases if not case.passed and case.matrix is not None)
+        """The known cause, or several joined by +, that explains most of the cases that differ."""
+        causes = Counter(case.cause for case in self.cases if case.differs)
         return next((cause for cause, count in causes.items() if 2 * count > causes.total()), None)
+
+    @property
+    def causes(self) -> list[str]:
+        """Each cause in the diagnosis."""
+        return self.diagnosis.split(JOINER) if self.diagnosis else []
+
+    @property
+    def first_difference(self) -> str | None:
+        """The earliest intermediate value at which a failing case differs, if the port reports any."""
+        found = {case.first_difference for case in self.cases if not case.passed}
+        return next((step for step in STEPS if step in found), None)
 
     @property
     def verdict(self) -> str:
         """The outcome in words."""
         if self.passed:
+            reference = "the published formula" if self.selector == "samse-symmetric" else "ks"
             return (
-                f"PASS: all {len(self.cases)} cases agree with ks within {self.tolerance:g}, "
+                f"PASS: all {len(self.cases)} cases agree with {reference} within {self.tolerance:g}, "
                 "and the port is invariant."
             )
         failed = [case for case in self.cases if not case.passed]
         text = f"FAIL: {len(failed)} of {len(self.cases)} cases fail at a tolerance of {self.tolerance:g}."
-        if self.diagnosis:
-            text += f" The port matches a known cause, {self.diagnosis}: {CAUSES[self.diagnosis]}."
-        elif any(case.matrix is not None for case in failed):
+        if len(self.causes) == 1:
+            text += f" The port matches a known cause, {self.diagnosis}: {CAUSES[self.causes[0]]}."
+        elif self.causes:
+            text += f" The port matches {len(self.causes)} known causes together."
+            text += "".join(f" {cause}: {CAUSES[cause]}." for cause in self.causes)
+        elif any(case.differs for case in failed):
             text += " No known cause matches."
+        if self.first_difference:
+            text += (
+                f" The first step that differs is {self.first_difference}: {STEPS[self.first_difference]}."
+            )
+        elif agreeing := [step for step in STEPS if any(step in case.step_errors for case in failed)]:
+            text += f" The steps that it reports agree, so the difference comes after {agreeing[-1]}."
         if broken := [check["name"] for check in self.invariance if not check["passed"]]:
             text += f" Invariance is not shown for: {', '.join(broken)}."
         return text
@@ -124,8 +149,10 @@ class Report(Shown):
         return {
             "passed": self.passed,
             "diagnosis": self.diagnosis,
+            "causes": self.causes,
+            "first_difference": self.first_difference,
             "verdict": self.verdict,
-            **vars(self),
+            **{name: value for name, value in vars(self).items() if name != "stderr"},
             "cases": cases,
         }
 
@@ -140,6 +167,11 @@ class Report(Shown):
 
 def judge(suite: Suite, answers: dict[str, Answer], tolerance: float) -> Report:
     cases = [_judge_case(suite, name, answers[name], tolerance) for name in suite.cases]
+    cases = [_with_steps(case, suite, answers[case.name], tolerance) for case in cases]
+    _report_unknown_steps(answers, suite)
+    matrices = {case.name: case.factor if case.matrix is None else case.matrix for case in cases}
+    causes = diagnose(suite, {name: m for name, m in matrices.items() if m is not None}, tolerance)
+    cases = [replace(case, cause=case.cause or causes.get(case.name)) for case in cases]
     invariance = []
     for kind, factor in INVARIANCES.items():
         pairs = [(name, name.rpartition(".")[0]) for name in suite.probes if name.endswith(f".{kind}")]
@@ -153,12 +185,35 @@ def judge(suite: Suite, answers: dict[str, Answer], tolerance: float) -> Report:
         invariance.append(
             {"name": kind, "matrix_error": error, "passed": error is not None and error <= tolerance}
         )
-    return Report(suite.selector, tolerance, suite.seed, suite.versions, cases, invariance)
+    stderr = b"".join(
+        b"==> %s <==\n%s\n" % (name.encode(), answer["stderr"])
+        for name, answer in answers.items()
+        if answer.get("stderr")
+    )
+    return Report(suite.selector, tolerance, suite.seed, suite.versions, cases, invariance, stderr)
 
 
-def relative_error(matrix: Array, reference: Array) -> float:
-    """In the Frobenius norm."""
-    return float(np.hypot.reduce((matrix - reference).ravel()) / np.linalg.norm(reference))
+def _with_steps(case: CaseResult, suite: Suite, answer: Answer, tolerance: float) -> CaseResult:
+    if not answer.get("steps"):
+        return case
+    errors = step_errors(answer["steps"], suite.steps(case.name))
+    first = next((step for step, error in errors.items() if error is None or error > tolerance), None)
+    return replace(case, step_errors=errors, first_difference=first)
+
+
+def _report_unknown_steps(answers: dict[str, Answer], suite: Suite) -> None:
+    if reported := {step for answer in answers.values() for step in answer.get("steps", ())}:
+        known = list(suite.steps(next(iter(suite.cases))))
+        if unknown := sorted(reported - set(known)):
+            warn(f"The port's {listing(unknown)} cannot be compared. The steps are: {listing(known)}.")
+
+
+def _factor(answer: Answer) -> Array | None:
+    with suppress(KeyError, ValueError):
+        matrix = np.array(answer["matrix"], dtype=float)
+        if "error" not in answer and matrix.shape == (2, 2) and np.isfinite(matrix).all():
+            return matrix if is_triangular(matrix) else None
+    return None
 
 
 def _bandwidth(answer: Answer) -> Bandwidth:
@@ -172,21 +227,22 @@ def _judge_case(suite: Suite, name: str, answer: Answer, tolerance: float) -> Ca
     try:
         ours, theirs = _bandwidth(answer), Bandwidth(case.matrix)
     except InputError as problem:
-        return CaseResult(
-            name, len(case.points), False, case.matrix, problem=str(problem).partition(". Give")[0]
+        factor = _factor(answer)
+        text = (
+            str(problem).partition(". Give")[0]
+            if factor is None
+            else "The matrix is triangular, not symmetric"
         )
+        return CaseResult(name, len(case.points), False, case.matrix, problem=text, factor=factor)
     error, cause, gap = relative_error(ours.matrix, theirs.matrix), None, None
-    if error > tolerance:
+    # Far from ks's matrix the criterion says nothing, and a huge one would be slow to evaluate.
+    if tolerance < error < 1:
         criterion = native.objective(case.points, suite.selector)
-        # Far from ks's matrix the comparison says nothing, and a huge one would be slow to evaluate.
-        gap = criterion(ours.matrix) / criterion(theirs.matrix) - 1 if error < 1 else None
-        known = dict(suite.variants(name))
-        if gap is not None and gap < 0:
-            known["ks-optimiser"] = native.SELECTORS[suite.selector](case.points)
-        distance, nearest = min((relative_error(ours.matrix, matrix), key) for key, matrix in known.items())
-        # Each diagonal selector has its own answer, so the zero is the sign.
-        flat = abs(ours.matrix[0, 1]) < 1e-9 * abs(theirs.matrix[0, 1])
-        cause = nearest if distance < min(_MATCH, error / 5) else "diagonal" if flat else None
+        gap = criterion(ours.matrix) / criterion(theirs.matrix) - 1
+        if gap < 0 and is_near(
+            relative_error(ours.matrix, native.SELECTORS[suite.selector](case.points)), error
+        ):
+            cause = "ks-optimiser"
     return CaseResult(
         name,
         len(case.points),

@@ -13,6 +13,7 @@ import numpy as np
 from kdbridge import rbridge
 from kdbridge.bandwidth import ks, native
 from kdbridge.bandwidth.crosscheck.cases import named_cases, probes
+from kdbridge.bandwidth.crosscheck.steps import as_lines, reference_steps
 from kdbridge.bandwidth.matrix import checked_matrix, matrix_power
 from kdbridge.catalog.model import Points
 from kdbridge.errors import InputError, RError, named_warnings, require_choice
@@ -21,9 +22,9 @@ from kdbridge.progress import progress
 from kdbridge.units import Array, as_points, whole
 from kdbridge.versions import VERSION
 
-SELECTORS = ("samse", "scv")
+SELECTORS = ("samse", "scv", "samse-symmetric")
 FORMAT = 1
-_KS_VARIANTS: dict[str, dict[str, Any]] = {
+KS_VARIANTS: dict[str, dict[str, Any]] = {
     "one-stage": {"stages": 1},
     "scaling": {"pre": "scale"},
     "binning": {"binned": True},
@@ -33,12 +34,13 @@ _KS_VARIANTS: dict[str, dict[str, Any]] = {
 
 @dataclass(eq=False)
 class Case:
-    """`variants` are what each known mistake would give; they are worked out only when needed."""
+    """`variants` are what known mistakes would give. They and `steps` are worked out only when needed."""
 
     points: Array
     matrix: Array
     seconds: float
     variants: dict[str, Array] | None = None
+    steps: dict[str, Array] | None = None
 
 
 @dataclass(eq=False)
@@ -48,11 +50,11 @@ class Suite:
     Parameters
     ----------
     selector : str
-        samse or scv.
+        samse, scv or samse-symmetric.
     seed : int
         That of the made-up cases.
     versions : dict
-        Of the R and ks that answered.
+        Of the kdbridge, R and ks that answered.
     cases : dict
         Each one's points and matrix, by name.
     probes : dict
@@ -81,10 +83,12 @@ class Suite:
     ) -> "Suite":
         """Run ks, unbinned and with nlm, on the named cases and any others.
 
+        ks has no samse-symmetric, so the native engine answers for that, and R is not needed.
+
         Parameters
         ----------
         selector : str
-            samse or scv.
+            samse, scv or samse-symmetric.
         seed : int
             The seed of everything random.
         catalogs : dict, optional
@@ -99,12 +103,14 @@ class Suite:
         """
         require_choice("Selector", selector, SELECTORS)
         inputs = named_cases(whole(seed, "The seed", 0), catalogs or {}, whole(random, "<<random>>", 0))
-        versions, cases = {"kdbridge": VERSION, **rbridge.r_versions()}, {}
-        _ks(inputs["tiny"], selector)  # the first call loads code, which is no part of the timing
-        with progress("Running ks", len(inputs)) as advance:
+        versions, cases = {"kdbridge": VERSION}, {}
+        if selector in ks.FUNCTIONS:
+            versions |= rbridge.r_versions()
+        _answer(inputs["tiny"], selector)  # the first call loads code, which is no part of the timing
+        with progress("Running the reference", len(inputs)) as advance:
             for name, points in inputs.items():
                 start = time.perf_counter()
-                cases[name] = Case(points, _ks(points, selector), time.perf_counter() - start)
+                cases[name] = Case(points, _answer(points, selector), time.perf_counter() - start)
                 advance(1)
         return cls(selector, seed, versions, cases, probes(inputs, seed))
 
@@ -133,6 +139,7 @@ class Suite:
                     checked_matrix(case["matrix"]),
                     float(case["seconds"]),
                     {cause: checked_matrix(matrix) for cause, matrix in case["variants"].items()},
+                    {step: np.array(values, float) for step, values in case.get("steps", {}).items()} or None,
                 )
                 for name, case in saved["cases"].items()
             }
@@ -148,7 +155,9 @@ class Suite:
         return {name: case.points for name, case in self.cases.items()} | self.probes
 
     def export(self, folder: PathLike) -> None:
-        """Write suite.json, and each input as NAME.txt. A port answers each with NAME.out.
+        """Write suite.json, each input as NAME.txt, and each case's intermediate values as NAME.steps.
+
+        A port answers each NAME.txt with NAME.out.
 
         Parameters
         ----------
@@ -160,6 +169,7 @@ class Suite:
                 np.savetxt(stage / f"{name}.txt", points, "%.17g")
             for name in self.cases:
                 self.variants(name)
+                (stage / f"{name}.steps").write_text(as_lines(self.steps(name)), encoding="utf-8")
             document = {
                 "format": FORMAT,
                 **vars(self),
@@ -169,8 +179,26 @@ class Suite:
                 json.dumps(document, default=np.ndarray.tolist), encoding="utf-8"
             )
 
+    def steps(self, name: str) -> dict[str, Array]:
+        """The intermediate values of the right method.
+
+        Parameters
+        ----------
+        name : str
+            The case.
+
+        Returns
+        -------
+        dict
+            The covariance, the sphered points, the pilots and the functionals, in the order of the working.
+        """
+        case = self.cases[name]
+        if case.steps is None:
+            case.steps = reference_steps(case.points, self.selector)
+        return case.steps
+
     def variants(self, name: str) -> dict[str, Array]:
-        """What each known mistake would give.
+        """What a square root, the other pilot, and each of ks's own options would give.
 
         Parameters
         ----------
@@ -187,10 +215,17 @@ class Suite:
             case.variants = {"square-root": matrix_power(case.matrix, 0.5)}
             if self.selector == "samse":
                 case.variants["symmetric-pilot"] = native.samse_symmetric(case.points)
-            for cause, options in _KS_VARIANTS.items():
+            if self.selector == "samse-symmetric":
+                case.variants["ks-pilot"] = native.samse(case.points)
+                return case.variants
+            for cause, options in KS_VARIANTS.items():
                 with suppress(RError):  # not every variant of ks survives every hard case
                     case.variants[cause] = _ks(case.points, self.selector, **options)
         return case.variants
+
+
+def _answer(points: Array, selector: str) -> Array:
+    return _ks(points, selector) if selector in ks.FUNCTIONS else native.SELECTORS[selector](points)
 
 
 def _ks(points: Array, selector: str, **options: Any) -> Array:

@@ -6,7 +6,8 @@ import os
 import runpy
 import sys
 import time
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any
 
@@ -26,12 +27,23 @@ def timed(port: Callable[..., Any], points: Any) -> dict[str, Any]:
         start = time.perf_counter()
         answer = port(np.array(points))
         seconds = time.perf_counter() - start
+        steps = {}
+        if isinstance(answer, Mapping) and "matrix" in answer:
+            steps = {str(name): _plain(value) for name, value in answer.items() if name != "matrix"}
+            answer = answer["matrix"]
         matrix = np.asarray(getattr(answer, "matrix", answer))
         if matrix.dtype.kind not in "iuf":
-            return {"error": f"returned {repr(answer)[:60]}, not a matrix of real numbers"}
-        return {"matrix": matrix.tolist(), "seconds": seconds}
+            return {"error": f"returned {repr(answer)[:60]}, not a matrix of real numbers", "steps": steps}
+        return {"matrix": matrix.tolist(), "seconds": seconds, "steps": steps}
     except BaseException as error:
-        return {"error": f"raised {type(error).__name__}: {error}"}
+        return {"error": f"raised {type(error).__name__}: {error}", "traceback": traceback.format_exc()}
+
+
+def _plain(value: Any) -> Any:
+    try:
+        return np.asarray(value, dtype=float).tolist()
+    except (TypeError, ValueError):
+        return None
 
 
 def serve(name: str, search_path: str) -> None:
@@ -39,6 +51,7 @@ def serve(name: str, search_path: str) -> None:
     requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    sys.stdout = sys.stderr
     sys.path[:] = json.loads(search_path)
     try:
         port = load(name)
@@ -47,7 +60,9 @@ def serve(name: str, search_path: str) -> None:
         return
     print("{}", file=replies)
     for request in requests:
-        print(json.dumps(timed(port, json.loads(request))), file=replies)
+        answer = timed(port, json.loads(request))
+        sys.stderr.flush()
+        print(json.dumps(answer), file=replies)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,9 @@ from kdbridge.bandwidth.native.plugin import samse, samse_symmetric
 from kdbridge.bandwidth.native.smoothed_cv import scv
 from kdbridge.units import Array
 
+# From 1.14.3 on ks bins otherwise. That moves its SCV, which bins one step even when told not to.
+FOLLOWS_KS = "1.14.0"
+
 
 def normal_scale(points: Array) -> Array:
     """H = n^(-1/3) S, the best bandwidth if the density were one bivariate normal.
@@ -35,13 +38,13 @@ def normal_scale(points: Array) -> Array:
 
 
 def objective(points: Array, selector: str) -> Callable[[Array], float]:
-    """The criterion that `samse` or `scv` minimises, as a function of the matrix in the points' own units."""
+    """The criterion that a selector minimises, as a function of the matrix in the points' own units."""
     sphered, root = plugin.sphere(points)
     bias: Callable[[Array], newton.Terms]
     if selector == "scv":
         bias = smoothed_cv.SquaredBias(sphered, smoothed_cv.pilot(sphered)[0])
     else:
-        bias = plugin.squared_bias(plugin.two_stage_functionals(sphered, symmetric=False))
+        bias = plugin.squared_bias(plugin.two_stage_functionals(sphered, selector == "samse-symmetric"))
     inverse = np.linalg.inv(root)
     return lambda matrix: float(
         newton.criterion((inverse @ matrix @ inverse)[np.triu_indices(2)], len(points), bias)[0]

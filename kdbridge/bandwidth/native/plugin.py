@@ -73,7 +73,11 @@ def sphere(points: Array) -> tuple[Array, Array]:
 def pilot(order: int, higher: Array, count: int) -> float:
     """The pilot deviation for functionals of one order, from the even-even functionals of the next."""
     kernel = normal_derivatives_at_zero(order, 1.0)[::2]
-    laplacian = higher[:-1] + higher[1:]
+    return pilot_from_terms(order, kernel, higher[:-1] + higher[1:], count)
+
+
+def pilot_from_terms(order: int, kernel: Array, laplacian: Array, count: int) -> float:
+    """From K(0) and ψ(a + 2, b) + ψ(a, b + 2), at each index (a, b) of the sums."""
     b1, b2, b3 = (2 * order + 4) * kernel @ kernel, order * kernel @ laplacian, laplacian @ laplacian
     gamma = (-b2 + math.sqrt(b2 * b2 + 4 * b1 * b3)) / (2 * b1)
     return float((gamma * count) ** (-1 / (order + 4)))
