@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from kdbridge import Bandwidth, Body, density_map, rbridge, select_bandwidth, write_raster
+from kdbridge.bandwidth.native import FOLLOWS_KS
 from kdbridge.errors import KdbridgeError, NotInstalledError
 from kdbridge.geo import gdal
 from kdbridge.output.rasters import FORMATS
@@ -67,7 +68,7 @@ def _ks() -> str:
     agreement = (
         "agrees with the native engine" if gap < 1e-3 else f"differs from the native engine by {gap:.1%}"
     )
-    return f"{rbridge.r_versions()['ks']}; its SAMSE {agreement}"
+    return f"{rbridge.r_versions()['ks']}; its SAMSE {agreement}, which follows ks {FOLLOWS_KS}"
 
 
 def check_components() -> list[dict[str, str]]:

@@ -1,16 +1,22 @@
 """Where replicates run: in this process, in spawned ones, or on a Dask cluster."""
 
+import functools
 import itertools
 import multiprocessing
 import os
 import signal
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
+from kdbridge import rbridge
 from kdbridge.errors import InputError, KdbridgeError, NotInstalledError
 from kdbridge.units import whole
+from kdbridge.versions import VERSION
+
+_MOST_ON_WINDOWS = 61  # processes that a pool there can wait for
 
 
 def available_cores() -> int:
@@ -29,6 +35,8 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[tuple[E
             yield client.get_executor(pure=False), max(2, sum(client.nthreads().values()))
         return
     workers = available_cores() if workers is None else whole(workers, "<<workers>>", 1)
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
     if workers == 1:
         yield None, 1
         return
@@ -52,7 +60,7 @@ def completed(
     if executor is None:
         yield from map(task, inputs)
         return
-    remaining = iter(inputs)
+    remaining, task = iter(inputs), functools.partial(_with_versions, task)
     pending: set[Future[Any]] = set()
     try:
         while True:
@@ -63,7 +71,9 @@ def completed(
                 return
             done, pending = wait(pending, return_when=FIRST_COMPLETED)
             while done:
-                yield done.pop().result()
+                result, versions = done.pop().result()
+                _require_same(versions)
+                yield result
     except BrokenExecutor:
         raise KdbridgeError(
             'A worker process died. In a script, put the call under `if __name__ == "__main__":`. '
@@ -72,6 +82,24 @@ def completed(
     finally:
         for future in pending:
             future.cancel()
+
+
+def _with_versions(task: Callable[[Any], Any], item: Any) -> tuple[Any, dict[str, str]]:
+    """With each result, since a worker may join at any time, and its ks matters only if the task calls it."""
+    with rbridge.recording_versions() as in_r:
+        result = task(item)
+    return result, {"kdbridge": VERSION, **in_r}
+
+
+def _require_same(theirs: dict[str, str], worker: str = "A worker") -> None:
+    ours = {"kdbridge": VERSION, "ks": rbridge.r_versions()["ks"] if "ks" in theirs else None}
+    for name, version in ours.items():
+        if theirs.get(name) != version:
+            way_out = ", or use <<engine=native>>" if name == "ks" else ""
+            raise InputError(
+                f"{worker} has {name} {theirs[name]}, and this machine has {version}. Their results would "
+                f"differ, and only this version is recorded. Install the same on both{way_out}."
+            )
 
 
 @contextmanager
@@ -88,7 +116,9 @@ def _dask_client(address: str) -> Iterator[Any]:
         ) from None
     try:
         client.wait_for_workers(1, timeout=60)
-        client.run(exec, "import kdbridge")
+        # As text, since a worker with another kdbridge may lack any function that could be sent.
+        for worker, version in client.run(eval, "__import__('kdbridge').__version__").items():
+            _require_same({"kdbridge": version}, f"The worker at {worker}")
         yield client
     except (TimeoutError, ImportError, ConnectionError, distributed.KilledWorker) as error:
         raise InputError(

@@ -30,9 +30,12 @@ class Input:
     content: bytes | None = field(default=None, repr=False)
 
     def seen_from(self, folder: Path) -> str:
-        return (
-            self.name if self.path is None else Path(os.path.relpath(self.path, folder.resolve())).as_posix()
-        )
+        if self.path is None:
+            return self.name
+        try:
+            return Path(os.path.relpath(self.path, folder.resolve())).as_posix()
+        except ValueError:  # on Windows, no relative path leads to another drive
+            return self.path.as_posix()
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kdbridge.bandwidth import Bandwidth, select_bandwidth
+from kdbridge.bandwidth.native import FOLLOWS_KS
 from kdbridge.bandwidth.orientation import by_orientation
 from kdbridge.bandwidth.select import ENGINES, SELECTORS
 from kdbridge.catalog import Catalog
@@ -82,9 +83,13 @@ def run_bandwidth(request: Request, settings: BandwidthSettings) -> Outcome:
         "bandwidth": next(iter(found.values())).to_dict(),
         "bandwidths": [{**row, **bandwidth.to_dict()} for row, bandwidth in zip(rows, found.values())],
     }
+    lines = [*catalog_lines(catalog), as_text(list(map(north_up, rows)), headings)]
+    if any(one.engine == "native" and one.selector in ("samse", "scv") for one in found.values()):
+        summary["native_follows_ks"] = FOLLOWS_KS
+        lines.append(f"The native engine follows ks {FOLLOWS_KS}.")
     return Outcome(
         summary,
-        [*catalog_lines(catalog), as_text(list(map(north_up, rows)), headings)],
+        lines,
         catalog,
         objects={"bandwidths": found},
         tables={"bandwidths": rows},
