@@ -1,6 +1,9 @@
+import inspect
 import json
 import os
+import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 from helpers import ROOT, YUCCA, lacking
@@ -31,6 +34,31 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("--slow"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+class BlankFigure:
+    def savefig(self, path, **options):
+        Path(path).write_text("not drawn")
+
+
+@pytest.fixture(autouse=True)
+def figures_only_where_looked_at(request, monkeypatch):
+    """Drawing would take two fifths of the quick tests' time. With --slow every test draws them all.
+
+    Otherwise a run writes blank files in their place, unless the test speaks of figures or compares bytes.
+    """
+    source = inspect.getsource(request.function)
+    if request.config.getoption("--slow") or re.search("png|svg|pdf|figure|draw|read_bytes", source):
+        return
+    write_files = kb.Result._write_files
+
+    def write_with_blank_figures(result, folder):
+        outcome = result._completed()
+        with monkeypatch.context() as patch:
+            patch.setattr(outcome, "figures", dict.fromkeys(outcome.figures, BlankFigure))
+            write_files(result, folder)
+
+    monkeypatch.setattr(kb.Result, "_write_files", write_with_blank_figures)
 
 
 @pytest.fixture(scope="session")

@@ -34,6 +34,13 @@ def r_packages():
     return set(output_of("Rscript", "--default-packages=NULL", "-e", listing).split())
 
 
+def ks_bins_as_native_expects():
+    """From 1.14.3 on ks bins otherwise, and its SCV bins one step even when told not to."""
+    from kdbridge.rbridge import r_versions
+
+    return tuple(map(int, r_versions()["ks"].split("."))) < (1, 14, 3)
+
+
 def output_of(*command, **options):
     if command[0] == "gmt" and not shutil.which("gmt"):
         lacking("GMT, which this test compares with, is not installed")

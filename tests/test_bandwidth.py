@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import ON_YUCCA, frobenius, rscript
+from helpers import ON_YUCCA, frobenius, ks_bins_as_native_expects, rscript
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import sqrtm
@@ -28,8 +28,9 @@ EXACT = "binned=FALSE, optim.fun='nlm'"
 )
 def test_equals_a_plain_rscript_call(yucca, options, call):
     found = kb.select_bandwidth(yucca, **options)
-    assert frobenius(found.matrix, rscript(f"ks::{call}", x=yucca.points)) < 1e-6
-    assert frobenius(found.matrix, rscript(found.call, x=yucca.points)) < 1e-6
+    written_out, recorded = rscript(f"list(ks::{call}, {found.call})", x=yucca.points).reshape(2, 4)
+    assert frobenius(found.matrix, written_out) < 1e-6
+    assert frobenius(found.matrix, recorded) < 1e-6
     assert set(found.versions) == {"R", "ks"}
 
 
@@ -101,7 +102,26 @@ def real(data, yucca):
 )
 def test_native_equals_ks_on_real_catalogues(real, name, selector):
     ours, theirs = (kb.select_bandwidth(real[name], selector, engine=engine) for engine in ("native", "ks"))
-    assert frobenius(ours.matrix, theirs.matrix) < 1e-4
+    assert frobenius(ours.matrix, theirs.matrix) < (
+        1e-4 if selector == "samse" or ks_bins_as_native_expects() else 5e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "by_ks"),
+    [
+        ("yucca", [96.4617, -1.23314, 141.419]),
+        ("nejapa", [0.495872, -0.44978, 10.4697]),
+        ("arsia", [136.725, 215.357, 654.94]),
+        ("tharsis", [8328.13, -1341.28, 13638.3]),
+    ],
+)
+def test_native_scv_follows_the_ks_that_it_names_whichever_is_installed(real, name, by_ks):
+    assert native.FOLLOWS_KS == "1.14.0" and frobenius(native.scv(real[name]), by_ks) < 1e-4
+
+
+def test_the_command_says_which_ks_the_native_engine_follows(cli):
+    assert "follows ks 1.14.0" in cli("bandwidth", *ON_YUCCA, "--engine", "native").out
 
 
 def test_symmetric_samse_is_the_published_one(yucca):

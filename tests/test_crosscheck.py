@@ -30,7 +30,7 @@ def short_suite(suite):
     """For ports that are slow."""
     return replace(
         suite,
-        cases={name: suite.cases[name] for name in ("yucca", "tiny", "repeats")},
+        cases={name: suite.cases[name] for name in ("yucca", "outliers", "repeats")},
         probes={name: points for name, points in suite.probes.items() if name.startswith("yucca")},
     )
 

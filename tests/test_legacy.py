@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, gdalinfo, output_of, python, value_at
+from helpers import ROOT, gdalinfo, ks_bins_as_native_expects, output_of, python, value_at
 
 import kdbridge as kb
 import kdtools
@@ -69,10 +69,9 @@ def test_both_spellings_lists_and_empty_weights():
 
 
 def test_scv_is_in_the_callers_unit(yucca):
+    xx, xy, yy = (96.4617, -1.23314, 141.419) if ks_bins_as_native_expects() else (96.435, -1.235, 141.386)
     np.testing.assert_allclose(
-        kdtools.scv_bandwidth(yucca.points * 1000) / 1e6,
-        [[96.4617, -1.23314], [-1.23314, 141.419]],
-        atol=0.02,
+        kdtools.scv_bandwidth(yucca.points * 1000) / 1e6, [[xx, xy], [xy, yy]], atol=0.02
     )
 
 

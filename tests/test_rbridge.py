@@ -36,7 +36,7 @@ def test_many_threads_with_the_first_call_from_a_worker():
     code = """
 from concurrent.futures import ThreadPoolExecutor
 found = list(ThreadPoolExecutor(8).map(select, range(24)))
-assert all(matrix == select() for matrix in found)
+assert found == [select()] * 24
 """
     done = python(START + code)
     assert (done.returncode, done.stderr) == (0, "")
