@@ -36,7 +36,7 @@ def test_many_threads_with_the_first_call_from_a_worker():
     code = """
 from concurrent.futures import ThreadPoolExecutor
 found = list(ThreadPoolExecutor(8).map(select, range(24)))
-assert all(matrix == select() for matrix in found)
+assert found == [select()] * 24
 """
     done = python(START + code)
     assert (done.returncode, done.stderr) == (0, "")
@@ -75,7 +75,7 @@ except KeyboardInterrupt: print("stopped", len(select()))
 
 
 def test_conditions_in_r_become_python_ones():
-    with pytest.raises(kb.RError, match="not positive definite"):
+    with pytest.raises(kb.RError, match="leading minor of order 1 is not positive"):
         rbridge.call("select_bandwidth", x=np.ones((5, 2)), selector="Hpi")
     repeats = np.random.default_rng(0).normal(size=(15, 2)).repeat(2, axis=0)
     with pytest.warns(kb.KdbridgeWarning) as caught:
