@@ -1,7 +1,7 @@
 """The Gaussian kernel sum on a grid, exact to about 1e-10 relative, in the tails too.
 
 Nodes much finer than the kernel carry no new information. A Gaussian is the convolution of two
-narrower ones, φ_H = φ_(H-D) * φ_D, so with D diagonal the tiled sum is taken for H - D on a coarse
+narrower ones, φ_H = φ_(H-D) * φ_D, so with D diagonal the sum is taken for H - D on a coarse
 lattice and spread to the nodes by two more matrix products. For each point and node the integrand is
 itself a Gaussian, of covariance C = D - D H⁻¹ D, and a lattice of step Δ sums it with a relative error
 of 4 exp(-2π² λmin(C) / Δ²), however far apart the two are. No term is negative, so nothing cancels.
@@ -12,13 +12,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kdbridge.density.sheared import sheared_sum
 from kdbridge.density.tiles import tiled_sum
 from kdbridge.units import Array
 
-_SHARE = 0.3  # of the kernel's narrowest variance that goes to D
+_SHARE = 0.25  # of the kernel's narrowest variance that goes to D
 _STEP = 0.85  # Δ / √λmin(C), for an error of 6e-12
 _UNDERFLOW = 39.0  # deviations beyond which a Gaussian is 0 in double precision
-_BLOCK = 512
+# Seen from _UNDERFLOW away, the integrand is centred at most √_SHARE of as many spreads from its node.
+_REACH = _UNDERFLOW * math.sqrt(_SHARE) + 7
+_BLOCK = 128
+_FEWEST_TO_SHEAR, _CELLS_FOR_A_POINT = 1000, 100  # measured
 _LIFT = 2.0**200  # keeps products clear of subnormal numbers, which are slow
 
 
@@ -30,7 +34,16 @@ def gaussian_grid(points: Array, weights: Array, matrix: Array, x: Array, y: Arr
             refined = _through_lattice(points, weights, matrix, x, y)
             if refined is not None:
                 return refined
-        return tiled_sum(points, weights, matrix, x, y)
+        return _kernel_sum(points, weights, matrix, x, y)
+
+
+def _kernel_sum(points: Array, weights: Array, matrix: Array, x: Array, y: Array) -> Array:
+    """Tiles cost more for each point, and the sheared lattice for each square bandwidth of ground."""
+    if len(points) >= _FEWEST_TO_SHEAR and len(x) * len(y) >= _FEWEST_TO_SHEAR:
+        values = sheared_sum(points, weights, matrix, x, y, _CELLS_FOR_A_POINT * len(points))
+        if values is not None:
+            return values
+    return tiled_sum(points, weights, matrix, x, y)
 
 
 def _through_lattice(points: Array, weights: Array, matrix: Array, x: Array, y: Array) -> Array | None:
@@ -45,14 +58,14 @@ def _through_lattice(points: Array, weights: Array, matrix: Array, x: Array, y: 
     # The integrand for node s and point p is centred on (I - M) s + M p, with M = D H⁻¹.
     pull = spread[:, None] ** 2 * np.linalg.inv(matrix)
     pulled, sway = pull @ points.T, np.abs(np.eye(2) - pull) @ half
-    limit = half + _UNDERFLOW * spread
+    limit = half + _REACH * spread
     low = np.clip(pulled.min(axis=1) - sway, -limit, limit) - 8 * spread
     high = np.clip(pulled.max(axis=1) + sway, -limit, limit) + 8 * spread
     counts = np.ceil((high - low) / step) + 1
     if counts.prod() > len(x) * len(y) / 2:
         return None
     lattice_x, lattice_y = (low[axis] + step[axis] * np.arange(counts[axis]) for axis in (0, 1))
-    coarse = tiled_sum(points, weights, matrix - np.diag(spread**2), lattice_x, lattice_y)
+    coarse = _kernel_sum(points, weights, matrix - np.diag(spread**2), lattice_x, lattice_y)
 
     values = np.empty((len(y), len(x)))
     across = list(_spreading(x - origin[0], lattice_x, spread[0], step[0]))
@@ -69,9 +82,9 @@ def _spreading(
     """Blocks of the banded matrix Δ·φ(node - lattice) along one axis, each with its place."""
     for start in range(0, len(nodes), _BLOCK):
         block = nodes[start : start + _BLOCK]
-        reach = _UNDERFLOW * spread
+        reach = _REACH * spread
         window = slice(*np.searchsorted(lattice, [block.min() - reach, block.max() + reach]))
         exponent = math.log(_LIFT * step / (spread * math.sqrt(2 * math.pi)))
         exponents = exponent - 0.5 * ((block[:, None] - lattice[window]) / spread) ** 2
-        factors = np.exp(exponents, out=np.zeros_like(exponents), where=exponents > -700)
+        factors = np.exp(exponents, out=np.zeros_like(exponents), where=exponents > exponent - _REACH**2 / 2)
         yield slice(start, start + _BLOCK), window, factors

@@ -1,0 +1,147 @@
+"""The Gaussian kernel sum of many points, at a cost per point that does not depend on the grid.
+
+With t = y - βx and β = H₁₂/H₁₁, the kernel is a Gaussian in x times one in t. Each is the convolution of a
+narrow Gaussian and a wide one. The points' narrow kernels are summed on a lattice in x and t, where each
+covers a few dozen steps, and two matrix products apply the wide ones. As in `gaussian.py`, the lattice only
+sums a Gaussian integrand of positive terms, so each point's kernel is right to about 2e-11 relative at any
+distance. No point is moved. Values under about 1e-280 of a kernel's peak lose that accuracy, and then are 0.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from kdbridge.progress import progress
+from kdbridge.units import Array
+
+_SHARE = 0.15  # of the variance that goes to the narrow kernel
+_STEP = 0.85 * math.sqrt(_SHARE * (1 - _SHARE))  # in deviations, like all lengths here
+_NARROW = _SHARE / _STEP**2  # its variance in steps
+_REACH = 37.0
+# Seen from _REACH away, the integrand is centred _SHARE of the way there.
+_MARGIN = math.ceil(_REACH * _SHARE / _STEP + 7 * math.sqrt(_NARROW))
+_PATCH = 20  # steps; the points of a patch go into one product
+_WINDOW = _PATCH + 2 * _MARGIN
+_CHUNK = 2048
+_BLOCK = 256
+# Factors are lifted by e^_LIFT and cut off below e^-_LIFT, so no product is subnormal, which is slow.
+_LIFT = 340.0
+_MOST_CELLS = 8e6
+
+
+def sheared_sum(
+    points: Array, weights: Array, matrix: Array, x: Array, y: Array, most_cells: float = math.inf
+) -> Array | None:
+    """As `tiled_sum`, or None if its arrays would have more than `most_cells` numbers."""
+    (across, _), (shear, along) = np.linalg.cholesky(matrix).tolist()
+    centre_x, centre_y = (x[0] + x[-1]) / 2, (y[0] + y[-1]) / 2
+    slope = shear / along
+    nodes_u, nodes_v = (x - centre_x) / across, (y - centre_y) / along
+    u, v = (points[:, 0] - centre_x) / across, (points[:, 1] - centre_y) / along
+    near = (weights > 0) & (np.abs(u) < abs(nodes_u[0]) + _REACH)
+    near &= np.abs(v) < abs(nodes_v[0]) + _REACH * math.hypot(1, slope)
+    if not near.any():
+        return None
+    steps = np.array([u[near], (v - slope * u)[near]]) / _STEP
+    corner = np.floor(steps.min(axis=1))
+    steps -= corner[:, None]
+    columns, rows = steps.max(axis=1) + _WINDOW
+    unsheared_rows = rows + abs(slope * nodes_u[0]) * 2 / _STEP
+    if max(columns * rows, len(x) * unsheared_rows, len(x) * len(y)) > min(most_cells, _MOST_CELLS):
+        return None
+
+    lattice = _narrow_sum(steps, weights[near] / weights.sum())
+    first_u, first_t = (corner - _MARGIN) * _STEP
+    by_column = np.empty((len(x), lattice.shape[1]))
+    for nodes, window, factors in _wide_factors(nodes_u, first_u + _STEP * np.arange(len(lattice))):
+        np.matmul(factors, lattice[window], out=by_column[nodes])
+    values = _along_columns(_lowered(by_column), first_t, slope * nodes_u, nodes_v)
+    values *= _STEP**2 / ((2 * math.pi) ** 2 * _SHARE * (1 - _SHARE) * across * along)
+    return values
+
+
+def _narrow_sum(steps: Array, shares: Array) -> Array:
+    """The lifted sum of the narrow kernels. `steps` has a row for each axis, and 0 is _MARGIN cells in."""
+    patches = (steps / _PATCH).astype(int)
+    counts = patches.max(axis=1) + 1
+    lattice = np.zeros(counts * _PATCH + 2 * _MARGIN)
+    numbers = patches[0] * counts[1] + patches[1]
+    order = np.argsort(numbers.astype(np.min_scalar_type(counts.prod())), kind="stable")
+    with progress("Summing kernels", len(order)) as advance:
+        for start in range(0, len(order), _CHUNK):
+            chunk = order[start : start + _CHUNK]
+            corners = patches[:, chunk] * _PATCH
+            offsets = steps[:, chunk] - corners
+            first, second = _narrow_factors(offsets[0], shares[chunk]), _narrow_factors(offsets[1], 1.0)
+            starts = np.flatnonzero(np.diff(numbers[chunk], prepend=-1))
+            spans = itertools.pairwise([*starts.tolist(), len(chunk)])
+            for (low, high), (i, j) in zip(spans, corners[:, starts].T.tolist()):
+                lattice[i : i + _WINDOW, j : j + _WINDOW] += first[:, low:high] @ second[:, low:high].T
+            advance(len(chunk))
+    return _lowered(lattice)
+
+
+def _narrow_factors(offsets: Array, shares: Array | float) -> Array:
+    """Lifted exp(-(j - offset)² / 2v) for each step j of the window, by powers of exp(offset / v)."""
+    offsets = offsets - _PATCH / 2
+    cells = np.arange(_WINDOW) - _WINDOW / 2
+    factors = np.empty((_WINDOW, len(offsets)))
+    factors[0] = shares * np.exp((cells[0] - offsets / 2) * offsets / _NARROW + _LIFT)
+    done = 1
+    while done < _WINDOW:
+        ratio = np.exp(offsets * (done / _NARROW))
+        np.multiply(factors[: min(done, _WINDOW - done)], ratio, out=factors[done : 2 * done])
+        done *= 2
+    factors *= np.exp(-(cells**2) / (2 * _NARROW))[:, None]
+    return factors
+
+
+def _wide_factors(nodes: Array, lattice: Array) -> Iterator[tuple[slice, slice, Array]]:
+    """Blocks of the lifted, banded matrix of the wide kernel, each with its nodes and its lattice steps."""
+    extent = abs(nodes[-1] - nodes[0])
+    size = max(1, min(_BLOCK, int(len(nodes) * _REACH / max(extent, _REACH))))
+    start = 0
+    while start < len(nodes):
+        block = nodes[start : start + size]
+        block = block[np.abs(block - block[0]) <= _REACH]
+        window = slice(*np.searchsorted(lattice, [block.min() - _REACH, block.max() + _REACH]))
+        exponents = block[:, None] - lattice[window]
+        exponents *= exponents
+        exponents *= -0.5 / (1 - _SHARE)
+        exponents += _LIFT
+        factors = np.exp(exponents, out=np.zeros_like(exponents), where=exponents > -_LIFT)
+        yield slice(start, start + len(block)), window, factors
+        start += len(block)
+
+
+def _along_columns(by_column: Array, first: float, shifts: Array, nodes: Array) -> Array:
+    """The wide kernel along t, for columns in which y = t + shift.
+
+    Each column is moved by whole steps. The rest δ of its shift factors out, since
+    exp(-(y - t - δ)² / 2v) = exp(-(y - t)² / 2v) · exp(δ (y - δ/2) / v) · exp(-δt / v).
+    """
+    whole = np.rint(shifts / _STEP).astype(int)
+    rest, length = shifts - whole * _STEP, by_column.shape[1]
+    moved = np.zeros((length + np.ptp(whole), len(shifts)))
+    rows = np.lib.stride_tricks.sliding_window_view(moved, length, axis=0, writeable=True)
+    rows[whole - whole.min(), np.arange(len(shifts))] = by_column
+    lattice = first + _STEP * (whole.min() + np.arange(len(moved)))
+    rates = rest / (1 - _SHARE)
+    # Counted from the start of each window, so that one table serves all and stays finite.
+    tilts = np.exp(-_STEP * np.arange(min(len(moved), int(3 * _REACH / _STEP) + 2))[:, None] * rates)
+    values = np.zeros((len(nodes), len(shifts)))
+    for block, window, factors in _wide_factors(nodes, lattice):
+        if factors.size:
+            np.matmul(factors, moved[window] * tilts[: factors.shape[1]], out=values[block])
+            from_start = nodes[block, None] - lattice[window.start] - rest / 2
+            values[block] *= np.exp(from_start * rates - 2 * _LIFT)
+    return values
+
+
+def _lowered(products: Array) -> Array:
+    """Products of two lifted factors, in place, as one lifted factor."""
+    products *= products > 1
+    products *= math.exp(-_LIFT)
+    return products
