@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 import tempfile
+from unittest import mock
 
 import numpy as np
 from KDEpy import FFTKDE
@@ -43,6 +44,7 @@ def run():
 
     seconds, sd = best(ours, 9), np.linalg.det(matrix) ** 0.25
     print(f"| kdbridge | {seconds:.3g} s | | {error(ours().ravel()[sample])} |")
+    _beside_blas(seconds, _operations(ours))
     transposed = np.ascontiguousarray(nodes[:, ::-1])
 
     def by_fft():
@@ -52,7 +54,7 @@ def run():
         "Faster than KDEpy's `FFTKDE` (circular kernel)",
         seconds,
         best(by_fft, 9),
-        1,
+        10,
         error(by_fft()[sample], np.eye(2) * sd**2),
     )
     call = (
@@ -90,6 +92,29 @@ def run():
         )
     _whole_command()
     _legacy()
+
+
+def _operations(action):
+    """The multiplications and additions of the matrix products that the action makes with `np.matmul`."""
+    counts, matmul = [], np.matmul
+
+    def counting(first, second, **more):
+        counts.append(2 * first.size * second.shape[1])
+        return matmul(first, second, **more)
+
+    with mock.patch.object(np, "matmul", counting):
+        action()
+    return sum(counts)
+
+
+def _beside_blas(seconds, operations):
+    side = round((operations / 2) ** (1 / 3))
+    first, second, out = np.random.default_rng(0).random((3, side, side))
+    product = best(lambda: np.matmul(first, second, out=out), 9)
+    print(
+        f"| One BLAS product with as many operations as the grid's products | {product:.3g} s | | "
+        f"{operations / 1e6:.0f} million operations; the grid takes {seconds / product:.2g} times as long |"
+    )
 
 
 def _whole_command():

@@ -51,7 +51,7 @@ def run():
             f"{name} with a radius, 300 × 300 nodes: faster than gstat",
             best(partial(kriging.at, nodes)),
             seconds,
-            5,
+            25 if kriging.secondary is None else 15,
             f"nodes over 1e-6 apart: {apart}",
         )
     code = """import kdbridge.geostat as g; rng = np.random.default_rng(0)

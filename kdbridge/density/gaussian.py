@@ -70,9 +70,10 @@ def _through_lattice(points: Array, weights: Array, matrix: Array, x: Array, y: 
     values = np.empty((len(y), len(x)))
     across = list(_spreading(x - origin[0], lattice_x, spread[0], step[0]))
     for rows, lattice_rows, vertical in _spreading(y - origin[1], lattice_y, spread[1], step[1]):
-        band = vertical @ coarse[lattice_rows]
+        band = np.matmul(vertical, coarse[lattice_rows])
         for columns, lattice_columns, horizontal in across:
-            np.multiply(band[:, lattice_columns] @ horizontal.T, _LIFT**-2, out=values[rows, columns])
+            lifted = np.matmul(band[:, lattice_columns], horizontal.T)
+            np.multiply(lifted, _LIFT**-2, out=values[rows, columns])
     return values
 
 

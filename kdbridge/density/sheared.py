@@ -78,7 +78,8 @@ def _narrow_sum(steps: Array, shares: Array) -> Array:
             starts = np.flatnonzero(np.diff(numbers[chunk], prepend=-1))
             spans = itertools.pairwise([*starts.tolist(), len(chunk)])
             for (low, high), (i, j) in zip(spans, corners[:, starts].T.tolist()):
-                lattice[i : i + _WINDOW, j : j + _WINDOW] += first[:, low:high] @ second[:, low:high].T
+                window = lattice[i : i + _WINDOW, j : j + _WINDOW]
+                window += np.matmul(first[:, low:high], second[:, low:high].T)
             advance(len(chunk))
     return _lowered(lattice)
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from kdbridge.geostat.kriging import Kriging
 from kdbridge.geostat.samples import Samples
-from kdbridge.geostat.search import Finder, Search
+from kdbridge.geostat.search import Finder, Search, tiles
+from kdbridge.progress import progress
 from kdbridge.units import Array
 
 _INTERPOLATED_FROM = Search(neighbors=16)
@@ -25,12 +26,20 @@ def inverse_distance(samples: Samples, search: Search, powers: list[float]) -> d
     """By name. A power of 0 is the plain average."""
     points, values = samples.points, samples.measured
     finder, estimates = Finder(points, search), np.full((len(powers), len(points)), np.nan)
-    for row, point in enumerate(points[:, None]):
-        used, _ = finder.neighbours(point, finder.candidates(point), np.array([row]))
-        if len(used):
-            distances = np.hypot(*(points[used] - point).T)
-            weights = (distances.min() / distances) ** np.array(powers)[:, None]
-            estimates[:, row] = weights @ values[used] / weights.sum(axis=1)
+    with progress("Averaging neighbours", len(points)) as advance:
+        for rows, (candidates,) in tiles(points, [finder], 100_000):
+            used, mask = finder.neighbours(points[rows], candidates, rows)
+            place, neighbour = np.nonzero(mask)
+            if len(place):
+                own, others = rows[place], used[neighbour]
+                distances = np.hypot(*(points.take(own, axis=0) - points.take(others, axis=0)).T)
+                starts = np.flatnonzero(np.diff(place, prepend=-1))
+                nearest = np.repeat(np.minimum.reduceat(distances, starts), np.diff(starts, append=len(own)))
+                for power, found in zip(powers, estimates):
+                    weights = (nearest / distances) ** power
+                    totals = np.add.reduceat([weights * values[others], weights], starts, axis=1)
+                    found[own[starts]] = totals[0] / totals[1]
+            advance(len(rows))
     return {
         f"inverse distance^{power:g}" if power else "average": own for power, own in zip(powers, estimates)
     }

@@ -1,6 +1,7 @@
 """Sample variograms: half the mean squared difference, or product of differences, by distance."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,10 +9,10 @@ import numpy as np
 
 from kdbridge import extras
 from kdbridge.catalog import plausible
-from kdbridge.density.blocks import blocks
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, warn
 from kdbridge.geostat.samples import Samples
+from kdbridge.progress import progress
 from kdbridge.units import Array, Length, positive
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 MOST_SAMPLES = 10_000
 _LAGS = 15
+_PAIRS = 30_000  # per block, which then stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,6 +133,7 @@ def sample_variogram(
             "evenly taken."
         )
         used = used[evenly_chosen(len(used), MOST_SAMPLES)]
+    used = used[np.argsort(points[used, np.ptp(points[used], axis=0).argmax()])]
     points, first, second = points[used], first[used], second[used]
     reach = (
         default_cutoff(samples)
@@ -142,19 +145,35 @@ def sample_variogram(
         raise InputError(
             f"A lag of {width:g} km makes {count:,} lags out to {reach:g} km. Use a longer <<lag>>."
         )
-    sums = np.zeros((3, count))
-    for rows, kept, squared in blocks(points, points, lambda kept, nearest, farthest: nearest <= reach**2):
-        row, column = np.nonzero((squared <= reach**2) & (squared > 0) & (rows[:, None] < kept))
-        i, j, distance = rows[row], kept[column], np.sqrt(squared[row, column])
-        weight = np.ones(len(i))
+    sums = np.zeros((3, count + 1))
+    for rows, columns, east, north in _pair_blocks(points, reach):
+        squared = east * east + north * north
+        counts = (squared <= reach**2) & (squared > 0)
+        counts[:, : len(counts)] &= ~np.tri(len(counts), dtype=bool)
         if azimuth is not None:
-            bearing = np.degrees(np.arctan2(*(points[i] - points[j]).T)) - samples._north_deg
-            weight *= np.abs((bearing - azimuth + 90) % 180 - 90) <= positive(
-                tolerance, "<<angle_tolerance>>"
-            )
-        lags = np.clip(np.ceil(distance / width - 1e-9).astype(int) - 1, 0, count - 1)
-        for total, term in zip(sums, (weight, distance, (first[i] - first[j]) * (second[i] - second[j]) / 2)):
-            total += np.bincount(lags, weight * term, count)
-    pairs, distances, halves = sums[:, sums[0] > 0]
+            angle = math.radians(azimuth + samples._north_deg)
+            sine = math.sin(math.radians(min(positive(tolerance, "<<angle_tolerance>>"), 90)))
+            # With a hair to spare, so that rounding does not decide for pairs on the sector's edge.
+            counts &= (east * math.cos(angle) - north * math.sin(angle)) ** 2 <= (sine + 1e-12) ** 2 * squared
+        kept = np.flatnonzero(counts)
+        distance, products = np.sqrt(squared.take(kept)), (first[rows, None] - first[columns]).take(kept)
+        products *= products if other is None else (second[rows, None] - second[columns]).take(kept)
+        lags = np.ceil(distance / width - 1e-9).astype(int).clip(1, count)
+        sums += [np.bincount(lags, term, count + 1) for term in (None, distance, products)]
+    pairs, distances, doubled = sums[:, sums[0] > 0]
     name = samples.label if other is None else f"{samples.label} × {other.label}"
-    return SampleVariogram(name, distances / pairs, halves / pairs, pairs.astype(int), azimuth, width)
+    return SampleVariogram(name, distances / pairs, doubled / pairs / 2, pairs.astype(int), azimuth, width)
+
+
+def _pair_blocks(points: Array, reach: float) -> Iterator[tuple[slice, slice, Array, Array]]:
+    """Offsets from rows to the columns from the first row on, for points in order along their longer side."""
+    x, y = np.ascontiguousarray(points.T)
+    along = (x, y)[np.ptp(points, axis=0).argmax()]
+    ends, start = np.searchsorted(along, along + reach * (1 + 1e-6), side="right"), 0
+    with progress("Pairing stations", len(points)) as advance:
+        while start < len(points):
+            stop = min(len(points), start + min(64, 1 + _PAIRS // int(ends[start] - start)))
+            rows, columns = slice(start, stop), slice(start, ends[stop - 1])
+            yield rows, columns, x[rows, None] - x[columns], y[rows, None] - y[columns]
+            advance(stop - start)
+            start = stop

@@ -32,6 +32,12 @@ class Structure:
     ratio: float = 1.0
     range_as_given: Length | None = field(default=None, compare=False, repr=False)
 
+    @property
+    def level_km(self) -> float:
+        """Beyond this it is constant to the last digit, in every direction."""
+        ranges = {"gaussian": 3.6, "exponential": 13.0}.get(self.kind, 1.0)
+        return _SAME_PLACE_KM if self.kind == "nugget" else ranges * self.range_km * max(1, self.ratio)
+
     def shape(self, east: Array, north: Array, distance: Array) -> Array:
         """The variogram for a sill, or a slope, of 1."""
         if self.kind == "nugget":
@@ -46,7 +52,11 @@ class Structure:
         h = distance / self.range_km
         if self.kind == "spherical":
             np.minimum(h, 1, out=h)
-            return h * (1.5 - 0.5 * h * h)
+            shape = h * h
+            shape *= -0.5
+            shape += 1.5
+            shape *= h
+            return shape
         return -np.expm1(-3 * (h * h if self.kind == "gaussian" else h))
 
     def __str__(self) -> str:
@@ -107,11 +117,15 @@ class Variogram(Shown):
 
     def __call__(self, east: Array, north: Array) -> Array:
         """γ for separations in km."""
-        distance = np.sqrt(east * east + north * north)
+        return self._of(east, north, np.sqrt(east * east + north * north))
+
+    def _of(self, east: Array, north: Array, distance: Array) -> Array:
         total = np.zeros(distance.shape)
         for structure in self.structures:
             if structure.sill:
-                total += structure.sill * structure.shape(east, north, distance)
+                term = structure.shape(east, north, distance)
+                term *= structure.sill
+                total += term
         return total
 
     def at(self, distances: ArrayLike, azimuth_deg: float = 0.0) -> Array:
@@ -147,11 +161,28 @@ class Variogram(Shown):
         array
             (n, m).
         """
-        gamma, step = np.empty((len(first), len(second))), max(1, 12_000 // max(1, len(second)))
-        x, y = np.ascontiguousarray(second.T)
-        for rows in (slice(start, start + step) for start in range(0, len(first), step)):
-            gamma[rows] = self(first[rows, :1] - x, first[rows, 1:] - y)
-        return gamma
+        return self._between(first, second, np.empty((len(first), len(second))))
+
+    def _between(self, first: Array, second: Array, out: Array) -> Array:
+        from scipy.spatial.distance import cdist
+
+        if not out.size:
+            return out
+        # Points that are beyond every range from all the others need no distances.
+        x, y = columns = np.ascontiguousarray(second.T)
+        gaps = np.maximum(np.maximum(columns.min(axis=1) - first, first - columns.max(axis=1)), 0)
+        level_km = max((structure.level_km for structure in self.structures if structure.sill), default=0.0)
+        is_far = np.hypot(*gaps.T) > level_km
+        if is_far.any():
+            out[is_far] = self.at(2 * level_km + 1)[0]
+        near, step = np.flatnonzero(~is_far), max(1, 15_000 // len(second))
+        for rows in (near[start : start + step] for start in range(0, len(near), step)):
+            if self.is_isotropic:
+                distance = cdist(first[rows], second)
+                out[rows] = self._of(distance, distance, distance)  # the offsets go unused
+            else:
+                out[rows] = self(first[rows, :1] - x, first[rows, 1:] - y)
+        return out
 
     def _turned(self, north_deg: float) -> "Variogram":
         """For a plane on which north lies in this direction."""

@@ -1,6 +1,7 @@
 """Which samples each place uses."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -52,8 +53,8 @@ class Finder:
 
     def candidates(self, places: Array) -> Array:
         """Samples among which all of these places' neighbours are, found cheaply."""
-        centre = (places.min(axis=0) + places.max(axis=0)) / 2
-        half = math.hypot(*np.ptp(places, axis=0)) / 2
+        low, high = places.min(axis=0), places.max(axis=0)
+        centre, half = (low + high) / 2, math.hypot(*(high - low)) / 2
         reach = (
             self._radius
             if self._most is None
@@ -65,6 +66,9 @@ class Finder:
             self._tree.query_ball_point(centre, (reach + half) * (1 + 1e-9), return_sorted=True), dtype=int
         )
 
+    def are_mostly_unused(self, candidates: Array) -> bool:
+        return self._most is not None and len(candidates) > 8 * self._most
+
     def neighbours(
         self, places: Array, candidates: Array, skipped: Array | None = None
     ) -> tuple[Array, Array]:
@@ -72,8 +76,9 @@ class Finder:
 
         Place i never uses sample skipped[i].
         """
-        x, y = self._points[candidates].T
-        squared = (places[:, :1] - x) ** 2 + (places[:, 1:] - y) ** 2
+        if self._most is None and skipped is None:
+            return self._within_radius(places, candidates)
+        squared = _squared_distances(places, self._points[candidates])
         if skipped is not None:
             squared[skipped[:, None] == candidates] = np.nan
         mask = squared <= self._radius**2
@@ -86,3 +91,43 @@ class Finder:
             )
         used = mask.any(axis=0)
         return candidates[used], mask[:, used]
+
+    def _within_radius(self, places: Array, candidates: Array) -> tuple[Array, Array]:
+        """Only the samples whose circle crosses the places' rectangle need a distance to each place."""
+        own = np.ascontiguousarray(places.T)
+        points = self._points[candidates]
+        below, above = own.min(axis=1) - points, points - own.max(axis=1)
+        near = (np.maximum(np.maximum(below, above), 0) ** 2).sum(axis=1) <= self._radius**2
+        crosses = (np.minimum(below, above) ** 2).sum(axis=1) > self._radius**2
+        mask = np.repeat(near[:, None], len(places), axis=1)
+        mask[near & crosses] = _squared_distances(points[near & crosses], places) <= self._radius**2
+        used = mask.any(axis=1)
+        return candidates[used], mask[used].T
+
+
+def _squared_distances(first: Array, second: Array) -> Array:
+    from scipy.spatial.distance import cdist
+
+    return cdist(first, second, "sqeuclidean")
+
+
+def tiles(places: Array, finders: list[Finder], most_pairs: int) -> Iterator[tuple[Array, list[Array]]]:
+    """Compact sets of places, each with few enough candidate samples to be handled at once."""
+    pending = [(np.arange(len(places)), np.ascontiguousarray(places.T))] if len(places) else []
+    while pending:
+        rows, own = pending.pop()
+        if len(rows) <= max(1, most_pairs // 16):
+            candidates = [finder.candidates(own.T) for finder in finders]
+            count = sum(map(len, candidates))
+            # Where samples are as dense as places, most pairs in a wide tile are too far apart to be used.
+            is_wide = len(rows) > 128 and any(map(Finder.are_mostly_unused, finders, candidates))
+            if len(rows) == 1 or (len(rows) * count <= most_pairs and not is_wide):
+                yield rows, candidates
+                continue
+        low, high = own.min(axis=1), own.max(axis=1)
+        axis = (high - low).argmax()
+        is_first = own[axis] < (low[axis] + high[axis]) / 2
+        if is_first.all() or not is_first.any():
+            is_first = np.arange(len(rows)) < len(rows) // 2
+        parts = np.flatnonzero(is_first), np.flatnonzero(~is_first)
+        pending += [(rows[part], own.take(part, axis=1)) for part in parts]

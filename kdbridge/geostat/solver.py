@@ -1,23 +1,45 @@
 """From places to estimates. Places that share their neighbours share one factorisation."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from kdbridge.errors import InputError
 from kdbridge.geostat.drift import Drift
 from kdbridge.geostat.estimates import Estimates
+from kdbridge.geostat.left_out import each_left_out
 from kdbridge.geostat.models import Variogram
 from kdbridge.geostat.samples import Samples
-from kdbridge.geostat.search import Finder, Search
+from kdbridge.geostat.search import Finder, Search, tiles
 from kdbridge.geostat.surroundings import Nearby, Surroundings
 from kdbridge.geostat.systems import NEGATIVE, Systems, Unsolvable
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
 MOST_IN_A_SYSTEM = 5_000
+MOST_REFACTORED = 1e13  # systems × samples³, when each station that is left out needs a system of all others
 _PAIRS_IN_A_TILE = 300_000
+_FEWEST_TO_SHARE = 30  # stations; fewer are as quickly left out one by one
+
+
+def require_few_enough(samples: int) -> None:
+    """A system takes memory as the square of its samples, and time as the cube."""
+    if samples > MOST_IN_A_SYSTEM:
+        raise InputError(
+            f"A system would have over {MOST_IN_A_SYSTEM:,} samples. Limit them, with <<neighbors=32>> "
+            "or, for the second variable, <<secondary_neighbors=16>>."
+        )
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    """Finding the libraries takes milliseconds, so it is done once."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 @dataclass(eq=False)
@@ -65,6 +87,7 @@ class Solver:
     ) -> None:
         self._samples, self._variograms, self._search = samples, variograms, search
         self._secondary, self._drift = secondary, drift
+        self._secondary_search = secondary_search
         self._model_text, self._back_transform = model_text, back_transform
         self._finders, self._surroundings = [Finder(samples.points, search)], None
         self._points, self._values = samples.points, samples.values
@@ -83,8 +106,6 @@ class Solver:
 
     def solve(self, places: Array, skipped: Array | None = None, *, as_mapped: bool = False) -> Estimates:
         """Place i does not use station skipped[i]; nor, `as_mapped`, a secondary value measured at it."""
-        from threadpoolctl import threadpool_limits
-
         estimate, variance, lagrange = np.full((3, len(places)), np.nan)
         fell_back, off_raster, drift_unknown = np.full((3, len(places)), False)
         transform, back = self._samples.transform, self._back_transform
@@ -97,17 +118,59 @@ class Solver:
         # Threads only slow the many small systems of a local search.
         with (
             progress("Kriging", len(places)) as advance,
-            threadpool_limits(None if self._search == Search() else 1),
+            _thread_pools().limit(limits=None if self._search == Search() else 1),
         ):
-            for rows, candidates in _tiles(places, self._finders, most_pairs):
+            remaining = np.arange(len(places))
+            if skipped is not None and self._search == Search() and len(places) >= _FEWEST_TO_SHARE:
+                remaining = self._leave_out_together(job, skipped, as_mapped)
+                advance(len(places) - len(remaining))
+            for tile, candidates in tiles(places.take(remaining, axis=0), self._finders, most_pairs):
+                rows = remaining[tile]
                 self._solve_tile(job, rows, candidates, None if skipped is None else skipped[rows], as_mapped)
                 advance(len(rows))
         return found
 
+    def _leave_out_together(self, job: _Job, skipped: Array, as_mapped: bool) -> Array:
+        """Without a search one factorisation serves every station. Returns those that it does not."""
+        places, stations, everything = job.places, len(self._samples), np.arange(len(job.places))
+        if not (np.array_equal(places, self._samples.points) and np.array_equal(skipped, everything)):
+            return everything
+        used = np.flatnonzero(np.isfinite(self._values))
+        partners, changes, suits = np.full(stations, -1), None, np.full(stations, True)
+        if self._surroundings is not None:
+            here = self._surroundings.around(places, not as_mapped, as_mapped).values[:, 0]
+            changes = here - self._values[stations:]
+            suits = np.isfinite(changes) & (self._surroundings.usual_count == 1)
+            partners[suits] = np.searchsorted(used, stations + everything[suits])
+        elif self._secondary is not None:
+            if self._secondary_search != Search():
+                used, suits = used[:stations], ~suits
+            elif as_mapped:
+                positions = self._secondary._positions(places)
+                partners = np.where(positions >= 0, stations + positions, -1)
+        require_few_enough(len(used) - 1 - int((partners >= 0).all()))
+        remaining = everything
+        if suits.any():
+            gamma = self._gamma(self._points[used], stations)
+            drift = None if self._drift is None else self._station_drift
+            try:
+                results = each_left_out(gamma, self._values[used], stations, drift, partners, changes)
+            except Unsolvable:
+                return everything  # their own systems say where the fault is
+            done, found = suits & np.isfinite(results).all(axis=0), job.found
+            found.estimate[done], found.variance[done], found.lagrange[done] = results[:, done]
+            remaining = everything[~done]
+        if len(remaining) * float(len(used)) ** 3 > MOST_REFACTORED:
+            raise InputError(
+                f"Leaving out each of {len(remaining):,} stations would take as many systems of {len(used):,} "
+                "samples or more. Limit them, with <<neighbors=32>>."
+            )
+        return remaining
+
     def _solve_tile(
         self, job: _Job, rows: Array, candidates: list[Array], skipped: Array | None, as_mapped: bool
     ) -> None:
-        places, stations, nearby = job.places[rows], len(self._samples), None
+        places, stations, nearby = job.places.take(rows, axis=0), len(self._samples), None
         used, mask = self._finders[0].neighbours(places, candidates[0], skipped)
         served = mask.any(axis=1) & ~job.found.off_raster[rows]
         if self._secondary is not None:
@@ -123,11 +186,10 @@ class Solver:
                 second = used[has_value]
                 second_mask = mask[:, has_value] & np.isfinite(nearby.values).any(axis=1, keepdims=True)
                 nearby.values[~second_mask.any(axis=1)] = np.nan
-            used, mask = np.append(used, stations + second), np.hstack([mask, second_mask])
+            used, mask = np.append(used, stations + second), np.vstack([mask.T, second_mask.T]).T
             job.found.fell_back[rows] = served & ~second_mask.any(axis=1)
         if served.any():
-            order, counts = _grouped(mask[served])
-            chosen = np.flatnonzero(served)[order]
+            chosen, counts = _grouped(mask, np.flatnonzero(served))
             masks = mask[chosen[np.cumsum(counts) - 1]]
             self._solve_groups(
                 job, _Groups(rows[chosen], counts, used, masks, nearby and nearby.take(chosen))
@@ -136,11 +198,7 @@ class Solver:
     def _solve_groups(self, job: _Job, groups: _Groups) -> None:
         rows, counts, wanted = groups.rows, groups.counts, groups.masks.any(axis=0)
         used, masks = groups.used[wanted], groups.masks[:, wanted]
-        if (largest := int(masks.sum(axis=1).max())) > MOST_IN_A_SYSTEM:
-            raise InputError(
-                f"A system would have over {MOST_IN_A_SYSTEM:,} samples. Limit them, with <<neighbors=32>> "
-                "or, for the second variable, <<secondary_neighbors=16>>."
-            )
+        require_few_enough(largest := int(masks.sum(axis=1).max()))
         # Halved while the systems would take too much memory, or share too few samples to be built together.
         entries = len(masks) * largest**2
         if len(masks) > 1 and (entries > _PAIRS_IN_A_TILE or len(used) ** 2 > 2 * entries + 10_000):
@@ -148,10 +206,12 @@ class Solver:
                 self._solve_groups(job, half)
             return
         primaries = int(np.searchsorted(used, len(self._samples)))
-        places, points = job.places[rows], self._points[used]
-        to_samples = self._variograms[0].between(places, points[:primaries])
+        places, points = job.places.take(rows, axis=0), self._points[used]
+        to_samples = np.empty((len(used) + 1, len(rows)))
+        to_samples[-1] = 1
+        self._variograms[0]._between(points[:primaries], places, to_samples[:primaries])
         if primaries < len(used):
-            to_samples = np.hstack([to_samples, self._variograms[2].between(places, points[primaries:])])
+            self._variograms[2]._between(points[primaries:], places, to_samples[primaries:-1])
         if (key := used.tobytes() + masks.tobytes()) not in job.last:  # without a search, all tiles share one
             job.last.clear()
             gamma = self._gamma(points, primaries)
@@ -166,7 +226,7 @@ class Solver:
         estimate, variance, lagrange = job.last[key].solve(
             to_samples, counts, None if job.drift is None else job.drift[rows], extras
         )
-        for row in np.flatnonzero(variance < -1e-8 * to_samples[:, :primaries].max())[:1]:
+        for row in np.flatnonzero(variance < -1e-8 * to_samples[:primaries].max())[:1]:
             raise self._failure(places[row], *NEGATIVE)
         found = job.found
         found.estimate[rows], found.variance[rows] = estimate, np.maximum(variance, 0)
@@ -192,24 +252,13 @@ class Solver:
         return InputError(f"The model {self._model_text} gives {fault} at {x:.10g}, {y:.10g}. {advice}.")
 
 
-def _tiles(places: Array, finders: list[Finder], most_pairs: int) -> Iterator[tuple[Array, list[Array]]]:
-    """Compact sets of places, each with few enough candidate samples to be handled at once."""
-    pending = [np.arange(len(places))] if len(places) else []
-    while pending:
-        rows = pending.pop()
-        own = np.asfortranarray(places[rows])  # for quick extremes of each coordinate
-        if len(rows) <= most_pairs // 16:
-            candidates = [finder.candidates(own) for finder in finders]
-            if len(rows) == 1 or len(rows) * sum(map(len, candidates)) <= most_pairs:
-                yield rows, candidates
-                continue
-        order = rows[np.argpartition(own[:, np.ptp(own, axis=0).argmax()], len(rows) // 2)]
-        pending += [order[: len(rows) // 2], order[len(rows) // 2 :]]
-
-
-def _grouped(mask: Array) -> tuple[Array, Array]:
-    """An order that brings equal rows together, and the length of each run."""
-    packed = np.packbits(np.ascontiguousarray(mask), axis=1)
-    words = np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8))).view(np.uint64)
-    order = np.lexsort(words.T)
-    return order, np.diff([0, *np.flatnonzero(np.diff(words[order], axis=0).any(axis=1)) + 1, len(mask)])
+def _grouped(mask: Array, rows: Array) -> tuple[Array, Array]:
+    """These rows in an order that brings equal ones together, and the length of each run."""
+    varying = mask.T[~mask.all(axis=0)].view(np.uint8)
+    keys = np.zeros((len(varying) // 8 + 1, len(mask)), np.uint8)
+    for bit in range(8):
+        keys[: len(varying[bit::8])] += varying[bit::8] * np.uint8(1 << bit)
+    order = rows[np.lexsort(keys.take(rows, axis=1))]
+    keys = keys.take(order, axis=1)
+    ends = np.flatnonzero((keys[:, 1:] != keys[:, :-1]).any(axis=0)) + 1
+    return order, np.diff(ends, prepend=0, append=len(rows))

@@ -69,18 +69,18 @@ class Systems:
         self._samples = np.column_stack([first, second, others])
         self._is_secondary = others >= primaries
 
-        half = _differences(
-            gamma[self._samples[:, :, None], self._samples[:, None]], self._is_secondary[:, None]
-        )
-        matrices = _differences(half.transpose(0, 2, 1), self._is_secondary[:, None])
-        # Scaled to a unit diagonal, since the two variables may differ in size by many powers of ten.
-        diagonals = np.einsum("gii->gi", matrices)
-        diagonals[~real] = -1
-        scale = np.maximum(np.abs(diagonals), 1e-300) ** -0.5
-        matrices *= -scale[:, :, None]
-        matrices *= scale[:, None]
-        self._whitening = _inverse_factors(matrices) * scale[:, :, None]  # W, with WWᵀ = C⁻¹
-        self._from_anchors, self._anchor_values = half[:, :2].copy(), values[self._samples[:, :2]]
+        to_anchors = gamma[self._samples[:, :2, None], self._samples[:, None]]
+        half = _differences(to_anchors, self._is_secondary[:, None])
+        kinds = np.stack([real & ~self._is_secondary, self._is_secondary], axis=1).astype(float)
+        # C = -PᵀΓP is -Γ and a term of rank 4.
+        matrices = np.hstack([to_anchors[:, :, 2:], kinds]).transpose(0, 2, 1) @ np.hstack([kinds, half])
+        # An operator takes a place's γ to each sample, and a 1, to -Wᵀb and its products with the sides.
+        size, side_count = real.shape[1], 2 if drift is None else 2 + drift.shape[1]
+        self._operators = np.zeros((len(masks), size + side_count, size + 3))
+        inverses = self._operators[:, :size, 2:-1]
+        _invert_factors(matrices, gamma, others, sizes, inverses)
+        self._whitening = inverses.transpose(0, 2, 1)  # W, with WWᵀ = C⁻¹
+        self._from_anchors, self._anchor_values = half, values[self._samples[:, :2]]
         self._between_anchors = gamma[first, second]
         self._secondary_size = gamma[primaries:, primaries:].max(initial=0)
         # What the whitened weights are multiplied by: the values, PᵀΓe, and each variable of the drift.
@@ -89,6 +89,18 @@ class Systems:
             self._anchor_drift = drift[first]
             sides = np.hstack([sides, self._independent(drift[others] - drift[first, None])])
         self._sides = sides @ self._whitening
+        self._operators[:, :size, :2] = -(inverses @ kinds.transpose(0, 2, 1))
+        self._operators[:, :size, -1] = -self._sides[:, 1]
+        self._operators[:, size:] = -self._sides @ self._operators[:, :size]
+
+    def precision(self) -> tuple[Array, Array]:
+        """PC⁻¹Pᵀ of a single system of all the samples, less the drift's part; and its diagonal with it."""
+        root = self._operators[0, : self._whitening.shape[1], np.unique(self._samples, return_index=True)[1]]
+        plain = np.einsum("ij,ij->i", root, root)
+        if self._sides.shape[1] > 2:
+            axes = np.linalg.qr(self._sides[0, 2:][~self._drift_is_flat[0]].T)[0]
+            root -= root @ axes @ axes.T
+        return root @ root.T, plain
 
     def _independent(self, increments: Array) -> Array:
         """Orthonormal combinations of the drift's increments, with 0 for those that do not vary here."""
@@ -100,29 +112,30 @@ class Systems:
     def solve(
         self, to_samples: Array, counts: Array, drift: Array | None = None, extras: Extras | None = None
     ) -> Array:
-        """Estimates, variances and Lagrange terms, from γ between places and samples.
+        """Estimates, variances and Lagrange terms, from γ between samples and places.
 
-        The places are rows, so many for each system in turn. Where a drift cannot be met, all three are NaN.
+        The places are columns, so many for each system in turn, and the last row is of ones. Where a drift
+        cannot be met, all three are NaN.
         """
-        owner = np.repeat(np.arange(len(counts)), counts)
-        own = to_samples.take(self._samples[owner] + to_samples.shape[1] * np.arange(len(owner))[:, None])
-        right = self._from_anchors[owner, 0] - _differences(own, self._is_secondary[owner])
-        products = np.empty((len(owner), self._sides.shape[1]))
+        owner, size = np.repeat(np.arange(len(counts)), counts), self._whitening.shape[1]
         spans = list(itertools.pairwise([0, *np.cumsum(counts).tolist()]))
-        for (start, end), whitening, sides in zip(spans, self._whitening, self._sides.transpose(0, 2, 1)):
-            right[start:end] = whitened = right[start:end] @ whitening
-            products[start:end] = whitened @ sides
+        rows = np.column_stack([self._samples, np.full(len(counts), len(to_samples) - 1)])
+        found = np.empty((len(owner), self._operators.shape[1]))
+        for (start, end), own, operator in zip(spans, rows, self._operators.transpose(0, 2, 1)):
+            np.dot(to_samples[own, start:end].T, operator, out=found[start:end])
+        whitened, products, places = found[:, :size], found[:, size:], np.arange(len(owner))
+        to_first = to_samples[np.repeat(rows[:, 0], counts), places]
         results = np.array(
             [
-                self._anchor_values[owner, 0] + products[:, 0],
-                2 * own[:, 0] - np.einsum("ij,ij->i", right, right),
-                own[:, 0] - products[:, 1],
+                np.repeat(self._anchor_values[:, 0], counts) + products[:, 0],
+                2 * to_first - np.einsum("ij,ij->i", whitened, whitened),
+                to_first - products[:, 1],
             ]
         )
         if drift is not None:
             results += self._for_drift(drift, owner, products[:, 2:])
         if extras is not None:
-            results += self._for_extras(extras, owner, spans, right, own[:, 1])
+            results += self._for_extras(extras, owner, spans, -whitened, to_samples[rows[owner, 1], places])
         return results
 
     def _for_drift(self, drift: Array, owner: Array, kriged: Array) -> Array:
@@ -193,19 +206,26 @@ def _differences(values: Array, is_secondary: Array) -> Array:
     return values[..., 2:] - anchors
 
 
-def _inverse_factors(matrices: Array) -> Array:
-    inverses = np.empty(matrices.shape)
-    for number, matrix in enumerate(matrices):
-        factor, failed = lapack.dpotrf(matrix)
+def _invert_factors(matrices: Array, gamma: Array, samples: Array, sizes: Array, inverses: Array) -> None:
+    """Write L⁻¹ for the leading part of each matrix less its samples' γ, whose diagonal is 0.
+
+    A matrix is judged as if scaled to a unit diagonal, since the two variables may differ in size by many
+    powers of ten.
+    """
+    for number, size in enumerate(sizes.tolist()):
+        if not size:
+            continue
+        own = samples[number, :size]
+        matrix = matrices[number, :size, :size] - gamma.take(own, axis=0).take(own, axis=1)
+        factor, failed = lapack.dpotrf(matrix.T)
         if failed:
             # Some weighted sum of the samples then has a negative variance, and the estimates are wild
             # even where their own variance stays positive.
-            indefinite = np.linalg.eigvalsh(matrix)[0] < -1e-10 * len(matrix)
+            scale = np.maximum(np.abs(np.diag(matrix)), 1e-300) ** -0.5
+            indefinite = np.linalg.eigvalsh(matrix * scale * scale[:, None])[0] < -1e-10 * size
             raise Unsolvable(number, *(NEGATIVE if indefinite else _SINGULAR))
-        inverses[number] = lapack.dtrtri(factor, overwrite_c=True)[0]
+        inverses[number, :size, :size] = lapack.dtrtri(factor, overwrite_c=True)[0].T
     # The trace of C⁻¹ times that of C bounds the condition number.
-    for worst in np.flatnonzero(
-        ~(np.einsum("gij,gij->g", inverses, inverses) * len(matrix) < _WORST_CONDITION)
-    ):
+    traces = np.einsum("gj,gjj->g", np.einsum("gij,gij->gj", inverses, inverses), matrices)
+    for worst in np.flatnonzero(~(traces * sizes < _WORST_CONDITION)):
         raise Unsolvable(worst, *_SINGULAR)
-    return inverses

@@ -16,6 +16,7 @@ from kdbridge.geo.polygons import Polygon
 from kdbridge.geostat import Coregionalisation, Kriging, Search, cross_validate, design_network
 from kdbridge.geostat.estimates import BACK_TRANSFORMS, KrigingMap
 from kdbridge.geostat.markov import is_markov
+from kdbridge.geostat.solver import require_few_enough
 from kdbridge.geostat.surroundings import USUAL_CELLS
 from kdbridge.output import geostatistics as figures
 from kdbridge.output.maps import map_axes
@@ -127,7 +128,8 @@ def run_krige(request: Request, settings: KrigeSettings) -> Outcome:
     """
     if settings.add_within is not None and settings.add_stations is None:
         raise InputError("<<add_within>> needs the number of stations to add. Give <<add_stations>>.")
-    study = Study.of(request.source, settings)
+    uses_all = settings.radius is None and settings.neighbors is None
+    study = Study.of(request.source, settings, require_few_enough if uses_all else None)
     settings.require_writable(study.catalog)
     kriging = _kriging(study, settings)
     is_log = settings.transform == "log"

@@ -1,7 +1,7 @@
 """The settings that variogram and krige share, and the variables and model that follow from them."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,7 +100,8 @@ class Study:
     settings: Stations
 
     @classmethod
-    def of(cls, source: Source, settings: Stations) -> "Study":
+    def of(cls, source: Source, settings: Stations, check: Callable[[int], None] | None = None) -> "Study":
+        """`check` is given the number of stations, so that it can refuse them before the fit."""
         given = _given_model(settings)
         if settings.drift_raster and (others := settings.given(*_SECONDARY_OPTIONS)):
             raise InputError(
@@ -119,6 +120,8 @@ class Study:
             catalog = catalog.without(off_raster, f"a value in {' and '.join(drift.names)}")
             with named_warnings(None):  # what there is to say of these rows has been said
                 samples = drift._usable(samples)
+        if check is not None:
+            check(len(samples))
         secondary = _secondary(settings, catalog, samples)
         if secondary is None and isinstance(given, Coregionalisation):
             raise InputError(
