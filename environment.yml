@@ -23,3 +23,4 @@ dependencies:
   - charset-normalizer>=3
   - threadpoolctl>=3
   - pykdtree>=1.3.10
+  - ducc0>=0.35

@@ -6,7 +6,7 @@ import warnings
 
 import measure
 
-PARTS = ("grid", "native", "reading", "patterns", "replicates", "multiscale", "kriging")
+PARTS = ("grid", "native", "reading", "patterns", "replicates", "multiscale", "kriging", "sphere")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

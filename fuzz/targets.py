@@ -16,7 +16,7 @@ from kdbridge.catalog.ages import number_and_unit
 from kdbridge.catalog.headers import Heading
 from kdbridge.geo.bodies import as_body
 from kdbridge.geostat.models import Variogram
-from kdbridge.runs.common.fields_file import parsed_toml
+from kdbridge.runs.common.toml_tables import parsed_toml
 
 _OPTIONS = [
     {},

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from kdbridge.bandwidth import Bandwidth, select_bandwidth
 from kdbridge.catalog import Catalog, merge_events, read_catalog, split_groups
 from kdbridge.density import DensityMap, Recipe, density_at, density_map
+from kdbridge.density.drawing import draw_vents
 from kdbridge.errors import InputError, KdbridgeError, KdbridgeWarning, NotInstalledError, RError
 from kdbridge.geo.bodies import Body
 from kdbridge.output import plot_ellipses, plot_map, write_contours, write_raster
@@ -22,6 +23,7 @@ if TYPE_CHECKING:  # for editors; each of these loads on first use
     from kdbridge.runs.bandwidth import run_bandwidth
     from kdbridge.runs.compare import run_compare
     from kdbridge.runs.crosscheck import run_crosscheck
+    from kdbridge.runs.draw import run_draw
     from kdbridge.runs.hazard import run_hazard
     from kdbridge.runs.krige import run_krige
     from kdbridge.runs.map import run_map
@@ -55,6 +57,7 @@ __all__ = [
     "cite",
     "density_at",
     "density_map",
+    "draw_vents",
     "merge_events",
     "plot_ellipses",
     "plot_map",
@@ -64,6 +67,7 @@ __all__ = [
     "run_bandwidth",
     "run_compare",
     "run_crosscheck",
+    "run_draw",
     "run_hazard",
     "run_krige",
     "run_map",

@@ -71,7 +71,7 @@ def test_one_factorisation_leaves_out_each_station_as_its_own_system_does(
 
 def test_a_system_for_every_station_is_refused_past_a_limit(raster):
     first = stations(1500)
-    with pytest.raises(kb.InputError, match="Leaving out each of 1,500 stations.*neighbors"):
+    with pytest.raises(kb.InputError, match=r"Leaving out each of 1,500 stations.*neighbors"):
         Kriging(first, GENERAL, secondary=Samples.from_raster(raster, first)).left_out()
 
 
@@ -80,7 +80,7 @@ def test_too_many_stations_for_one_system_are_refused_before_the_fit(tmp_path, m
     many = stations(5001)
     table = np.column_stack([many.points, many.values])
     np.savetxt(tmp_path / "many.csv", table, delimiter=",", header="x,y,rain", comments="")
-    with pytest.raises(kb.InputError, match="over 5,000 samples.*neighbors"):
+    with pytest.raises(kb.InputError, match=r"over 5,000 samples.*neighbors"):
         kb.run("krige", tmp_path / "many.csv", units="km", value="rain")
 
 

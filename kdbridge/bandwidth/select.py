@@ -74,6 +74,7 @@ def select_bandwidth(
     given = {"binned": binned, "pilot": pilot, "stages": stages, "pre": pre, "optimizer": optimizer}
     options = {name: value for name, value in given.items() if value is not None}
     catalog = as_catalog(points)
+    catalog.plane.require_flat(f"The {selector} selector")
     # SAMSE and SCV depend on the axes, so where those are far from north they are turned to it and back.
     found = _select(catalog.plane.upright(catalog.points), selector, engine, diagonal, options)
     if catalog.plane.turn_deg:

@@ -11,6 +11,7 @@ from kdbridge.catalog.axes import read_axis
 from kdbridge.catalog.choosing import NAME_THEM, choose_columns, is_unnamed
 from kdbridge.catalog.headers import Heading, names_a_direction
 from kdbridge.catalog.layers import Layer
+from kdbridge.catalog.shapes import middles, simple_shapes
 from kdbridge.catalog.table import Parsed, Table, quoted
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.crs import directions, has_usual_axes
@@ -33,9 +34,11 @@ class Coordinates:
     planetographic: bool | None = None
     were_found: bool = False
     has_letters: bool = False
+    shapes: Array | None = None  # the line or polygon of each row that has one
 
     def take(self, chosen: Array) -> "Coordinates":
-        return replace(self, table=self.table.take(chosen), values=self.values[chosen])
+        shapes = None if self.shapes is None else self.shapes[chosen]
+        return replace(self, table=self.table.take(chosen), values=self.values[chosen], shapes=shapes)
 
     def without_bad(self, problems: dict[int, str]) -> "Coordinates":
         """Without the rows that have these problems, which the table notes."""
@@ -56,9 +59,7 @@ class Coordinates:
         missing = np.isnan(self.values[:, 0]) | np.isnan(self.values[:, 1])
         if not missing.any():
             return self
-        return replace(
-            self, table=self.table.leave_out(missing, "coordinates", record), values=self.values[~missing]
-        )
+        return replace(self.take(~missing), table=self.table.leave_out(missing, "coordinates", record))
 
 
 def from_geometries(layer: Layer, table: Table) -> Coordinates:
@@ -75,6 +76,29 @@ def from_geometries(layer: Layer, table: Table) -> Coordinates:
     empty = np.setdiff1d(np.arange(len(shapes)), owners)
     values, owners = np.vstack([values, np.full((len(empty), 2), np.nan)]), np.concatenate([owners, empty])
     return Coordinates(table.take(owners), values)
+
+
+def from_shapes(layer: Layer, table: Table, way: str | None) -> Coordinates:
+    """The same, with a row for each line and polygon too, at about its middle."""
+    assert layer.geometries is not None
+    if (shapely.get_dimensions(layer.geometries[table.rows]) < 1).all():
+        return from_geometries(layer, table)
+    whole = simple_shapes(layer.geometries, may_be_degrees=not (layer.crs and layer.crs.is_projected))
+    dimensions = shapely.get_dimensions(whole)
+    is_shape, points = (dimensions == 2) | ((dimensions == 1) & (way != "vertices")), whole.copy()
+    for row in np.flatnonzero((dimensions == 1) & ~is_shape):
+        points[row] = shapely.multipoints(shapely.get_coordinates(layer.geometries[row]))
+    centres = middles(whole[is_shape])
+    if (
+        not (layer.crs and layer.crs.is_projected)
+        and np.abs(shapely.get_coordinates(layer.geometries)).max(initial=0) <= 360
+    ):
+        centres[:, 0] -= 360 * np.trunc(centres[:, 0] / 360)
+    points[is_shape] = shapely.points(np.nan_to_num(centres))
+    points[np.flatnonzero(is_shape)[np.isnan(centres[:, 0])]] = None
+    whole[~is_shape] = None
+    found = from_geometries(replace(layer, geometries=points), table)
+    return replace(found, shapes=whole[found.table.rows])
 
 
 def from_columns(

@@ -55,7 +55,11 @@ def merge_events(
         raise InputError(
             "Merging by age needs a distance too. Give <<merge_within>>, or only <<merge_by=COLUMN>>."
         )
-    count, links = len(catalog), []
+    if catalog.lines is not None:
+        raise InputError(
+            "Lines cannot be merged into events. Join them in a GIS, or give <<lines=centroids>>."
+        )
+    count, links, positions = len(catalog), [], catalog.plane.embedded(catalog.points)
     apart = np.full(count, "") if apart_by is None else catalog.labels(apart_by)
     if within is not None:
         within = plausible.length(within, "<<merge_within>>", catalog, allow_zero=True)
@@ -66,7 +70,7 @@ def merge_events(
             age_within = positive(gap, "<<merge_age>>", allow_zero=True)
             reach_ma = gap + 1e-12 * ages.max()
         groups = np.unique(apart, return_inverse=True)[1]
-        links.append(near_links(catalog.points, within * (1 + 1e-9), ages, reach_ma, groups))
+        links.append(near_links(positions, catalog.plane.chord(within * (1 + 1e-9)), ages, reach_ma, groups))
     if by is not None:
         first_seen: dict[tuple[str, str], int] = {}
         keys = enumerate(zip(catalog.labels(by), apart))
@@ -89,7 +93,7 @@ def merge_events(
     }
     return replace(
         catalog,
-        points=np.column_stack([mean(axis) for axis in catalog.points.T]),
+        points=catalog.plane.from_embedded(np.column_stack([mean(axis) for axis in positions.T])),
         weights=None if catalog.weights is None else np.bincount(event, catalog.weights),
         ages=None if catalog.ages is None else mean(catalog.ages),
         table=None if catalog.table is None else catalog.table.take(first),

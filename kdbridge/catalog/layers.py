@@ -21,7 +21,13 @@ from kdbridge.progress import progress
 from kdbridge.units import Array
 
 # Formats that can point to other files or to servers, such as VRT, are never opened.
-_DRIVERS = {"shp": ["ESRI Shapefile"], "gpkg": ["GPKG"], "json": ["GeoJSON"], "kml": ["LIBKML", "KML"]}
+_DRIVERS = {
+    "shp": ["ESRI Shapefile"],
+    "gpkg": ["GPKG"],
+    "json": ["GeoJSON"],
+    "kml": ["LIBKML", "KML"],
+    "gmt": ["OGR_GMT"],
+}
 IS_HOLE = "is_hole"  # the one column of a layer of rings
 _SIDECARS = ("shx", "dbf", "prj", "cpg")
 
@@ -42,6 +48,7 @@ class Layer:
     north_first: bool = False
     body: Body | None = None
     counted_area: "Layer | None" = None
+    segment_starts: Array | None = None  # the lines of GMT's text at which segments begin
 
     def with_axes_settled(self, west_positive: bool | None = None) -> "Layer":
         """With longitude or westing first, and with the direction that its format could not store.
@@ -78,6 +85,8 @@ def read_layer(path: Path, kind: str, source: str, wanted: str | None, dimension
         dataset = osgeo.gdal.OpenEx(str(path.resolve()), flags, allowed_drivers=_DRIVERS[kind])
         layers = {layer.GetName(): layer for layer in map(dataset.GetLayer, range(dataset.GetLayerCount()))}
         fitting = [name for name, layer in layers.items() if _holds(layer, dimension)]
+        if not (fitting or dimension):  # lines and polygons are events too
+            fitting = [name for name, layer in layers.items() if _holds(layer, 1) or _holds(layer, 2)]
         if not layers or not (fitting or wanted or len(layers) == 1):
             raise InputError(f"{source} has no layer of {'polygons' if dimension else 'points'}.")
         layer = layers[

@@ -52,15 +52,15 @@ def _distinct_rows(rows: Array) -> tuple[Array, Array, Array]:
 
 
 def _are_near(offsets: Array) -> Array:
-    return (offsets[..., 0] ** 2 + offsets[..., 1] ** 2 <= 1) & (np.abs(offsets[..., 2]) <= 1)
+    return ((offsets[..., :-2] ** 2).sum(axis=-1) <= 1) & (np.abs(offsets[..., -2]) <= 1)
 
 
 def _links(places: Array) -> Array:
-    """The places are distinct rows of x, y, age and group, each in units of its reach."""
+    """The places are distinct rows of two or three axes, an age and a group, each in units of its reach."""
     from scipy.spatial import KDTree
 
-    count = len(places)
-    cells, first, cell_of = _distinct_rows(np.floor(places * (math.sqrt(2), math.sqrt(2), 1, 1)))
+    count, axes = len(places), places.shape[1] - 2
+    cells, first, cell_of = _distinct_rows(np.floor(places * [*[math.sqrt(axes)] * axes, 1, 1]))
     links, tree = [np.column_stack([np.arange(count), first[cell_of]])], KDTree(places)
     is_crowded = np.full(len(cells), False)
     for start in range(0, count, _CHUNK):
@@ -73,7 +73,9 @@ def _links(places: Array) -> Array:
     links = [np.column_stack([np.arange(count), np.unique(label, return_index=True)[1][label]])]
 
     crowded = np.flatnonzero(is_crowded)
-    beside = crowded[KDTree(cells[crowded] * (1, 1, 2, 1)).query_pairs(2, p=np.inf, output_type="ndarray")]
+    beside = crowded[
+        KDTree(cells[crowded] * [*[1] * axes, 2, 1]).query_pairs(2, p=np.inf, output_type="ndarray")
+    ]
     beside = beside[label[first[beside[:, 0]]] != label[first[beside[:, 1]]]]
     ordered = places[np.argsort(cell_of, kind="stable")]
     ends = np.r_[0, np.cumsum(np.bincount(cell_of))]

@@ -15,6 +15,7 @@ from kdbridge.catalog.table import Table
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, listing
 from kdbridge.geo import sphere
+from kdbridge.geo.lines import Segments
 from kdbridge.geo.plane import Plane
 from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array, as_points, float_array
@@ -44,6 +45,8 @@ class Catalog(Shown):
         The source's rows.
     counted_area : polygon, optional
         Where craters were counted, in km on the plane, if the source says.
+    lines : Segments, optional
+        The segments of every event, if some are lines. The `points` of those are their centroids.
 
     Examples
     --------
@@ -58,6 +61,7 @@ class Catalog(Shown):
     reading: dict[str, Any] = field(default_factory=dict)
     table: Table | None = None
     counted_area: Polygon | None = None
+    lines: Segments | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", as_points(self.points))
@@ -105,28 +109,31 @@ class Catalog(Shown):
     def centre_lonlat(self) -> tuple[float, float] | None:
         """The middle of the ground that the points span: longitude east from -180 to 180, and latitude.
 
-        That is the centre of the smallest circle around them, so it goes with `width_km`. None without a CRS.
+        That is the centre of the smallest circle around them, so it goes with `width_km`. None without a CRS,
+        and for points that no hemisphere holds.
         """
         if self.plane.crs is None or not len(self):
             return None
-        middle = shapely.minimum_bounding_circle(shapely.multipoints(self._outermost)).centroid
-        lon, lat = self.plane.to_lonlat(shapely.get_coordinates(middle))[0]
+        middle = self.plane.middle(self._outermost)
+        if middle is None:
+            return None
+        lon, lat = self.plane.to_lonlat(middle[None])[0]
         return float(sphere.wrap(lon)), float(lat)
 
     @property
     def width_km(self) -> float:
-        """The distance between the two points that are farthest apart, to about 0.1%."""
-        ends = self._outermost
-        return float(np.linalg.norm(ends[:, None] - ends, axis=2).max(initial=0))
+        """The distance between the two points that are farthest apart: to about 0.1% on a plane."""
+        ends = self.plane.embedded(self._outermost)
+        return float(self.plane.arc(np.linalg.norm(ends[:, None] - ends, axis=2).max(initial=0)))
+
+    @property
+    def _corners(self) -> Array:
+        """The points, and the vertices of the lines."""
+        return self.points if self.lines is None else np.vstack([self.lines.start, self.lines.end])
 
     @functools.cached_property
     def _outermost(self) -> Array:
-        """The farthest point in each of many directions."""
-        if not len(self):
-            return self.points
-        angles = np.linspace(0, np.pi, 32, endpoint=False)
-        spans = (self.points @ (np.cos(angle), np.sin(angle)) for angle in angles)
-        return self.points[np.unique([row for along in spans for row in (along.argmin(), along.argmax())])]
+        return self.plane.outermost(self._corners) if len(self) else self.points
 
     def summary(self) -> dict[str, Any]:
         """What every command's JSON says about its points.
@@ -241,6 +248,7 @@ class Catalog(Shown):
             weights=None if self.weights is None else self.weights[chosen],
             ages=None if self.ages is None else self.ages[chosen],
             table=None if self.table is None else self.table.take(chosen),
+            lines=self.lines and self.lines.take(np.arange(len(self))[chosen]),
         )
 
     def without(self, missing: Array, lacking: str) -> "Catalog":

@@ -10,6 +10,7 @@ from kdbridge.catalog import filters
 from kdbridge.catalog.coordinates import Coordinates
 from kdbridge.catalog.layers import IS_HOLE, Layer
 from kdbridge.errors import InputError, warn
+from kdbridge.geo import rings
 from kdbridge.geo.bodies import EARTH
 from kdbridge.geo.crs import Degrees
 from kdbridge.geo.plane import Plane
@@ -27,6 +28,15 @@ def box_on(given: Any, plane: Plane, name: str) -> Polygon:
         given, name, degrees is not None, bool(degrees and degrees.west_positive)
     )
     outline = shapely.box(west, south, east, north)
+    if plane.geometry == "sphere":
+        turns = 360 * ((west + 180) // 360) if degrees else 0
+        outline = (
+            shapely.box(west - turns, south, min(east, west + 360) - turns, north) if degrees else outline
+        )
+        return plane.outlined(
+            outline,
+            lambda corners: plane.project(corners - (corners > 360) * 360 if degrees else corners),
+        )
     if degrees and east - west >= 360:  # a cap or a belt around a pole
         circle = np.linspace(0, 360, 720, endpoint=False)
         rings = [
@@ -85,13 +95,30 @@ def polygons_on(layer: Layer, plane: Plane) -> list[Polygon]:
     for row, shape in enumerate(layer.geometries):
         if shape is None or shapely.get_dimensions(shape) < 2 or not 0 < shape.length < np.inf:
             raise table.error(row, "this is not a polygon. Keep only polygons in the layer.")
+        if plane.geometry == "sphere" and not (layer.crs.is_projected if layer.crs else plane.source):
+            shape = _across_180(shape, f"{table.source}, {table.place(row)}")
         # Edges that are straight in degrees, or in another projection, curve on the plane.
         if layer.crs != plane.crs if layer.crs else (plane.degrees or plane.source):
             shape = shapely.segmentize(shape, shape.length / 200)
-        polygons.append(usable(shapely.transform(shape, project), f"{table.source}, {table.place(row)}"))
+        polygons.append(usable(plane.outlined(shape, project), f"{table.source}, {table.place(row)}"))
     if not polygons:
         raise InputError(f"{table.source} has no polygons.")
     return polygons
+
+
+def _across_180(shape: Polygon, what: str) -> Polygon:
+    """An edge from 170° to -170° is taken the short way. One from -180° to 180° goes right round."""
+    steps = [
+        np.abs(np.diff(shapely.get_coordinates(ring)[:, 0]))
+        for ring in shapely.get_rings(shapely.get_parts(shape))
+    ]
+    if not any(((own > 180) & (own < 360)).any() for own in steps):
+        return shape
+    warn(
+        f"{what} has an edge over 180° of longitude long, which was taken the short way. Add corners if it "
+        "is not."
+    )
+    return rings.assembled(shape, lambda corners: corners)
 
 
 def counted_area_on(area: Layer, plane: Plane) -> Polygon:
@@ -101,14 +128,14 @@ def counted_area_on(area: Layer, plane: Plane) -> Polygon:
     if area.table.names != [IS_HOLE]:
         return joined(polygons_on(area.with_axes_settled(), plane), source)
     require_corner_limit(int(shapely.get_num_coordinates(area.geometries).sum()), source)
-    own, rings = plane.degrees or Degrees(), []
+    own, outlines = plane.degrees or Degrees(), []
     for line in area.geometries:
         corners = plane.from_lonlat(own.to_standard(shapely.get_coordinates(line)))
         if not np.isfinite(corners).all():
             raise InputError(f"{source}: its outline reaches around the body.")
-        rings.append(usable(shapely.Polygon(corners), f"{source}: its outline"))
+        outlines.append(usable(plane.ringed(corners), f"{source}: its outline"))
     is_hole = np.array(area.table.columns.cells(0), dtype=bool)
-    polygons = np.array(rings, dtype=object)
+    polygons = np.array(outlines, dtype=object)
     if is_hole.all():
         raise InputError(f"{source}: its outline has no outer ring.")
     holes = shapely.STRtree(polygons[is_hole])

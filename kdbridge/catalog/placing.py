@@ -11,13 +11,14 @@ from kdbridge.catalog.frames import Frame
 from kdbridge.errors import InputError, warn, warn_no_effect
 from kdbridge.geo import sphere
 from kdbridge.geo.crs import directions, has_usual_axes, unbound
+from kdbridge.geo.globe import Globe
 from kdbridge.geo.plane import Distortion, Plane
 from kdbridge.units import Array
 
 WIDEST_DEG = 60.0  # from the centre; there an equal-area plane is 15% out of scale
 MOST_DISTORTION = 0.005  # of a length or an area, in a projection that is kept
 MOST_TURN_DEG = 5.0  # more than anywhere in a UTM zone
-_NOTABLE_DISTORTION = 0.05
+_NOTABLE_DISTORTION = 0.03
 _FAR_FROM_USE_DEG = 5.0
 _OUTLIER_GAP = 4.0
 _MANY_POINTS = 200_000
@@ -34,11 +35,16 @@ class Placed:
     own_distortion: Distortion | None = None
 
 
-def place(coordinates: Coordinates, frame: Frame, keep_crs: bool) -> Placed:
+def place(coordinates: Coordinates, frame: Frame, keep_crs: bool, on_sphere: bool | None) -> Placed:
+    """`on_sphere` is None if only a catalogue that no plane can hold should go there."""
+    if on_sphere and (keep_crs or not (frame.degrees or frame.crs)):
+        raise InputError(
+            "<<sphere=True>> needs longitudes and latitudes, or a <<crs>>, and no <<keep_crs=True>>."
+        )
     if keep_crs and (frame.degrees or frame.crs is None):
         warn_no_effect("keep_crs", "on coordinates that are in no projection")
     if frame.degrees:
-        return _on_equal_area_plane(coordinates, frame, frame.degrees.to_standard(coordinates.values), None)
+        return _on_body(coordinates, frame, frame.degrees.to_standard(coordinates.values), None, on_sphere)
     own = Plane(frame.crs, frame.body, None, frame.km_per_unit)
     points = own.project(coordinates.values)
     if max(points.max(), -points.min()) > _FARTHEST_KM:
@@ -56,17 +62,18 @@ def place(coordinates: Coordinates, frame: Frame, keep_crs: bool) -> Placed:
     fault = (
         f"{name} distorts lengths here by up to {distortion.length:.1%} and areas by {distortion.area:.1%}"
     )
+    note = None
     if not has_usual_axes(frame.crs):
         x, y = directions(frame.crs)
-        warn(f"In {name}, x runs {x} and y runs {y}. The results are on an equal-area plane with north up.")
+        note = f"In {name}, x runs {x} and y runs {y}. The results are on an equal-area plane with north up."
         if keep_crs:
             warn_no_effect("keep_crs", "with such axes")
     elif is_distorted and not keep_crs:
-        warn(
+        note = (
             f"{fault}, so the results are on an equal-area plane about the field. Places stay in your "
             "coordinates. <<keep_crs=True>> keeps the projection."
         )
-    else:
+    elif not on_sphere:
         if is_distorted:
             warn(f"{fault}, and so do the results. Leave out <<keep_crs=True>> for true ones.")
         _name_outliers(coordinates, points)
@@ -76,11 +83,31 @@ def place(coordinates: Coordinates, frame: Frame, keep_crs: bool) -> Placed:
     lonlat = own.to_lonlat(points)
     for row in np.flatnonzero(np.isnan(lonlat[:, 0]))[:1]:
         raise coordinates.table.error(row, f"this point is off the body in {name}. Mend or remove it.")
-    return replace(_on_equal_area_plane(coordinates, frame, lonlat, own), own_distortion=distortion)
+    placed = _on_body(coordinates, frame, lonlat, own, on_sphere)
+    if note and placed.plane.geometry == "plane":
+        warn(note)
+    return replace(placed, own_distortion=distortion)
 
 
-def _on_equal_area_plane(coordinates: Coordinates, frame: Frame, lonlat: Array, own: Plane | None) -> Placed:
+def _on_globe(frame: Frame, lonlat: Array, own: Plane | None) -> Placed:
     assert frame.body is not None
+    globe = Globe.of(frame.body, frame.degrees, frame.crs, own)
+    if globe.radius_km != frame.body.radius_km:
+        warn(
+            f"{frame.body.name} is taken as the sphere of equal area, of radius {globe.radius_km:.1f} km, "
+            "with latitudes as they are given."
+        )
+    # So that a place has one address, whichever way it was written.
+    lon = np.where(np.abs(lonlat[:, 1]) == 90, 0.0, sphere.wrap(lonlat[:, 0]))
+    return Placed(globe, globe.from_lonlat(np.column_stack([lon, lonlat[:, 1]])))
+
+
+def _on_body(
+    coordinates: Coordinates, frame: Frame, lonlat: Array, own: Plane | None, on_sphere: bool | None
+) -> Placed:
+    assert frame.body is not None
+    if on_sphere:
+        return _on_globe(frame, lonlat, own)
     # These only choose the centre, and for many points single precision is several times as quick.
     vectors = sphere.unit_vectors(lonlat.astype(np.float32) if len(lonlat) > _MANY_POINTS else lonlat)
     outliers = _name_outliers(coordinates, vectors)
@@ -90,9 +117,18 @@ def _on_equal_area_plane(coordinates: Coordinates, frame: Frame, lonlat: Array, 
         np.arccos(np.clip((bulk @ mean.astype(bulk.dtype)).min() / max(np.linalg.norm(mean), 1e-300), -1, 1))
     )
     if reach > WIDEST_DEG:
-        raise InputError(
+        fault = (
             f"{coordinates.table.source} is too wide for one plane: points lie {reach:.0f}° from its "
-            f"centre, and the limit is {WIDEST_DEG:.0f}°. Select a region with "
+            f"centre, and the limit is {WIDEST_DEG:.0f}°."
+        )
+        if on_sphere is None:
+            warn(
+                f"{fault} So it is analysed on the sphere, where the kernel is round and SAMSE does not "
+                "apply."
+            )
+            return _on_globe(frame, lonlat, own)
+        raise InputError(
+            f"{fault} Only map, hazard, score, pattern and draw work on the sphere. Select a region with "
             "<<bbox=WEST,EAST,SOUTH,NORTH>> or <<where>>."
             + (" <<keep_crs=True>> maps it in its own projection, distorted." if own else "")
         )
@@ -108,7 +144,7 @@ def _on_equal_area_plane(coordinates: Coordinates, frame: Frame, lonlat: Array, 
     if distortion and distortion.length > _NOTABLE_DISTORTION:
         warn(
             f"The projection distorts scale by up to {distortion.length:.1%} among these points. "
-            "Select a smaller region."
+            f"Select a smaller region{', or give <<sphere=True>>' if on_sphere is None else ''}."
         )
     return Placed(plane, points, distortion)
 

@@ -24,6 +24,8 @@ def length(
     is_bare = not isinstance(given, str) or re.fullmatch(NUMBER, given.strip())
     if is_bare and km >= _SHORTEST_DOUBTED_KM:
         width = field.width_km if len(field) > 2 else max(field.width_km, _USUAL_WIDTH_KM)
+        if field.plane.geometry == "sphere" and field.plane.body:
+            width = field.plane.body.radius_km
         if km > widths * width:
             warn(
                 f"{name} was taken as {km:,.10g} km, and the field is {field.width_km:,.3g} km across. "
@@ -37,7 +39,7 @@ def require_near(points: Array, names: Sequence[str], field: Catalog) -> None:
 
     Points that came as a bare array have no certain scale, so anything goes beside them.
     """
-    if not len(points) or not _has_scale(field):
+    if not len(points) or not _has_scale(field) or field.plane.geometry == "sphere":
         return
     plane, gaps = field.plane, _gaps(points, field)
     written = plane.written(points)
@@ -69,7 +71,7 @@ def _has_scale(field: Catalog) -> bool:
 
 def _gaps(points: Array, field: Catalog) -> Array:
     """From the field's rectangle."""
-    low, high = field.points.min(axis=0), field.points.max(axis=0)
+    low, high = field._corners.min(axis=0), field._corners.max(axis=0)
     return np.hypot(*np.maximum(np.maximum(low - points, points - high), 0).T)
 
 

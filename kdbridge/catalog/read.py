@@ -9,16 +9,22 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from kdbridge.catalog import ages, filters, frames, gazetteer, placing, zones
+from kdbridge.catalog import ages, filters, frames, gazetteer, gmt, placing, shapes, zones
 from kdbridge.catalog.ages import Ages
-from kdbridge.catalog.coordinates import Coordinates, from_columns, from_geometries, report_assumed_order
+from kdbridge.catalog.coordinates import (
+    Coordinates,
+    from_columns,
+    from_geometries,
+    from_shapes,
+    report_assumed_order,
+)
 from kdbridge.catalog.layers import Layer
 from kdbridge.catalog.missing import Codes, Missing
 from kdbridge.catalog.model import Catalog
 from kdbridge.catalog.outlines import box_on, counted_area_on, onto_plane, usable
 from kdbridge.catalog.sources import Source, open_source
 from kdbridge.catalog.table import Table
-from kdbridge.errors import InputError, warn, warn_no_effect
+from kdbridge.errors import InputError, require_choice, warn, warn_no_effect
 from kdbridge.geo.bodies import EARTH, Body, BodyLike, as_body
 from kdbridge.geo.crs import CrsLike, directions, km_per_crs_unit
 from kdbridge.geo.plane import Plane
@@ -51,6 +57,8 @@ def read_catalog(
     required: Iterable[str] = (),
     missing: Missing = (),
     skip_bad_rows: bool = False,
+    sphere: bool | None = None,
+    lines: str | None = None,
 ) -> Catalog:
     """Read points, and put them on a plane where lengths and areas are true.
 
@@ -105,6 +113,11 @@ def read_catalog(
     skip_bad_rows : bool
         Pass over rows that cannot be read, and list them in a warning and in `reading`. By default they are
         refused, all at once.
+    sphere : bool, optional
+        Whether to work on the whole sphere. By default only if the points are too wide for one plane.
+    lines : str, optional
+        What a line is: by default "spread", one event spread evenly along it; "length", the same with its
+        length as its weight; "centroids"; or "vertices", a vent at each. A polygon is always its centroid.
 
     Returns
     -------
@@ -116,6 +129,8 @@ def read_catalog(
     >>> read_catalog([[-120.5, -9.5], [-120.4, -9.2]], body="mars").plane.body.name
     'Mars'
     """
+    if lines is not None:
+        require_choice("<<lines>>", lines, shapes.WAYS)
     layer = open_source(source, sheet=sheet, encoding=encoding, decimal=decimal)
     table = replace(layer.table, codes=Codes.of(missing)).ready_to_read(bool(skip_bad_rows))
     reading = _started(table)
@@ -146,13 +161,15 @@ def read_catalog(
         elif age_units is not None:
             warn_no_effect("age_units", "without <<age>>")
 
-        coordinates = _coordinates(layer, table, crs, (x, y) if uses_columns else None, west_positive)
+        coordinates = _coordinates(layer, table, crs, (x, y) if uses_columns else None, west_positive, lines)
         coordinates = coordinates.without_codes().located(reading)
         if uses_columns:
             report_assumed_order(coordinates, crs)
             coordinates = gazetteer.in_stated_system(coordinates, body, planetographic)
             if body in (None, EARTH):
                 coordinates, crs = zones.in_one_system(coordinates, crs, units)
+            if layer.segment_starts is not None:
+                coordinates = gmt.as_lines(coordinates, layer.segment_starts, lines)
         is_array = table.source == "the array"
         frame = frames.frame_of(coordinates, crs, body, planetographic, units, array=is_array)
         if frame.degrees:
@@ -169,7 +186,8 @@ def read_catalog(
         coordinates.table.leave_out(np.isnan(weights), "a weight", reading)
         coordinates, weights = coordinates.take(~np.isnan(weights)), weights[~np.isnan(weights)]
 
-    placed = placing.place(coordinates, frame, keep_crs)
+    placed = placing.place(coordinates, frame, keep_crs, sphere)
+    shaped = shapes.on_plane(coordinates.shapes, placed.points, weights, placed.plane, lines, table.source)
     table, ages_ma = coordinates.table, None
     if age is not None:
         ages_ma = ages.ages_ma(table, age, unit)
@@ -186,13 +204,16 @@ def read_catalog(
         "body": frame.body.name if frame.body else None,
         "body_radius_km": frame.body.radius_km if frame.body else None,
         "body_assumed": frame.body_assumed or (layer.crs_is_default and crs is layer.crs and body is None),
-        "reprojected": placed.plane.source is not None,
+        **placed.plane.description(),
+        "shapes": shaped.record,
         "scale_distortion": placed.distortion and placed.distortion.length,
         "own_area_distortion": placed.own_distortion and placed.own_distortion.area,
     }
+    if lines == "length" and shaped.lines is not None:
+        reading["weight"] = f"length × {reading['weight']}" if weight else "length"
     is_cut_by_place = bool(filters.columns_in(table, conditions) & {*(coordinates.columns or _CENTRE_FIELDS)})
     area = _counted_area(layer, placed.plane, bbox, is_cut_by_place)
-    return Catalog(placed.points, placed.plane, weights, ages_ma, reading, table, area)
+    return Catalog(shaped.points, placed.plane, shaped.weights, ages_ma, reading, table, area, shaped.lines)
 
 
 def _started(table: Table) -> dict[str, Any]:
@@ -215,12 +236,17 @@ def _body_and_crs(
 
 
 def _coordinates(
-    layer: Layer, table: Table, crs: CRS | None, columns: tuple[Any, Any] | None, west_positive: bool | None
+    layer: Layer,
+    table: Table,
+    crs: CRS | None,
+    columns: tuple[Any, Any] | None,
+    west_positive: bool | None,
+    lines: str | None,
 ) -> Coordinates:
     projected = bool(crs and crs.is_projected)
     if columns is None:
         kind = "plane" if projected else "either"
-        return replace(from_geometries(layer, table), kind=kind, west_positive=west_positive)
+        return replace(from_shapes(layer, table, lines), kind=kind, west_positive=west_positive)
     west = bool(crs and not projected and "west" in directions(crs))
     return from_columns(
         table, *columns, crs, projected=projected, west_positive=west_positive, usually_west=west

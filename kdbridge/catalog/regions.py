@@ -67,7 +67,7 @@ def read_polygons(source: Any, plane: Plane) -> dict[str, Polygon]:
         corners = points_onto(layer, plane).points
         if len(corners) < 3:
             raise InputError(f"{table.source} has {len(corners)} corners, and a polygon needs at least 3.")
-        return {table.source: usable(shapely.Polygon(corners), table.source)}
+        return {table.source: usable(plane.ringed(corners), table.source)}
     return dict(zip(row_names(table, "polygon"), polygons_on(layer, plane)))
 
 

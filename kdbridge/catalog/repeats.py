@@ -22,7 +22,7 @@ def warn_of_near_repeats(catalog: Catalog) -> None:
     """They forecast each other, so they reward kernels that are too narrow for the next eruption."""
     from scipy.spatial import KDTree
 
-    places = distinct_places(catalog.points)[0]
+    places = catalog.plane.embedded(distinct_places(catalog.points)[0])
     if len(places) < 8:
         return
     nearest, fifth = KDTree(places).query(places[:: max(1, len(places) // 5000)], [2, 6])[0].T

@@ -15,7 +15,7 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 
-from kdbridge.catalog import craterstats, cratertools, gslib, quakeml, snapshot
+from kdbridge.catalog import craterstats, cratertools, gmt, gslib, quakeml, snapshot
 from kdbridge.catalog.decoding import decode
 from kdbridge.catalog.layers import Layer, read_layer
 from kdbridge.catalog.sheets import choose_part, read_sheet
@@ -139,13 +139,7 @@ def _from_content(content: bytes, path: Path | None, request: _Request, unpacked
         return _from_layer(path, kind, request)
     if kind != "gpkg":
         text = decode(content, source, request.encoding)
-        kind = (
-            "json"
-            if text.lstrip()[:1] == "{"
-            else "kml"
-            if re.match(r"(?s)\s*<.{0,2000}?\bkml", text) and not quakeml.is_quakeml(text)
-            else None
-        )
+        kind = _text_layer_kind(text)
         if kind is None:
             if request.sheet:
                 raise InputError(f"{source} is text, which has no sheets. Leave out <<sheet>>.")
@@ -155,6 +149,14 @@ def _from_content(content: bytes, path: Path | None, request: _Request, unpacked
         copy = Path(folder, f"layer.{kind}")
         copy.write_bytes(content)
         return read_layer(copy, kind, source, request.sheet, request.dimension)
+
+
+def _text_layer_kind(text: str) -> str | None:
+    if text.lstrip()[:1] == "{":
+        return "json"
+    if re.match(r"(?s)\s*<.{0,2000}?\bkml", text) and not quakeml.is_quakeml(text):
+        return "kml"
+    return "gmt" if gmt.states_shapes(text) else None
 
 
 def _from_text(text: str, source: str, decimal: str | None) -> Layer:
@@ -169,7 +171,7 @@ def _from_text(text: str, source: str, decimal: str | None) -> Layer:
             f"{source} is a web page, or XML other than QuakeML and KML, and has no coordinates that "
             "kdbridge can read. Export its table as CSV."
         )
-    return Layer(read_text(text, source, decimal))
+    return Layer(read_text(text, source, decimal), segment_starts=gmt.segment_starts(text))
 
 
 def _from_layer(path: Path, kind: str, request: _Request) -> Layer:

@@ -18,33 +18,36 @@ Pruner = Callable[[Array, Array, Array], Array]
 
 def blocks(sources: Array, places: Array, keep: Pruner | None) -> Iterator[tuple[Array, Array, Array]]:
     """Yield rows of places, the sources that matter to them, and the squared distances between the two."""
-    source_x, source_y = np.ascontiguousarray(sources.T)
+    source_axes, place_axes = np.ascontiguousarray(sources.T), np.ascontiguousarray(places.T)
     pending = [(np.arange(len(places)), np.arange(len(sources)))] if len(places) else []
     with progress("Summing kernels", len(places)) as advance:
         while pending:
             rows, kept = pending.pop()
-            x, y = places[rows].T
+            here = place_axes.take(rows, axis=1)
             if keep and len(rows) * len(kept) > _PAIRS and len(rows) > _FEWEST_TO_PRUNE:
-                half_x, half_y = np.ptp(x) / 2, np.ptp(y) / 2
-                east, north = (
-                    np.abs(source_x[kept] - x.min() - half_x),
-                    np.abs(source_y[kept] - y.min() - half_y),
-                )
-                nearest = np.maximum(east - half_x, 0) ** 2 + np.maximum(north - half_y, 0) ** 2
-                kept = kept[keep(kept, nearest, (east + half_x) ** 2 + (north + half_y) ** 2)]
+                half = np.ptp(here, axis=1, keepdims=True) / 2
+                apart = np.abs(source_axes.take(kept, axis=1) - here.min(axis=1, keepdims=True) - half)
+                nearest = (np.maximum(apart - half, 0) ** 2).sum(axis=0)
+                kept = kept[keep(kept, nearest, ((apart + half) ** 2).sum(axis=0))]
                 if len(rows) * len(kept) > _PAIRS and len(rows) > _FEWEST_TO_SPLIT:
-                    order = rows[np.argpartition(x if half_x > half_y else y, len(rows) // 2)]
+                    order = rows[np.argpartition(here[half.argmax()], len(rows) // 2)]
                     pending += [(order[: len(rows) // 2], kept), (order[len(rows) // 2 :], kept)]
                     continue
-            step = max(1, _PAIRS // max(1, len(kept)))
-            kept_x, kept_y = source_x[kept], source_y[kept]
+            step, near = max(1, _PAIRS // max(1, len(kept))), source_axes.take(kept, axis=1)
             for part in (slice(first, first + step) for first in range(0, len(rows), step)):
-                squared, across = x[part, None] - kept_x, y[part, None] - kept_y
-                squared *= squared
-                across *= across
-                squared += across
+                squared = _squared_distances(here[:, part], near)
                 yield rows[part], kept, squared
                 advance(len(squared))
+
+
+def _squared_distances(places: Array, sources: Array) -> Array:
+    squared = places[0, :, None] - sources[0]
+    squared *= squared
+    for own, theirs in zip(places[1:], sources[1:]):
+        across = own[:, None] - theirs
+        across *= across
+        squared += across
+    return squared
 
 
 def log_gaussian_sum(sources: Array, log_peaks: Array, variances: Array, places: Array) -> Array:

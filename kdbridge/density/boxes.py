@@ -8,11 +8,14 @@ import math
 
 import numpy as np
 
+from kdbridge.density.blocks import blocks
+from kdbridge.density.tiles import whitening
 from kdbridge.geo.cells import Cells, Spans
 from kdbridge.units import Array
 
 REACH = 5.0  # deviations, beyond which lies 3e-7 of a kernel along an axis
 _STEP = 1.2  # between the circular kernels, in deviations of their product with the row's; the ripple is 2e-6
+_SMALL_SITE = 0.5  # deviations; a shorter side only widens the kernel, to about 1e-4 of its peak
 _MOST_CIRCLES = 201
 _CHUNK = 2_000_000
 
@@ -61,3 +64,59 @@ def cell_masses(points: Array, shares: Array, matrix: Array, cells: Cells) -> Ar
         up = by_span(y, cells.y, np.outer(shares[rows], weights).ravel())
         total += (up.T @ by_span(x, cells.x, np.ones(len(x)))).toarray()
     return total
+
+
+def by_size(areas: Array) -> list[Array]:
+    """The rows of sites whose areas are within 2% of each other."""
+    sizes = np.floor(np.log(areas) / 0.02)
+    order = np.argsort(sizes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1)
+
+
+def site_sums(
+    points: Array, shares: Array, square_shares: Array, matrix: Array, centres: Array, areas: Array
+) -> tuple[Array, Array, Array]:
+    """For each square site: Σ share × mass, Σ square share × mass², and a centred kernel's mass."""
+    totals, squares, most = np.zeros((3, len(areas)))
+    narrowest = math.sqrt(np.linalg.eigvalsh(matrix)[0])
+    for group in by_size(areas):
+        if areas[group].max() < (_SMALL_SITE * narrowest) ** 2:
+            whiten = whitening(matrix + np.eye(2) * areas[group].mean() / 12)
+            most[group] = areas[group] * whiten[0, 0] * whiten[1, 1] / (2 * math.pi)
+            sources, places = (points - points[0]) @ whiten.T, (centres[group] - points[0]) @ whiten.T
+            sums = near_sums(sources, places, shares, square_shares)
+            totals[group], squares[group] = sums[0] * most[group], sums[1] * most[group] ** 2
+            continue
+        halves, own = np.sqrt(areas[group]) / 2, centres[group]
+        reach = halves.max() + REACH * np.sqrt(np.diag(matrix))
+        most[group] = _pair_masses(matrix, np.zeros((len(group), 2)), halves)
+        for rows, kept, squared in blocks(
+            points / reach, own / reach, lambda kept, nearest, farthest: nearest < 2
+        ):
+            site, vent = np.nonzero(squared < 2)
+            masses = _pair_masses(matrix, own[rows[site]] - points[kept[vent]], halves[rows[site]])
+            totals[group[rows]] = np.bincount(site, masses * shares[kept[vent]], len(rows))
+            squares[group[rows]] = np.bincount(site, masses**2 * square_shares[kept[vent]], len(rows))
+    return totals, squares, most
+
+
+def near_sums(sources: Array, places: Array, shares: Array, square_shares: Array) -> Array:
+    """Σ share × k and Σ square share × k², for k = exp(-½d²) within reach. Both sets are in deviations."""
+    sums = np.zeros((2, len(places)))
+    for rows, kept, terms in blocks(
+        sources, places, lambda kept, nearest, farthest: nearest < (REACH + 0.5) ** 2
+    ):
+        terms *= -0.5
+        np.exp(np.maximum(terms, -100, out=terms), out=terms)
+        sums[0, rows] = terms @ shares[kept]
+        sums[1, rows] = np.square(terms, out=terms) @ square_shares[kept]
+    return sums
+
+
+def _pair_masses(matrix: Array, offsets: Array, halves: Array) -> Array:
+    circles, weights, deviation = as_circles(matrix)
+    across, up = (offsets[:, axis, None] - circles[:, axis] for axis in (0, 1))
+    half = halves[:, None]
+    return (
+        between(across - half, across + half, deviation) * between(up - half, up + half, deviation) @ weights
+    )

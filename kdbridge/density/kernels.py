@@ -1,4 +1,4 @@
-"""Models that put a kernel on each point: Gaussian, adaptive Gaussian, Cauchy and Epanechnikov."""
+"""Models that put a kernel on each point: Gaussian, adaptive Gaussian and Epanechnikov."""
 
 import copy
 import math
@@ -10,27 +10,37 @@ import shapely
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
+from kdbridge.catalog.repeats import distinct_places
 from kdbridge.density.blocks import Pruner, blocks, log_gaussian_sum
+from kdbridge.density.centres import Centres, event_shares
 from kdbridge.density.gaussian import gaussian_grid
+from kdbridge.density.lattice import Lattice
 from kdbridge.density.model import Model
+from kdbridge.density.sampling import until_enough
+from kdbridge.density.sums import UNDERFLOW, log_kernel_sum, seconds_a_place
 from kdbridge.density.tiles import whitening
+from kdbridge.errors import InputError
 from kdbridge.geo.grid import Bounds, Grid, bounds_of
+from kdbridge.geo.lines import Segments, log_segment_kernels
 from kdbridge.geo.polygons import Polygon, covers, radial_mass
 from kdbridge.units import Array
 
 Own = TypeVar("Own", bound="KernelModel")
+_MANY_PLACES = 2_000
+_MOST_CLOSED_FORMS = 1_000_000  # places times segments; beyond it the nodes along the lines are quicker
 
 
 class KernelModel(Model):
     """f(s) = Σ shareᵢ K(dᵢᵀH⁻¹dᵢ / scaleᵢ²) / (scaleᵢ² √|H|), for a circular kernel K."""
 
     margin: ClassVar[float]  # of the default grid, in bandwidths
+    peak: ClassVar[float] = 1 / (2 * math.pi)  # K(0)
 
     def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
         super().__init__(catalog)
         self.bandwidth = bandwidth
-        weights = catalog.weights_or_ones / catalog.weights_or_ones.max()
-        self._points, self._shares = catalog.points[weights > 0], weights[weights > 0] / weights.sum()
+        centres = Centres.of(catalog, bandwidth.matrix)
+        self._points, self._shares, self.event_parts = centres.points, centres.shares, centres.parts
         self.matrix, self._whitening = bandwidth.matrix, whitening(bandwidth.matrix)
         self._scales = np.ones(len(self._points))
 
@@ -38,6 +48,11 @@ class KernelModel(Model):
     @abstractmethod
     def mass_within(squared: Array) -> Array:
         """The kernel's mass inside a squared radius."""
+
+    @staticmethod
+    @abstractmethod
+    def squared_radius(mass: Array) -> Array:
+        """The inverse of `mass_within`."""
 
     @property
     def resolution_km(self) -> float:
@@ -47,7 +62,10 @@ class KernelModel(Model):
     def bounds(self) -> Bounds:
         if self.support is not None:
             return self.support.bounds
-        return bounds_of(self._points, self.margin * np.outer(self._scales, np.sqrt(np.diag(self.matrix))))
+        margin, lines = self.margin * np.sqrt(np.diag(self.matrix)), self.catalog.lines
+        if lines is not None:
+            return bounds_of(np.vstack([lines.start, lines.end]), margin)
+        return bounds_of(self._points, np.outer(self._scales, margin))
 
     @property
     def kernels(self) -> tuple[Array, Array]:
@@ -56,19 +74,70 @@ class KernelModel(Model):
 
     def edge_corrected(self: Own, polygon: Polygon) -> Own:
         """Each kernel divided by its own mass inside the polygon, and 0 outside."""
-        assert covers(polygon, self._points).all()
+        if not covers(polygon, self._points).all():
+            raise InputError("A line leaves the <<edge_correction>> polygon. Enlarge that, or cut the line.")
         corrected = copy.copy(self)
         corrected._shares = self._shares / self.masses_about(self._points, polygon, self._scales)
         corrected.support = polygon
         return corrected
 
     def without(self: Own, rows: Array) -> Own | None:
-        if self.support is not None or len(self._points) != len(self.catalog):
+        if (
+            self.support is not None
+            or self.catalog.lines is not None
+            or len(self._points) != len(self.catalog)
+        ):
             return None
         fewer = copy.copy(self)
         fewer._points, fewer._scales = np.delete(self._points, rows, axis=0), np.delete(self._scales, rows)
         fewer._shares = np.delete(self._shares, rows) / (1 - self._shares[rows].sum())
         return fewer
+
+    def log_left_out(self, rows: Array) -> Array | None:
+        """A subtraction, but for the vents whose own kernel dwarfs the rest."""
+        if (
+            self.support is not None
+            or self.catalog.lines is not None
+            or len(self._points) != len(self.catalog)
+        ):
+            return None
+        place_of = distinct_places(self._points)[1]
+        peaks = self.peak * self._per_area * self._shares / self._scales**2
+        own, share = (np.bincount(place_of, values)[place_of[rows]] for values in (peaks, self._shares))
+        others = self.unclipped(self._points[rows]) - own
+        logs = np.log(np.maximum(others, 1e-300) / (1 - share))
+        for index in np.flatnonzero(others < 1e-3 * own):
+            fewer = KernelModel.without(self, np.flatnonzero(place_of == place_of[rows[index]]))
+            assert fewer is not None
+            logs[index] = fewer.log_at(self._points[rows[index : index + 1]])[0]
+        return logs
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        if self.support is None:
+            return self._scattered(count, rng)
+
+        def tried(size: int) -> Array:  # the shares already make up for what falls outside
+            points = self._scattered(size, rng)
+            return points[covers(self.support, points)]
+
+        return until_enough(count, tried, rng)
+
+    def _scattered(self, count: int, rng: np.random.Generator) -> Array:
+        rows = np.repeat(
+            np.arange(len(self._points)), rng.multinomial(count, self._shares / self._shares.sum())
+        )
+        centres, radii = (
+            self._points.take(rows, axis=0),
+            np.sqrt(self.squared_radius(rng.random(count))) * self._scales[rows],
+        )
+        if self.catalog.lines is not None and self.support is None:
+            centres = self.catalog.lines.draw(event_shares(self.catalog), count, rng)
+        angles = rng.uniform(0, 2 * math.pi, count)
+        return (
+            centres
+            + np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
+            @ np.linalg.cholesky(self.matrix).T
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {"name": self.name, "edge_corrected": self.support is not None}
@@ -109,8 +178,23 @@ class Gaussian(KernelModel):
     def mass_within(squared: Array) -> Array:
         return -np.expm1(-0.5 * np.minimum(squared, 100))
 
+    @staticmethod
+    def squared_radius(mass: Array) -> Array:
+        return -2 * np.log1p(-mass)
+
     def unclipped(self, points: Array) -> Array:
-        return np.exp(self._log_sum(points))
+        if len(points) < _MANY_PLACES or isinstance(self, Adaptive):
+            return np.exp(self._log_sum(points))
+        return gaussian_at(self._points, self._shares, self.matrix, points)
+
+    def masses_around(self, centres: Array, areas: Array) -> Array:
+        lattice = Lattice(self.matrix, centres, np.sqrt(areas) / 2)
+        if isinstance(self, Adaptive) or math.isinf(lattice.seconds(0)):
+            return super().masses_around(centres, areas)
+        masses = lattice.values(self._points, self._shares) * areas
+        far = np.isnan(masses)
+        masses[far] = super().masses_around(centres[far], areas[far])
+        return masses
 
     def log_at(self, points: Array) -> Array:
         return self._log_sum(points) if self.support is None else super().log_at(points)
@@ -120,10 +204,29 @@ class Gaussian(KernelModel):
         return values if self.support is None else np.multiply(values, self._shares.sum(), out=values)
 
     def _log_sum(self, points: Array) -> Array:
-        log_peaks = np.log(self._shares) + np.log(self._per_area / (2 * math.pi * self._scales**2))
-        return log_gaussian_sum(
-            self._whitened(self._points), log_peaks, self._scales**2, self._whitened(points)
+        lines = self.catalog.lines
+        if (
+            lines is not None
+            and self.support is None
+            and len(points) * len(lines.owner) <= _MOST_CLOSED_FORMS
+        ):
+            return self._log_line_sum(lines, points)
+        return log_kernel_sum(self._whitened(self._points), self._log_peaks, self._whitened(points))
+
+    def _log_line_sum(self, lines: Segments, points: Array) -> Array:
+        from scipy.special import logsumexp
+
+        peaks = event_shares(self.catalog)[lines.owner] * lines.fractions * self._per_area / (2 * math.pi)
+        start, steps = (
+            self._whitened(lines.start[peaks > 0]),
+            (lines.end - lines.start)[peaks > 0] @ self._whitening.T,
         )
+        logs = log_segment_kernels(self._whitened(points)[:, None] - start, steps)
+        return logsumexp(logs + np.log(peaks[peaks > 0]), axis=1)
+
+    @property
+    def _log_peaks(self) -> Array:
+        return np.log(self._shares) + np.log(self._per_area / (2 * math.pi * self._scales**2))
 
 
 class Adaptive(Gaussian):
@@ -133,7 +236,20 @@ class Adaptive(Gaussian):
 
     def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
         super().__init__(catalog, bandwidth)
-        self._scale_by(self._log_sum(self._points))
+        self._scale_by(np.log(gaussian_at(self._points, self._shares, self.matrix, self._points)))
+
+    def _log_sum(self, points: Array) -> Array:
+        return log_gaussian_sum(
+            self._whitened(self._points), self._log_peaks, self._scales**2, self._whitened(points)
+        )
+
+    def piloted_without(self, rows: Array) -> "Adaptive":
+        """With every kernel, but with widths that these rows had no part in."""
+        other, kept = copy.copy(self), np.delete(np.arange(len(self._points)), rows)
+        pilot = gaussian_at(self._points[kept], self._shares[kept], self.matrix, self._points)
+        pilot[rows] += self._shares[rows] * self._per_area / (2 * math.pi)  # as every point has its own
+        other._scale_by(np.log(pilot))
+        return other
 
     def _scale_by(self, log_pilot: Array) -> None:
         self._log_pilot, self._scales = log_pilot, np.exp((log_pilot.mean() - log_pilot) / 2)
@@ -151,31 +267,12 @@ class Adaptive(Gaussian):
         return Model.on(self, grid)
 
 
-class Cauchy(KernelModel):
-    """K(q) = (1 + q)^(-3/2) / 2π. Its tail is so long that a grid of 30 bandwidths holds only 97%."""
-
-    name = "cauchy"
-    margin = 30.0
-    is_smooth = True
-
-    @staticmethod
-    def mass_within(squared: Array) -> Array:
-        return 1 - 1 / np.sqrt(1 + squared)
-
-    def unclipped(self, points: Array) -> Array:
-        values = np.empty(len(points))
-        for rows, _, terms in self._blocks(points, None):
-            terms += 1
-            terms *= np.sqrt(terms)
-            values[rows] = np.reciprocal(terms, out=terms) @ self._shares
-        return values * self._per_area / (2 * math.pi)
-
-
 class Epanechnikov(KernelModel):
     """K = (2/π) max(0, 1 - d²/h²) / h²: method 2 of Connor and Hill (1995)."""
 
     name = "epanechnikov"
     margin = 1.05
+    peak = 2 / math.pi
 
     def __init__(self, catalog: Catalog, radius_km: float) -> None:
         super().__init__(catalog, Bandwidth.from_sd(radius_km))
@@ -184,6 +281,10 @@ class Epanechnikov(KernelModel):
     @staticmethod
     def mass_within(squared: Array) -> Array:
         return 1 - np.maximum(1 - squared, 0) ** 2
+
+    @staticmethod
+    def squared_radius(mass: Array) -> Array:
+        return 1 - np.sqrt(1 - mass)
 
     @property
     def resolution_km(self) -> float:
@@ -197,3 +298,15 @@ class Epanechnikov(KernelModel):
 
     def to_dict(self) -> dict[str, Any]:
         return {**super().to_dict(), "radius_km": self.radius_km}
+
+
+def gaussian_at(points: Array, shares: Array, matrix: Array, places: Array) -> Array:
+    """Σ shareᵢ φ_H(place - pointᵢ), through a lattice if that is quicker than a direct sum."""
+    whiten = whitening(matrix)
+    sources, targets = ((own - points[0]) @ whiten.T for own in (points, places))
+    values, lattice = np.full(len(places), np.nan), Lattice(matrix, places)
+    if lattice.seconds(len(points)) < len(places) * seconds_a_place(sources, targets):
+        values = lattice.values(points, shares)
+    left, peaks = np.isnan(values), np.log(shares * (whiten[0, 0] * whiten[1, 1] / (2 * math.pi)))
+    values[left] = np.exp(log_kernel_sum(sources, peaks, targets[left], reach=UNDERFLOW))
+    return values

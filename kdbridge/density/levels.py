@@ -2,12 +2,41 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from kdbridge.units import Array
 
 _CHUNK = 1_000_000
+
+
+@dataclass(frozen=True)
+class Level:
+    """The contour at `level`, in the map's unit, holds `probability` of the density within `area_km2`."""
+
+    probability: float
+    level: float
+    area_km2: float
+    sigma: float | None = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.sigma:g}σ" if self.sigma else f"{100 * self.probability:g}%"
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """What lies inside a sigma contour.
+
+    If the grid cannot give that, the numbers are None and `reason` says why.
+    """
+
+    sigma: float
+    area_km2: float | None = None
+    count: int | None = None
+    mean_density_per_km2: float | None = None
+    reason: str | None = None
 
 
 def sigma_probability(sigma: float) -> float:

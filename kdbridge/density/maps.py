@@ -14,15 +14,17 @@ from kdbridge.bandwidth.matrix import BandwidthLike
 from kdbridge.catalog import Catalog, as_catalog
 from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import Region, places, region_near
-from kdbridge.density.grids import check_spacing, grid_for, whole_grid
+from kdbridge.density.grids import check_spacing, map_grid, whole_grid
+from kdbridge.density.levels import Cluster as Cluster
+from kdbridge.density.levels import Level as Level
 from kdbridge.density.levels import enclosing, sigma_probability
 from kdbridge.density.model import Model
 from kdbridge.density.recipe import Recipe
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.contours import level_frame
-from kdbridge.geo.grid import Field, Grid
+from kdbridge.geo.globe_grids import cell_shares
+from kdbridge.geo.grid import PER_CELL, Field, Grid
 from kdbridge.geo.lonlat import interpolate
-from kdbridge.geo.polygons import coverage
 from kdbridge.units import Array, Length, Numbers, positive, round_down
 
 if TYPE_CHECKING:
@@ -34,34 +36,7 @@ _ENOUGH_MASS = 0.999
 _MANY_POINTS = 20_000
 _COARSE = 0.75  # of the model's resolution
 _MOST_NODES_TO_MEASURE = 25_000_000
-
-
-@dataclass(frozen=True)
-class Level:
-    """The contour at `level`, in the map's unit, holds `probability` of the density within `area_km2`."""
-
-    probability: float
-    level: float
-    area_km2: float
-    sigma: float | None = None
-
-    @property
-    def label(self) -> str:
-        return f"{self.sigma:g}σ" if self.sigma else f"{100 * self.probability:g}%"
-
-
-@dataclass(frozen=True)
-class Cluster:
-    """What lies inside a sigma contour.
-
-    If the grid cannot give that, the numbers are None and `reason` says why.
-    """
-
-    sigma: float
-    area_km2: float | None = None
-    count: int | None = None
-    mean_density_per_km2: float | None = None
-    reason: str | None = None
+_FEW_CELLS = 20_000  # inside a contour; a global grid that gives it fewer does not measure it well
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -89,7 +64,7 @@ class DensityMap(Field):
     total : float
         What the values integrate to: 1, or for an intensity the count or total weight.
     cell_shares : array, optional
-        The share of each cell that lies in the model's region.
+        The true area of each cell that lies in the model's region, over `grid.cell_area`.
 
     Examples
     --------
@@ -101,7 +76,7 @@ class DensityMap(Field):
 
     model: Model
     total: float = 1.0
-    cell_shares: Array | None = None  # inside the model's support
+    cell_shares: Array | None = None
 
     @property
     def catalog(self) -> Catalog:
@@ -185,6 +160,17 @@ class DensityMap(Field):
         """
         return level_frame(self, self._contour_rows(levels), lonlat)
 
+    def per_cell(self) -> Field:
+        """The chance that the next vent opens in each cell, which is what lava simulators read.
+
+        Returns
+        -------
+        Field
+            The density times each cell's true area. It adds up to `mass`.
+        """
+        areas = self.grid.cell_area * (1 if self.cell_shares is None else self.cell_shares)
+        return self.with_values(self.values * areas / self.total, "probability", PER_CELL)
+
     def _contour_rows(self, levels: Sequence[Level] | None) -> list[dict[str, Any]]:
         return [vars(level) for level in reversed(self.levels() if levels is None else list(levels))]
 
@@ -201,7 +187,8 @@ class DensityMap(Field):
             if own is None:
                 found.append(f"the grid holds only {self.mass:.2%} of the density")
                 continue
-            if not (is_coarse or defers or self._may_cut(own[0])):
+            is_small = self.plane.whole is not None and own[1] < _FEW_CELLS * self.grid.cell_area
+            if not (is_coarse or defers or is_small or self._may_cut(own[0])):
                 found.append(own)
                 continue
             whole = self._whole
@@ -212,7 +199,7 @@ class DensityMap(Field):
                 )
             else:
                 is_right = math.isclose(own[1], true[1], rel_tol=0.01 if is_coarse else 0.001)
-                found.append(own if is_right and not defers else true)
+                found.append(own if is_right and not (defers or is_small) else true)
         return found
 
     def _enclosing(self, shares: list[float]) -> list[tuple[float, float] | None]:
@@ -221,7 +208,9 @@ class DensityMap(Field):
 
     @functools.cached_property
     def _sum_over_mass(self) -> float:
-        """Nodes fall on either side of a raster's steps, so their sum is not quite the grid's mass."""
+        """The sum of the nodes is not quite the grid's mass at a raster's steps, or around a pole."""
+        if self.plane.whole is not None and self.grid.holds(self.model.bounds):
+            return self.mass
         if not self.has_steps or self.model.is_averaged:
             return 1.0
         mass = self.model.mass(shapely.box(*self.grid.outer_bounds))
@@ -229,12 +218,12 @@ class DensityMap(Field):
 
     def _may_cut(self, level: float) -> bool:
         """Whether the density reaches the level at the grid's edge, or comes near it at a vent beyond."""
-        support, values, points = self.model.support, self.values, self.catalog.points
-        if support is not None and self.grid.holds(support.bounds):
+        points = self.grid.located(self.catalog.points)
+        if self.model.support is not None and self.grid.holds(self.model.bounds):
             return False
         west, south, east, north = self.grid.outer_bounds
-        beyond = points[((points < (west, south)) | (points > (east, north))).any(axis=1)]
-        at_edge = max(values[[0, -1]].max(), values[:, [0, -1]].max())
+        beyond = self.catalog.points[((points < (west, south)) | (points > (east, north))).any(axis=1)]
+        at_edge = self.grid.rim(self.values).max(initial=-1)
         return bool(at_edge >= level or (self.model.at(beyond) * self.total >= level / 3).any())
 
     @functools.cached_property
@@ -275,17 +264,18 @@ class DensityMap(Field):
 
     def _at_points(self, level: float) -> Array:
         """Exact wherever that could decide on which side of the level a point is."""
-        points = self.catalog.points
-        values = np.full(len(points), np.nan)
-        if (
-            self.model.is_averaged
-        ):  # a vent sits on its own narrow kernels, so it is hardly below its cell's mean
-            if self.grid.dx <= self.model.resolution_km:
-                values = interpolate(self.grid, self.values, points, True)
+        points, grid, is_averaged = self.catalog.points, self.grid, self.model.is_averaged
+        values, located = np.full(len(points), np.nan), grid.located(points)
+        if grid.dx <= self.model.resolution_km / (1 if is_averaged else 2) and (
+            is_averaged or len(points) > _MANY_POINTS
+        ):
+            inner = np.flatnonzero(
+                ((located > (grid.x[1], grid.y[1])) & (located < (grid.x[-2], grid.y[-2]))).all(axis=1)
+            )
+            for rows in np.array_split(inner, len(inner) // _MANY_POINTS + 1):
+                values[rows] = interpolate(grid, self.values, located[rows], True)
+        if is_averaged:  # a vent sits on its own narrow kernels, so it is hardly below its cell's mean
             values[~(values > 1.3 * level)] = np.nan
-        elif len(points) > _MANY_POINTS and self.grid.dx <= self.model.resolution_km / 2:
-            for rows in np.array_split(np.arange(len(points)), len(points) // _MANY_POINTS):
-                values[rows] = interpolate(self.grid, self.values, points[rows], True)
         doubtful = ~(np.abs(values / level - 1) > 0.03) if level else slice(None)
         values[doubtful] = self.model.at(points[doubtful]) * self.total
         return values
@@ -331,12 +321,11 @@ def density_map(
     """
     catalog = points.catalog if isinstance(points, Model) else as_catalog(points)
     region = None if region is None else region_near(region, catalog)
-    window = None if region is None else region.bounds
     check_spacing(catalog, region, spacing)
     model = _as_model(points, bandwidth)
-    grid = grid_for(window or model.bounds, model.resolution_km, spacing, snap=not (window or model.support))
+    grid = map_grid(model, region, spacing)
     density = map_on(model, grid, intensity=intensity)
-    check_grid(density, default_extent=window is None)
+    check_grid(density, default_extent=region is None)
     return density
 
 
@@ -378,8 +367,8 @@ def density_at(
 def map_on(model: Model, grid: Grid, *, intensity: bool = False) -> DensityMap:
     catalog = model.catalog
     values = model.mapped(grid)
-    shares = None if model.support is None else coverage(model.support, grid)
-    if shares is not None:
+    shares = cell_shares(grid, model.support)
+    if shares is not None and model.support is not None:
         values[shares == 0] = 0.0
     total = float(catalog.weights_or_ones.sum()) if intensity else 1.0
     if intensity:

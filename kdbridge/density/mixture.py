@@ -1,38 +1,58 @@
-"""A mixture of models, one for each group of a catalogue."""
+"""A mixture of models: one for each group of a catalogue, or for each source of a mix."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from kdbridge.catalog import Catalog
 from kdbridge.density.model import Model, affordable_resolution, joint_bounds
+from kdbridge.density.sampling import from_parts
 from kdbridge.geo.cells import Cells
+from kdbridge.geo.globe_grids import cell_shares
 from kdbridge.geo.grid import Bounds, Grid
-from kdbridge.geo.polygons import Polygon
+from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Array, positive
 
 
 class Mixture(Model):
-    """f = Σ shareₖ fₖ, with a model for each group. `amounts` are the groups' sizes in the whole field."""
+    """f = Σ shareₖ fₖ, with a model for each group. `amounts` are the groups' sizes in the whole field.
+
+    `share_sds` are the errors of the shares, if they have any.
+    """
 
     name = "composite"
 
-    def __init__(self, catalog: Catalog, parts: Mapping[str, Model], amounts: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        catalog: Catalog,
+        parts: Mapping[str, Model],
+        amounts: Mapping[str, float],
+        amount_sds: Mapping[str, float] | None = None,
+    ) -> None:
         super().__init__(catalog)
         self.parts = dict(parts)
         inside = {group: amounts[group] * part.field_share for group, part in parts.items()}
         total = positive(sum(inside.values()), "The total over the groups")
         self.shares = {group: amount / total for group, amount in inside.items()}
+        self.share_sds = {
+            group: sd * parts[group].field_share / total for group, sd in (amount_sds or {}).items() if sd
+        }
         self._field_share = total / sum(amounts.values())
         self.is_averaged = any(part.is_averaged for part in parts.values())
-        self.is_smooth = all(part.is_smooth for part in parts.values())
-        self.support = next(iter(parts.values())).support  # all were fitted with one region
+        first, *others = (part.support for part in parts.values())
+        # Parts with different supports are each cut to their own, which leaves steps.
+        self._cuts_parts = any(own != first for own in others)
+        self.support = None if self._cuts_parts else first
+        self.has_steps = self._cuts_parts or any(part.has_steps for part in parts.values())
+        self.is_smooth = all(part.is_smooth for part in parts.values()) and not self.has_steps
 
     @property
     def resolution_km(self) -> float:
         finest = min(part.resolution_km for part in self.parts.values())
-        return max(finest, affordable_resolution(self.bounds)) if self.is_averaged else finest
+        if not self.is_averaged or self.catalog.plane.geometry == "sphere":
+            return finest
+        return max(finest, affordable_resolution(self.bounds))
 
     @property
     def field_share(self) -> float:
@@ -40,26 +60,45 @@ class Mixture(Model):
 
     @property
     def bounds(self) -> Bounds:
-        return joint_bounds(self.parts.values())
+        return joint_bounds(list(self.parts.values()))
+
+    def _sum(self, of_part: Callable[[Model], Any], inside: Callable[[Polygon], Array] | None = None) -> Any:
+        total: Any = 0.0
+        for group, part in self.parts.items():
+            cut = inside(part.support) if inside and self._cuts_parts and part.support is not None else 1
+            total = total + self.shares[group] * cut * of_part(part)
+        return total
 
     def unclipped(self, points: Array) -> Array:
-        return np.asarray(
-            sum(self.shares[group] * part.unclipped(points) for group, part in self.parts.items())
-        )
+        return self._sum(lambda part: part.unclipped(points), lambda support: covers(support, points))
 
     def on(self, grid: Grid) -> Array:
-        return np.asarray(sum(self.shares[group] * part.on(grid) for group, part in self.parts.items()))
+        return self._sum(lambda part: part.on(grid), lambda support: _covered(grid, support))
 
     def mapped(self, grid: Grid) -> Array:
-        return np.asarray(sum(self.shares[group] * part.mapped(grid) for group, part in self.parts.items()))
+        return self._sum(lambda part: part.mapped(grid), lambda support: _covered(grid, support))
 
     def masses_in(self, cells: Cells, order: int = 1) -> Array:
-        return np.asarray(
-            sum(self.shares[group] * part.masses_in(cells, order) for group, part in self.parts.items())
-        )
+        return self._sum(lambda part: part.masses_in(cells, order), cells.coverage)
+
+    def site_masses(self, grid: Grid, area_km2: float) -> Array:
+        return self._sum(lambda part: part.site_masses(grid, area_km2))
 
     def mass(self, polygon: Polygon) -> float:
-        return sum(self.shares[group] * part.mass(polygon) for group, part in self.parts.items())
+        return float(self._sum(lambda part: part.mass(polygon)))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return from_parts(list(self.parts.values()), np.array(list(self.shares.values())), count, rng)
+
+    def relative_error(self, values: Mapping[str, Any]) -> Any:
+        """Of the mixture of these values of the parts, from the errors of shares that add to 1."""
+        mixed = sum(self.shares[group] * values[group] for group in self.parts)
+        spread = np.sqrt(
+            sum(
+                (sd * (values[group] - mixed) / (mixed + 1e-300)) ** 2 for group, sd in self.share_sds.items()
+            )
+        )
+        return np.minimum(spread, 1e3)
 
     def to_dict(self) -> dict[str, Any]:
         groups = [
@@ -73,3 +112,8 @@ class Mixture(Model):
             for group, part in self.parts.items()
         ]
         return {"name": self.name, "groups": groups}
+
+
+def _covered(grid: Grid, support: Polygon) -> Array:
+    whole = cell_shares(grid, None)
+    return cell_shares(grid, support) / (1 if whole is None else whole)

@@ -2,18 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
+from kdbridge.catalog.repeats import distinct_places
+from kdbridge.density.squares import square_masses
 from kdbridge.display import Shown
 from kdbridge.errors import InputError
 from kdbridge.geo.cells import Cells
+from kdbridge.geo.globe import Globe
 from kdbridge.geo.grid import Bounds, Grid, bounds_of
 from kdbridge.geo.polygons import Polygon, covers, quadrature
+from kdbridge.geo.sphere import narrowest_span
 from kdbridge.progress import progress
 from kdbridge.units import Array, as_points
 
@@ -28,9 +32,7 @@ class Model(Shown, ABC):
     is_smooth: bool = False
     bandwidth: Bandwidth | None = None
     support: Polygon | None = None
-    is_averaged: bool = (
-        False  # whether its maps hold the means of cells, since it has detail finer than any grid
-    )
+    is_averaged: bool = False  # whether its maps hold means of cells, since no grid resolves it
     has_steps: bool = False  # from a mask or from classes
     rate_per_myr: float | None = None  # for the models that imply one
 
@@ -58,7 +60,7 @@ class Model(Shown, ABC):
     def bounds(self) -> Bounds:
         """A rectangle that holds nearly all of the density."""
         assert self.support is not None
-        return self.support.bounds
+        return self.catalog.plane.bounds(self.support)
 
     @property
     def field_share(self) -> float:
@@ -89,6 +91,22 @@ class Model(Shown, ABC):
             self.on(cells.nodes(order)).reshape(rows, order, columns, order).mean(axis=(1, 3)) * cells.areas
         )
 
+    def site_masses(self, grid: Grid, area_km2: float) -> Array:
+        """The mass in a site of this area about each node."""
+        return square_masses(self, grid, math.sqrt(area_km2))
+
+    def masses_around(self, centres: Array, areas: Array) -> Array:
+        """The unclipped mass in a site of each area about each centre; NaN where there is no quick way."""
+        masses, sides = np.full(len(areas), np.nan), np.sqrt(areas)
+        if self.is_smooth and (small := sides <= self.resolution_km / 4).any():
+            nodes, weights = np.polynomial.legendre.leggauss(3)
+            offsets = np.stack(np.meshgrid(nodes, nodes), axis=-1).reshape(-1, 2) / 2
+            values = self.unclipped(
+                (centres[small, None] + offsets * sides[small, None, None]).reshape(-1, 2)
+            )
+            masses[small] = values.reshape(-1, 9) @ np.outer(weights, weights).ravel() * areas[small] / 4
+        return masses
+
     def mass(self, polygon: Polygon) -> float:
         """The integral over a polygon in km."""
         inside = polygon if self.support is None else polygon.intersection(self.support)
@@ -98,15 +116,28 @@ class Model(Shown, ABC):
         # A kink costs the rule its order, so a small polygon is then cut finely whatever its size.
         largest = np.inf if self.is_smooth else np.sqrt(polygon.area) / 12
         points, areas = quadrature(polygon, lambda centres: np.minimum(self.detail_km(centres), largest))
-        return float(self.unclipped(points) @ areas)
+        return float(self.unclipped(points) @ (areas * self.catalog.plane.stretch(points)))
+
+    @abstractmethod
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Random points from the density, in km. Their order is not random."""
 
     def without(self, rows: Array) -> "Model | None":
         """A quick copy less some points, with its tuning and normalisation kept, if there is one."""
         return None
 
-    def log_left_out(self) -> Array | None:
-        """The log density at each vent from those at other places, if that is quicker than `without`."""
-        return None
+    def log_left_out(self, rows: Array) -> Array | None:
+        """The log density at these vents from those elsewhere, with the tuning and normalisation kept."""
+        _, place_of, counts = distinct_places(self.catalog.points)
+        members, logs = (
+            np.split(np.argsort(place_of, kind="stable"), counts.cumsum()[:-1]),
+            np.empty(len(counts)),
+        )
+        for place in np.unique(place_of[rows]):
+            if (fewer := self.without(members[place])) is None:
+                return None
+            logs[place] = fewer.log_at(self.catalog.points[members[place][:1]])[0]
+        return logs[place_of[rows]]
 
     def detail_km(self, points: Array) -> Array | float:
         """How large a triangle near each point may be for `unclipped_mass` to hold."""
@@ -120,12 +151,17 @@ class Model(Shown, ABC):
         return {
             "points": len(self.catalog),
             "deviations, km": deviations,
-            "region, km²": self.support and self.support.area,
+            "region, km²": self.support and self.catalog.plane.area(self.support),
         }
 
 
-def joint_bounds(models: Iterable[Model]) -> Bounds:
-    return bounds_of(np.reshape([model.bounds for model in models], (-1, 2)))
+def joint_bounds(models: Sequence[Model]) -> Bounds:
+    corners = np.reshape([model.bounds for model in models], (-1, 2))
+    plane = models[0].catalog.plane
+    if not isinstance(plane, Globe):
+        return bounds_of(corners)
+    west, east = narrowest_span(*plane.to_lonlat(corners)[:, 0].reshape(-1, 2).T)
+    return west * plane.km_per_unit, corners[:, 1].min(), east * plane.km_per_unit, corners[:, 1].max()
 
 
 def affordable_resolution(bounds: Bounds) -> float:

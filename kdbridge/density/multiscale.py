@@ -3,7 +3,7 @@
 import copy
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,18 +11,18 @@ from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.repeats import distinct_places, warn_of_near_repeats
 from kdbridge.density import stacking
-from kdbridge.density.boxes import cell_masses
+from kdbridge.density.boxes import cell_masses, site_sums
 from kdbridge.density.gaussian import gaussian_grid
 from kdbridge.density.kernels import Gaussian
+from kdbridge.density.left_out import left_out_for
 from kdbridge.density.model import Model, affordable_resolution
+from kdbridge.density.sampling import from_parts
 from kdbridge.errors import InputError
 from kdbridge.geo.cells import Cells
-from kdbridge.geo.grid import Bounds, Grid, bounds_of
+from kdbridge.geo.grid import Bounds, Grid
 from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array
 
-SCALES = tuple(4.0**power for power in range(-4, 3))  # of the bandwidth matrix
-SHAPES = ("ellipse", "circle")
 _NARROW = 0.8  # cells; a kernel with a smaller deviation is integrated over them, and a wider one sampled
 _LOST = 1e-4  # of the density, which each part may have beyond the default grid
 _UNRESOLVED = 0.05  # of the weight, which may be in parts that the default grid does not resolve
@@ -38,14 +38,20 @@ class Multiscale(Model):
     name = "multiscale"
     is_averaged = True
     is_smooth = True
+    shapes: ClassVar[tuple[str, ...]] = ("ellipse", "circle")
+    scales: ClassVar[tuple[float, ...]] = tuple(
+        4.0**power for power in range(-4, 3)
+    )  # of the bandwidth matrix
 
     def __init__(self, catalog: Catalog, bandwidth: Bandwidth, weights: Array | None = None) -> None:
         super().__init__(catalog)
         self.bandwidth = bandwidth
-        self._shapes = [bandwidth.matrix, np.eye(2) * math.sqrt(np.linalg.det(bandwidth.matrix))]
-        self.parts = [
-            Gaussian(catalog, Bandwidth(scale * shape)) for shape in self._shapes for scale in SCALES
-        ]
+        matrices = {
+            "ellipse": bandwidth.matrix,
+            "circle": np.eye(2) * math.sqrt(np.linalg.det(bandwidth.matrix)),
+        }
+        self._matrices = [matrices[shape] for shape in self.shapes]
+        self.parts = self._made_parts(bandwidth)
         if weights is None:
             if len(distinct_places(catalog.points)[0]) < 2:
                 raise InputError(
@@ -55,13 +61,27 @@ class Multiscale(Model):
             weights = stacking.stacking_weights(self._parts_left_out())
         self.weights = weights
 
-    def _parts_left_out(self) -> Array:
-        return np.hstack([stacking.log_left_out(self.catalog, shape, SCALES) for shape in self._shapes])
+    def _made_parts(self, bandwidth: Bandwidth) -> list[Any]:
+        return [
+            Gaussian(self.catalog, Bandwidth(scale * matrix))
+            for matrix in self._matrices
+            for scale in self.scales
+        ]
 
-    def log_left_out(self) -> Array | None:
-        if self.support is not None or self.catalog.weights is not None:
+    def _parts_left_out(self) -> Array:
+        """For each vent (row) and part (column), the log density from all other places."""
+        columns = []
+        for matrix in self._matrices:
+            left_out, size = left_out_for(self.catalog, matrix)
+            columns += [
+                left_out.log_densities(size * math.sqrt(scale))[left_out.place_of] for scale in self.scales
+            ]
+        return np.column_stack(columns)
+
+    def log_left_out(self, rows: Array) -> Array | None:
+        if any(own is not None for own in (self.support, self.catalog.weights, self.catalog.lines)):
             return None
-        return np.logaddexp.reduce(self._parts_left_out() + np.log(self.weights), axis=1)
+        return np.logaddexp.reduce(self._parts_left_out()[rows] + np.log(self.weights), axis=1)
 
     def edge_corrected(self, polygon: Polygon) -> "Multiscale":
         corrected = copy.copy(self)
@@ -74,7 +94,11 @@ class Multiscale(Model):
         sizes = np.array([part.resolution_km for part in self.parts])
         order = np.argsort(sizes)
         narrowest = sizes[order][np.argmax(np.cumsum(self.weights[order]) > _UNRESOLVED)]
-        return max(float(narrowest), affordable_resolution(self.bounds))
+        return max(float(narrowest), self._affordable_km)
+
+    @property
+    def _affordable_km(self) -> float:
+        return affordable_resolution(self.bounds)
 
     @property
     def bounds(self) -> Bounds:
@@ -84,10 +108,13 @@ class Multiscale(Model):
             return self.support.bounds
         reaches = np.maximum(-ndtri(np.minimum(_LOST / self.weights, 0.5)), 1)
         margins = [reach * np.sqrt(np.diag(part.matrix)) for reach, part in zip(reaches, self.parts)]
-        return bounds_of(self.catalog.points, np.max(margins, axis=0))
+        return self.catalog.plane.bounds_around(self.catalog._corners, np.max(margins, axis=0))
 
     def unclipped(self, points: Array) -> Array:
         return self.weights @ [part.unclipped(points) for part in self.parts]
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return from_parts(self.parts, self.weights, count, rng)
 
     def log_at(self, points: Array) -> Array:
         return np.logaddexp.reduce(
@@ -115,10 +142,26 @@ class Multiscale(Model):
         for weight, part in zip(self.weights, self.parts):
             size = part.resolution_km / cells.widest
             if size < 2 * _NARROW:
-                masses += weight * cell_masses(*part.kernels, part.matrix, cells)
+                points, shares = part.kernels
+                masses += weight * cell_masses(points, shares, part.matrix, cells)
             else:
                 masses += weight * part.masses_in(cells, 2 if size < 16 else 1)
         return masses
+
+    def masses_around(self, centres: Array, areas: Array) -> Array:
+        """The wide parts have the tails, so the others may be cut off."""
+        masses = np.zeros(len(areas))
+        for weight, part, scale in zip(self.weights, self.parts, self.scales * len(self.shapes)):
+            masses += weight * (
+                part.masses_around(centres, areas)
+                if scale >= 1
+                else self._narrow_masses(part, centres, areas)
+            )
+        return masses
+
+    def _narrow_masses(self, part: Any, centres: Array, areas: Array) -> Array:
+        points, shares = part.kernels
+        return site_sums(points, shares, shares * shares, part.matrix, centres, areas)[0]
 
     def unclipped_mass(self, polygon: Polygon) -> float:
         west, south, east, north = polygon.bounds
@@ -133,7 +176,7 @@ class Multiscale(Model):
 
     def to_dict(self) -> dict[str, Any]:
         assert self.bandwidth is not None
-        labels = [(shape, scale) for shape in SHAPES for scale in SCALES]
+        labels = [(shape, scale) for shape in self.shapes for scale in self.scales]
         parts = []
         for (shape, scale), weight, part in zip(labels, self.weights.tolist(), self.parts):
             azimuth = self.bandwidth.azimuth_true_deg
@@ -144,4 +187,4 @@ class Multiscale(Model):
                 azimuth_true_deg=azimuth if shape == "ellipse" else azimuth and 0.0,
             )
             parts.append({"shape": shape, "scale": scale, "weight": weight, "bandwidth": own.to_dict()})
-        return {"name": self.name, "edge_corrected": self.support is not None, "parts": parts}
+        return {**self.parts[0].to_dict(), "name": self.name, "parts": parts}

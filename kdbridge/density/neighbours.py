@@ -3,13 +3,16 @@
 import copy
 import functools
 import math
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
 from kdbridge.catalog import Catalog
+from kdbridge.catalog.repeats import distinct_places
 from kdbridge.density.blocks import blocks
 from kdbridge.density.model import Model
+from kdbridge.density.sampling import under_ceiling
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array
@@ -40,6 +43,13 @@ class NeighbourModel(Model):
         typical = float(np.quantile(self.detail_km(self.catalog.points), 0.25))
         return max(2 * typical, math.sqrt(self.support.envelope.area) / 500)  # type: ignore[union-attr]
 
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return under_ceiling(self, self.support, self._ceiling, count, rng)
+
+    @abstractmethod
+    def _ceiling(self, centres: Array, radius: float) -> Array:
+        """The most that the density can be within the radius of each centre; infinite where that is loose."""
+
     def without(self, rows: Array) -> Model | None:
         if len(self.catalog) - len(rows) < self.neighbors:
             return None
@@ -66,14 +76,43 @@ class NearestKernel(NeighbourModel):
         super().__init__(catalog, neighbors, 2, region)
 
     def unclipped(self, points: Array) -> Array:
-        values = np.empty(len(points))
-        step = max(1, 1_000_000 // self.neighbors)
-        for rows in (slice(first, first + step) for first in range(0, len(points), step)):
-            distances, nearest = self._tree.query(points[rows], self.neighbors)
-            squared = np.maximum(distances, 1e-100) ** 2
-            reach = squared[:, -1]
-            values[rows] = ((1 - squared / reach[:, None]) * self._shares[nearest]).sum(axis=1) / reach
-        return values * 2 / math.pi / self._integral
+        return self._beyond(points, 0)
+
+    def log_left_out(self, rows: Array) -> Array | None:
+        _, place_of, counts = distinct_places(self.catalog.points)
+        repeats, values = counts[place_of[rows]], np.empty(len(rows))
+        if self.catalog.weights is not None or repeats.max() + self.neighbors > len(self.catalog):
+            return None
+        for count in np.unique(repeats).tolist():
+            own = self._beyond(self.catalog.points[rows[repeats == count]], count)
+            values[repeats == count] = own / (1 - count / len(self.catalog))
+        with np.errstate(divide="ignore"):
+            return np.log(values)
+
+    def _beyond(self, points: Array, skipped: int) -> Array:
+        """The density without so many of each place's nearest vents."""
+        m, values = self.neighbors + skipped, np.empty(len(points))
+
+        def keep(kept: Array, nearest: Array, farthest: Array) -> Array:
+            return nearest <= np.partition(farthest, m - 1)[m - 1]
+
+        # For many neighbours a block of distances is far quicker than a tree.
+        for rows, kept, squared in blocks(self.catalog.points, points, keep):
+            reach = np.maximum(np.partition(squared, m - 1)[:, m - 1], 1e-200)
+            np.maximum(np.subtract(reach[:, None], squared, out=squared), 0, out=squared)
+            values[rows] = (squared @ self._shares[kept] / reach - skipped * self._shares[0]) / reach
+        return np.maximum(values, 0) * 2 / math.pi / self._integral
+
+    def _ceiling(self, centres: Array, radius: float) -> Array:
+        """The distance to the m-th vent changes no faster than the place."""
+        reach = self._tree.query(centres, [self.neighbors])[0][:, 0]
+        most = (
+            np.sort(self._shares)[len(self._shares) - self.neighbors + 1 :].sum()
+            * 2
+            / math.pi
+            / self._integral
+        )
+        return np.where(reach > 5 * radius, most / np.maximum(reach - radius, radius) ** 2, np.inf)
 
     def detail_km(self, points: Array) -> Array:
         reach = self._tree.query(points, [self.neighbors])[0][:, 0]
@@ -120,6 +159,13 @@ class SpaceTime(NeighbourModel):
 
     def detail_km(self, points: Array) -> Array:
         return np.maximum(self._tree.query(points)[0], math.sqrt(_SMALLEST_AREA_KM2 / math.pi)) / 1.5
+
+    def _ceiling(self, centres: Array, radius: float) -> Array:
+        """No vent's √u shrinks by a larger factor than the nearest one's can."""
+        nearest = np.maximum(self._tree.query(centres)[0], math.sqrt(_SMALLEST_AREA_KM2 / math.pi))
+        is_tight, tops = nearest > 4 * radius, np.full(len(centres), np.inf)
+        tops[is_tight] = self.unclipped(centres[is_tight]) / (1 - radius / nearest[is_tight]) ** 2
+        return tops
 
     def _volumes(self, squared: Array, kept: Array) -> Array:
         return np.maximum(math.pi * squared, _SMALLEST_AREA_KM2) * self._ages[kept]

@@ -15,11 +15,15 @@ from kdbridge.catalog.model import Points
 from kdbridge.catalog.rasters import Raster
 from kdbridge.catalog.regions import Region, region_near
 from kdbridge.density.baselines import Normal, Uniform
-from kdbridge.density.kernels import Adaptive, Cauchy, Epanechnikov, Gaussian, KernelModel
+from kdbridge.density.cauchy import Cauchy
+from kdbridge.density.kernels import Adaptive, Epanechnikov, Gaussian, KernelModel
+from kdbridge.density.likelihood import likeliest_bandwidth
 from kdbridge.density.mixture import Mixture
 from kdbridge.density.model import Model
 from kdbridge.density.multiscale import Multiscale
 from kdbridge.density.neighbours import NearestKernel, SpaceTime
+from kdbridge.density.spherical import VonMisesFisher
+from kdbridge.density.spherical_multiscale import SphericalMultiscale
 from kdbridge.density.weighting import Reweighted
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, listing, named_warnings, require_choice, warn_no_effect
@@ -31,6 +35,9 @@ from kdbridge.units import Array, Length, length_km, positive
 
 WITH_BANDWIDTH: dict[str, Callable[[Catalog, Bandwidth], KernelModel | Multiscale]] = {
     model.name: model for model in (Gaussian, Multiscale, Adaptive, Cauchy)
+}
+ON_SPHERE: dict[str, Callable[[Catalog, Bandwidth], Model]] = {
+    model.name: model for model in (VonMisesFisher, SphericalMultiscale)
 }
 WITH_NEIGHBOURS = (NearestKernel.name, SpaceTime.name)
 MODELS = (
@@ -145,6 +152,7 @@ class Recipe(Shown):
         Recipe
             For fitting that catalogue, or samples of it, again and again.
         """
+        self._require_geometry(catalog)
         catalog = catalog.subset(~self._ungrouped(catalog)) if self.group else catalog
         region = None if self.region is None else region_near(self.region, catalog)
         if region is None and self.model == "nearest-kernel":
@@ -162,6 +170,22 @@ class Recipe(Shown):
             weight_raster=raster,
             _whole=whole,
         )
+
+    def _require_geometry(self, catalog: Catalog) -> None:
+        if self.model not in (*ON_SPHERE, "uniform"):
+            catalog.plane.require_flat(f"Unlike gaussian and multiscale, the {self.model} model")
+        for name in ("edge_correction", "weight_raster"):
+            if getattr(self, name) is not None:
+                catalog.plane.require_flat(f"<<{name}>>")
+        if catalog.lines is not None and self.model not in (*ON_SPHERE, "uniform"):
+            raise InputError(
+                f"The {self.model} model is for points, and these are lines. Use gaussian or multiscale, or "
+                "take each line as one point with <<lines=centroids>>."
+            )
+        usual = {"selector": "samse", "diagonal": False}
+        for name, value in self.selection.items():
+            if name != "engine" and value not in (None, usual.get(name)):
+                catalog.plane.require_flat(f"<<{name}>>, like all of ks's selectors,")
 
     def _ungrouped(self, catalog: Catalog) -> Array:
         """Which rows have no group, and so take no part in the fit, the count or the rate."""
@@ -223,11 +247,11 @@ class Recipe(Shown):
         Bandwidth
             On its plane.
         """
-        return (
-            select_bandwidth(catalog, **self.selection)
-            if self.bandwidth is None
-            else as_bandwidth(self.bandwidth).on(catalog)
-        )
+        if self.bandwidth is not None:
+            return as_bandwidth(self.bandwidth).on(catalog)
+        if catalog.plane.geometry == "sphere":
+            return likeliest_bandwidth(catalog)
+        return select_bandwidth(catalog, **self.selection)
 
     def _single(self, catalog: Catalog) -> Model:
         if self.model == "uniform":
@@ -236,6 +260,8 @@ class Recipe(Shown):
             return SpaceTime(catalog, self.neighbors, self.region, self._whole)
         if self.neighbors is not None:
             return NearestKernel(catalog, self.neighbors, self._whole)
+        if catalog.plane.geometry == "sphere":
+            return ON_SPHERE[self.model](catalog, self.bandwidth_for(catalog))
         kernels: KernelModel | Multiscale
         if self.model == "normal":
             kernels = Normal(catalog)
@@ -286,7 +312,9 @@ def radius_like(bandwidth: Bandwidth) -> float:
 
 
 def surroundings(catalog: Catalog) -> Polygon:
-    """The points' rectangle, widened on every side by half of its longer one."""
+    """The points' rectangle, widened on every side by half of its longer one; or the whole sphere."""
+    if catalog.plane.whole is not None:
+        return catalog.plane.whole
     upright = catalog.plane.upright(catalog.points)
     west, south, east, north = bounds_of(upright)
     if west == east and south == north:

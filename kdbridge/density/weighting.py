@@ -8,6 +8,7 @@ import shapely
 
 from kdbridge.catalog.rasters import Raster
 from kdbridge.density.model import Model
+from kdbridge.density.sampling import until_enough
 from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.geo.cells import Cells
 from kdbridge.geo.grid import Bounds, Grid
@@ -132,6 +133,19 @@ class Reweighted(Model):
             if plain := float((self.base.masses_in(cells) * inside).sum()):
                 total += self.base.mass(part) * float((self.masses_in(cells) * inside).sum()) / plain
         return total
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        top = max(float(np.nanmax(self._raster.values)), self._fill) / self._mean_weight
+
+        def tried(size: int) -> Array:
+            points = self.base.draw(size, rng)
+            return points[rng.random(size) * top < self._factor(points)]
+
+        return until_enough(count, tried, rng)
+
+    def masses_around(self, centres: Array, areas: Array) -> Array:
+        """The raster may change within a site, so each is worked out alone."""
+        return np.full(len(areas), np.nan)
 
     def _factor(self, points: Array) -> Array:
         weights = np.nan_to_num(self._raster.at(points, self.catalog.plane), nan=self._fill)

@@ -10,6 +10,8 @@ import numpy as np
 from kdbridge import extras
 from kdbridge.display import Shown
 from kdbridge.errors import InputError
+from kdbridge.geo.geometry import Bounds as Bounds
+from kdbridge.geo.geometry import bounds_of as bounds_of
 from kdbridge.geo.plane import Plane
 from kdbridge.units import KM_PER_UNIT, Array, round_down
 
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
     import xarray
 
 MAX_NODES = 100_000_000
-Bounds = tuple[float, float, float, float]  # west, south, east, north
+PER_CELL = "per cell"  # the unit of values that depend on the size of the cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,18 @@ class Grid:
         west, south, east, north = self.outer_bounds
         return west <= bounds[0] and south <= bounds[1] and east >= bounds[2] and north >= bounds[3]
 
+    def located(self, points: Array) -> Array:
+        """The same places, in the range of x that the grid uses."""
+        return points
+
+    def rim(self, values: Array) -> Array:
+        """The values along the edges beyond which there is more ground."""
+        return np.append(values[[0, -1]], values[:, [0, -1]])
+
+    def closed(self, values: Array) -> tuple[Array, Array, Array]:
+        """The x, y and values on which to trace contours."""
+        return self.x, self.y, values
+
     def scaled(self, factor: float) -> "Grid":
         return Grid(self.x * factor, self.y * factor, self.dx * factor, self.dy * factor)
 
@@ -106,17 +120,9 @@ class Field(Shown):
             coordinate `spatial_ref`.
         """
         xarray, crs = extras.load("xarray"), self.plane.crs
-        grid, km = self.grid.scaled(1 / self.plane.km_per_unit), self.plane.km_per_unit
-        unit = min(KM_PER_UNIT, key=lambda name: abs(KM_PER_UNIT[name] - km))
-        if not math.isclose(KM_PER_UNIT[unit], km):
-            unit = f"{km * 1000!r} m"
-        unit = {"usft": "US_survey_foot"}.get(unit, unit)
+        grid = self.grid.scaled(1 / self.plane.km_per_unit)
         coordinates: dict[str, Any] = {
-            axis: (
-                axis,
-                nodes,
-                {"units": unit, "axis": axis.upper(), "standard_name": f"projection_{axis}_coordinate"},
-            )
+            axis: (axis, nodes, {"axis": axis.upper(), **self._axis_attributes(axis)})
             for axis, nodes in (("y", grid.y), ("x", grid.x))
         }
         if crs:
@@ -131,6 +137,17 @@ class Field(Shown):
         if crs:
             array.encoding["grid_mapping"] = "spatial_ref"
         return array
+
+    def _axis_attributes(self, axis: str) -> dict[str, str]:
+        if self.plane.geometry == "sphere":
+            name, way = {"x": ("longitude", "east"), "y": ("latitude", "north")}[axis]
+            return {"units": f"degrees_{way}", "standard_name": name}
+        km = self.plane.km_per_unit
+        unit = min(KM_PER_UNIT, key=lambda name: abs(KM_PER_UNIT[name] - km))
+        if not math.isclose(KM_PER_UNIT[unit], km):
+            unit = f"{km * 1000!r} m"
+        unit = {"usft": "US_survey_foot"}.get(unit, unit)
+        return {"units": unit, "standard_name": f"projection_{axis}_coordinate"}
 
     def with_values(self, values: Array, name: str, unit: str) -> "Field":
         """Other values on the same grid.
@@ -188,8 +205,3 @@ def snapped(bounds: Bounds, spacing: float) -> Bounds:
     """Bounds whose south-west corner is a multiple of the spacing, so that separate maps share nodes."""
     west, south, east, north = bounds
     return float(np.floor(west / spacing) * spacing), float(np.floor(south / spacing) * spacing), east, north
-
-
-def bounds_of(points: Array, margin: Array | float = 0.0) -> Bounds:
-    (west, south), (east, north) = (points - margin).min(axis=0), (points + margin).max(axis=0)
-    return float(west), float(south), float(east), float(north)

@@ -25,6 +25,7 @@ from kdbridge.geo.crs import (
     unbound,
     with_datum_shift,
 )
+from kdbridge.geo.geometry import Geometry
 from kdbridge.units import Array
 
 # Within this of true north, a plane's own north serves for directions that are given or compared.
@@ -40,7 +41,7 @@ class Distortion:
 
 
 @dataclass(frozen=True)
-class Plane:
+class Plane(Geometry):
     """A projected CRS, or a local plane when `crs` is None, with the catalogue's own coordinates.
 
     Those are longitude and latitude when `degrees` is set, another plane's when `source` is set, and
@@ -90,6 +91,10 @@ class Plane:
     @functools.cached_property
     def _projection(self) -> Projection:
         return Projection(*self._placed)
+
+    def description(self) -> dict[str, Any]:
+        """For the record of a reading."""
+        return {"geometry": self.geometry, "reprojected": self.source is not None, "sphere_radius_km": None}
 
     def from_lonlat(self, lonlat: Array) -> Array:
         return self._projection.forward(lonlat) * self.km_per_unit

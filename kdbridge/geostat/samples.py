@@ -79,6 +79,7 @@ class Samples(Shown):
         """
         require_choice("<<transform>>", transform, TRANSFORMS)
         catalog, name = as_catalog(catalog), values if isinstance(values, str) else "value"
+        catalog.plane.require_flat("Kriging")
         if isinstance(values, str):
             values = catalog.numbers(name)
             catalog, values = (

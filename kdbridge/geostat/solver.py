@@ -162,8 +162,8 @@ class Solver:
             remaining = everything[~done]
         if len(remaining) * float(len(used)) ** 3 > MOST_REFACTORED:
             raise InputError(
-                f"Leaving out each of {len(remaining):,} stations would take as many systems of {len(used):,} "
-                "samples or more. Limit them, with <<neighbors=32>>."
+                f"Leaving out each of {len(remaining):,} stations would take as many systems of "
+                f"{len(used):,} samples or more. Limit them, with <<neighbors=32>>."
             )
         return remaining
 

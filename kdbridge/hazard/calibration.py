@@ -7,23 +7,25 @@ from typing import Any
 import numpy as np
 
 from kdbridge.density import Model
-from kdbridge.geo.grid import Grid
-from kdbridge.geo.polygons import Polygon, coverage
+from kdbridge.geo.globe_grids import cell_shares, grid_on
+from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array
 
 NOMINAL = (0.25, 0.5, 0.75, 0.9, 0.95)
-_FEWEST_NODES, _MOST_NODES = 20_000, 160_000
+_FEWEST_NODES, _MOST_NODES = 20_000, {"plane": 160_000, "sphere": 1_000_000}
 _CHANCE = 0.95
 
 
 def contours_through(model: Model, points: Array, region: Polygon) -> Array:
     """For each point, the share of the model's mass in the region that lies inside the contour through it."""
-    area = region.envelope.area
-    nodes = np.clip(4 * area / model.resolution_km**2, _FEWEST_NODES, _MOST_NODES)
-    grid = Grid.covering(region.bounds, math.sqrt(area / nodes))
+    plane = model.catalog.plane
+    west, south, east, north = bounds = model.bounds if region.equals(plane.whole) else plane.bounds(region)
+    area = (east - west) * (north - south)
+    nodes = np.clip(4 * area / model.resolution_km**2, _FEWEST_NODES, _MOST_NODES[plane.geometry])
+    grid = grid_on(plane, bounds, math.sqrt(area / nodes))
     values = model.mapped(grid).ravel()
     order = np.argsort(values)
-    below = np.append(0, np.cumsum((values * coverage(region, grid).ravel())[order]))
+    below = np.append(0, np.cumsum((values * np.ravel(cell_shares(grid, region)))[order]))
     return 1 - below[np.searchsorted(values[order], model.at(points), "right")] / below[-1]
 
 

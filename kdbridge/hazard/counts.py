@@ -1,13 +1,22 @@
-"""Counting the vents in a site with a kernel: each counts its share times its kernel's mass in the site."""
+"""Counting the vents in a site with a kernel: each counts its share times its kernel's mass in the site.
 
+A line varies as much as one vent that may be anywhere along it.
+"""
+
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from kdbridge.density.boxes import REACH, as_circles, between
+from kdbridge.density.blocks import blocks
+from kdbridge.density.boxes import REACH, as_circles, between, by_size, near_sums, site_sums
+from kdbridge.density.caps import CapProfile
 from kdbridge.density.kernels import Gaussian
+from kdbridge.density.model import Model
+from kdbridge.density.spherical import VonMisesFisher
+from kdbridge.geo.globe_grids import GlobeGrid
 from kdbridge.geo.grid import Grid
 from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array
@@ -21,10 +30,49 @@ class Counts:
 
     total: Array
     squares: Array
-    most: float
+    most: Array | float
 
 
-def in_polygon(kernels: Gaussian, polygon: Polygon) -> Counts:
+@functools.singledispatch
+def in_polygon(kernels: Model, polygon: Polygon) -> Counts:
+    raise TypeError(f"{kernels.name} kernels cannot count")
+
+
+@functools.singledispatch
+def in_sites(kernels: Model, grid: Grid, area_km2: float, needed: Array) -> Counts:
+    """In a site about each node. They are right only where they are `needed`."""
+    raise TypeError(f"{kernels.name} kernels cannot count")
+
+
+@functools.singledispatch
+def at_places(kernels: Model, centres: Array, areas: Array) -> Counts:
+    """In a site of each area about each centre; NaN where there is no quick way."""
+    raise TypeError(f"{kernels.name} kernels cannot count")
+
+
+@at_places.register
+def _at_places_on_plane(kernels: Gaussian, centres: Array, areas: Array) -> Counts:
+    points, shares = kernels.kernels
+    return Counts(*site_sums(points, shares, shares**2 / kernels.event_parts, kernels.matrix, centres, areas))
+
+
+@at_places.register
+def _at_places_on_globe(kernels: VonMisesFisher, centres: Array, areas: Array) -> Counts:
+    totals, squares, most = np.full((3, len(areas)), np.nan)
+    for rows in by_size(areas):
+        radius = math.sqrt(areas[rows].mean() / math.pi)
+        if radius < kernels.resolution_km / 4:
+            wider = kernels.resized(math.hypot(kernels.sd_km, radius / 2))
+            shares, most[rows] = wider.kernels[1], areas[rows] / wider.kernel_area
+            sums = near_sums(
+                wider.centres, wider.whitened(centres[rows]), shares, shares**2 / wider.event_parts
+            )
+            totals[rows], squares[rows] = sums[0] * most[rows], sums[1] * most[rows] ** 2
+    return Counts(totals, squares, most)
+
+
+@in_polygon.register
+def _on_plane(kernels: Gaussian, polygon: Polygon) -> Counts:
     west, south, east, north = polygon.bounds
     centre, half = np.array([west + east, south + north]) / 2, np.array([east - west, north - south]) / 2
     points, shares = kernels.kernels
@@ -40,19 +88,21 @@ def in_polygon(kernels: Gaussian, polygon: Polygon) -> Counts:
         )
         masses, most = found[: near.sum()], float(found.max())
     counted = masses * shares[near]
-    return Counts(np.array([counted.sum()]), np.array([counted @ counted]), most)
+    return Counts(
+        np.array([counted.sum()]), np.array([counted @ (counted / kernels.event_parts[near])]), most
+    )
 
 
-def in_squares(kernels: Gaussian, grid: Grid, side: float, needed: Array) -> Counts:
-    """In a square about each node. They are right only where they are `needed`."""
-    half, (points, shares) = np.full(2, side / 2), kernels.kernels
+@in_sites.register
+def _in_squares(kernels: Gaussian, grid: Grid, area_km2: float, needed: Array) -> Counts:
+    half, (points, shares) = np.full(2, math.sqrt(area_km2) / 2), kernels.kernels
     reach, (rows, columns) = half + _reach(kernels), grid.shape
     used_x, used_y = grid.x[needed.any(axis=0)], grid.y[needed.any(axis=1)]
     near = (
         (points >= np.array([used_x[0], used_y[0]]) - reach)
         & (points <= np.array([used_x[-1], used_y[-1]]) + reach)
     ).all(axis=1)
-    points, shares = points[near], shares[near]
+    points, shares, parts = points[near], shares[near], kernels.event_parts[near]
     wide, high = (
         min(columns, math.floor(2 * reach[0] / grid.dx) + 1),
         min(rows, math.floor(2 * reach[1] / grid.dy) + 1),
@@ -63,13 +113,43 @@ def in_squares(kernels: Gaussian, grid: Grid, side: float, needed: Array) -> Cou
         across = np.minimum(np.searchsorted(grid.x, x - reach[0]), columns - wide)[:, None] + np.arange(wide)
         up = np.minimum(np.searchsorted(grid.y, y - reach[1]), rows - high)[:, None] + np.arange(high)
         counted = _in_boxes(kernels, grid.x[across] - x[:, None], grid.y[up] - y[:, None], half)
-        counted, nodes = (
-            (counted * shares[part, None, None]).ravel(),
-            (up[:, :, None] * columns + across[:, None]).ravel(),
-        )
-        total += np.bincount(nodes, counted, grid.size)
-        squares += np.bincount(nodes, counted * counted, grid.size)
+        counted *= shares[part, None, None]
+        nodes = (up[:, :, None] * columns + across[:, None]).ravel()
+        total += np.bincount(nodes, counted.ravel(), grid.size)
+        squares += np.bincount(nodes, (counted * counted / parts[part, None, None]).ravel(), grid.size)
     return Counts(total.reshape(grid.shape), squares.reshape(grid.shape), _most_in_box(kernels, half))
+
+
+@in_polygon.register
+def _on_globe(kernels: VonMisesFisher, polygon: Polygon) -> Counts:
+    globe, (points, shares) = kernels.globe, kernels.kernels
+    middles = [
+        globe.centre_of(polygon),
+        *shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(polygon))),
+    ]
+    masses = kernels.masses_about(np.vstack([points, middles]), polygon)
+    counted = masses[: len(points)] * shares
+    return Counts(
+        np.array([counted.sum()]), np.array([counted @ (counted / kernels.event_parts)]), float(masses.max())
+    )
+
+
+@in_sites.register
+def _in_circles(kernels: VonMisesFisher, grid: GlobeGrid, area_km2: float, needed: Array) -> Counts:
+    radius, shares = kernels.globe.cap_angle(area_km2), kernels.kernels[1]
+    profile, reach = CapProfile(radius, kernels.angle), (REACH + radius / kernels.angle) ** 2
+    total, squares, nodes = np.zeros(grid.size), np.zeros(grid.size), np.flatnonzero(needed)
+    places = kernels.places(grid, nodes)
+    for rows, kept, squared in blocks(
+        kernels.centres, places, lambda kept, nearest, farthest: nearest < reach
+    ):
+        place, vent = np.nonzero(squared < reach)
+        counted = np.exp(profile.log_mass(squared[place, vent])) * shares[kept[vent]]
+        total[nodes[rows]] = np.bincount(place, counted, len(rows))
+        squares[nodes[rows]] = np.bincount(place, counted**2 / kernels.event_parts[kept[vent]], len(rows))
+    return Counts(
+        total.reshape(grid.shape), squares.reshape(grid.shape), math.exp(profile.log_mass(np.zeros(1))[0])
+    )
 
 
 def _reach(kernels: Gaussian) -> Array:

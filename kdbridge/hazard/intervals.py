@@ -17,18 +17,22 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from kdbridge.bandwidth import Bandwidth, select_bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.repeats import distinct_places
-from kdbridge.density import Model
+from kdbridge.density import Model, likelihood
+from kdbridge.density.centres import event_shares
 from kdbridge.density.kernels import Gaussian
 from kdbridge.density.mixture import Mixture
+from kdbridge.density.spherical import VonMisesFisher
 from kdbridge.density.weighting import Reweighted
 from kdbridge.errors import InputError, named_warnings
 from kdbridge.geo.grid import Grid
+from kdbridge.geo.lines import Segments
 from kdbridge.geo.polygons import Polygon
 from kdbridge.hazard import counts
 from kdbridge.hazard.rates import Rate
@@ -39,7 +43,9 @@ _FEW = 0.7  # times √n: the effective count of vents at which the kernel is na
 _SOFTNESS = 1.5  # the factor to either side of that, over which one kernel gives way to the next
 _LEAK = 8  # how often the lower limit repeats the fall of the count from one kernel to the next
 
-Counter = Callable[[Gaussian, Array], counts.Counts]  # of kernels, where they are needed
+Kernels = Gaussian | VonMisesFisher
+Family = Callable[[float], Kernels]
+Counter = Callable[[Kernels, Array], counts.Counts]  # of kernels, where they are needed
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,19 +70,20 @@ class Limits:
         cls, model: Model, rate: Rate, confidence: float, location_sd: Array | None, age_sd: Array | None
     ) -> "Limits | str":
         """Or the reason why the method does not apply."""
-        if isinstance(model, Reweighted):
+        parts = _leaves(model)
+        if any(isinstance(part, Reweighted) for _, part in parts):
             return "a weight raster is a judgement that the vents cannot check"
-        if model.rate_per_myr is not None:
+        if any(part.rate_per_myr is not None for _, part in parts):
             return "the space-time model weighs vents by age, so it does not estimate their density"
-        catalog, shares = _vents_and_shares(model)
+        is_corrected = any(part.to_dict().get("edge_corrected") for _, part in parts)
+        if is_corrected and model.support is None:
+            return "the sources have different study areas"
+        catalog, shares = _vents_and_shares(parts)
         try:
             with named_warnings(None):
-                places = Catalog(distinct_places(catalog.points)[0], catalog.plane)
-                matrix = select_bandwidth(places, "samse-symmetric", engine="native").matrix
+                matrix = _counting_bandwidth(catalog, model).matrix
         except InputError:
             return "the vents are too few, or on one line"
-        parts = model.parts.values() if isinstance(model, Mixture) else [model]
-        is_corrected = any(part.to_dict().get("edge_corrected") for part in parts)
         return cls(
             catalog,
             shares,
@@ -89,62 +96,87 @@ class Limits:
         )
 
     @functools.cached_property
-    def _families(self) -> list[list[Gaussian]]:
-        """The kernels of each shape, from the widest to the narrowest."""
+    def _families(self) -> list[Family]:
+        """For each shape, what gives its kernels at a scale. Most sites never need the narrowest."""
         circle = np.eye(2) * math.sqrt(np.linalg.det(self.matrix))
-        return [[self._kernels(scale * shape) for scale in SCALES] for shape in (self.matrix, circle)]
+        shapes = [self.matrix] if np.allclose(self.matrix, circle, 1e-9, 0) else [self.matrix, circle]
+        return [functools.cache(functools.partial(self._kernels, shape)) for shape in shapes]
 
-    def _kernels(self, matrix: Array) -> Gaussian:
-        kernels = Gaussian(replace(self.catalog, weights=self.shares), Bandwidth(matrix))
+    def _kernels(self, shape: Array, scale: float) -> Kernels:
+        vents, bandwidth = replace(self.catalog, weights=self.shares), Bandwidth(scale * shape)
+        if vents.plane.geometry == "sphere":
+            return VonMisesFisher(vents, bandwidth)
+        kernels = Gaussian(vents, bandwidth)
         return kernels if self.study_area is None else kernels.edge_corrected(self.study_area)
 
     def events_per_myr(self, polygon: Polygon) -> Array:
         """The lower and upper limits of the rate within a polygon."""
-        limits = self._limits(lambda kernels, needed: counts.in_polygon(kernels, polygon), polygon.area, (1,))
-        return limits[:, 0]
+        area = self.catalog.plane.area(polygon)
+        return self._limits(lambda kernels, needed: counts.in_polygon(kernels, polygon), area, (1,))[:, 0]
 
-    def events_per_myr_around(self, grid: Grid, side: float) -> Array:
-        """The same for a square about each node, shaped (2, rows, columns)."""
+    def events_per_myr_around(self, grid: Grid, area_km2: float) -> Array:
+        """The same for a site about each node, shaped (2, rows, columns)."""
         return self._limits(
-            lambda kernels, needed: counts.in_squares(kernels, grid, side, needed), side**2, grid.shape
+            lambda kernels, needed: counts.in_sites(kernels, grid, area_km2, needed), area_km2, grid.shape
         )
 
-    def _limits(self, count: Counter, area: float, shape: tuple[int, ...]) -> Array:
+    def events_per_myr_at(self, centres: Array, areas: Array) -> Array:
+        """The same for a site of each area about each centre; NaN where it must be worked out alone."""
+
+        def count(kernels: Kernels, needed: Array) -> counts.Counts:
+            whole, found = np.ones((3, len(areas))), counts.at_places(kernels, centres[needed], areas[needed])
+            whole[:, needed] = found.total, found.squares, found.most
+            failed[np.isnan(whole[0])] = True
+            whole[:, failed] = [[0], [0], [1]]
+            return counts.Counts(*whole)
+
+        failed = np.full(len(areas), False)
+        limits = self._limits(count, areas, areas.shape)
+        limits[:, failed] = np.nan
+        return limits
+
+    def _limits(self, count: Counter, area: Array | float, shape: tuple[int, ...]) -> Array:
         lows, highs = zip(*(self._limits_by(family, count, area, shape) for family in self._families))
         return np.array([np.min(lows, axis=0), np.max(highs, axis=0)])
 
     def _limits_by(
-        self, family: list[Gaussian], count: Counter, area: float, shape: tuple[int, ...]
+        self, family: Family, count: Counter, area: Array | float, shape: tuple[int, ...]
     ) -> Array:
         """Each scale takes over from the last by degrees, which keeps the limits continuous."""
         typical_share = float(self.shares @ self.shares)
         few, remaining, limits = _FEW / math.sqrt(typical_share), np.ones(shape), np.zeros((2, *shape))
-        found = count(family[0], remaining > 0)
-        for kernels, narrower_kernels in itertools.pairwise(family):
-            narrower, one_more = count(narrower_kernels, remaining > 0), found.most * typical_share
+        found = count(family(SCALES[0]), remaining > 0)
+        for scale, next_scale in itertools.pairwise(SCALES):
+            narrower, one_more = count(family(next_scale), remaining > 0), found.most * typical_share
             excess = np.log(np.maximum(2 * found.total / one_more / few, 1e-300)) / math.log(_SOFTNESS)
-            is_last = narrower_kernels is family[-1]
-            blend = remaining * (1 if is_last else np.clip((1 - excess) / 2, 0, 1))
+            blend = remaining * (1 if next_scale == SCALES[-1] else np.clip((1 - excess) / 2, 0, 1))
             used = blend > 0
             total, squares = found.total[used], found.squares[used]
             # Beside a cluster the count is mostly what the kernel leaks, and it falls as the kernel narrows.
             unleaked = np.minimum(narrower.total[used] / np.maximum(total, 1e-300), 1) ** _LEAK
-            blur = self._blur(kernels.matrix, area)
+            blur = self._blur(family(scale).matrix, area[used] if isinstance(area, np.ndarray) else area)
             low = self._quantile(total, squares, upper=False) * unleaked / blur
-            high = self._upper_quantile(total, squares, one_more) * blur
+            high = (
+                self._upper_quantile(
+                    total, squares, one_more[used] if isinstance(one_more, np.ndarray) else one_more
+                )
+                * blur
+            )
             limits[:, used] += blend[used] * np.array([low, high])
             found, remaining = narrower, remaining - blend
             if not remaining.any():
                 break
         return limits
 
-    def _blur(self, matrix: Array, area: float) -> float:
+    def _blur(self, matrix: Array, area: Any) -> Any:
         """The factor by which the errors of the places could have flattened a peak of this kernel's size."""
-        kernel = matrix + np.eye(2) * area / 12
-        return math.sqrt(np.linalg.det(kernel + np.eye(2) * self.location_variance) / np.linalg.det(kernel))
+        narrow, wide = (variance + area / 12 for variance in np.linalg.eigvalsh(matrix))
+        return np.sqrt((1 + self.location_variance / narrow) * (1 + self.location_variance / wide))
 
-    def _upper_quantile(self, total: Array, squares: Array, one_more: float) -> Array:
+    def _upper_quantile(self, total: Array, squares: Array, one_more: Array | float) -> Array:
         """Most nodes of a map count no vent, so their one limit is worked out once."""
+        if isinstance(one_more, np.ndarray):
+            return self._quantile(total + one_more / 2, squares + one_more**2 / 4, upper=True)
         counted = total > 1e-9 * one_more
         means, variances = np.append(total[counted], 0), np.append(squares[counted], 0)
         found = self._quantile(means + one_more / 2, variances + one_more**2 / 4, upper=True)
@@ -180,18 +212,30 @@ class Limits:
         return limits
 
 
-def _vents_and_shares(model: Model) -> tuple[Catalog, Array]:
-    parts = (
-        [(model.shares[name], part) for name, part in model.parts.items()]
-        if isinstance(model, Mixture)
-        else [(1.0, model)]
-    )
-    points = np.vstack([part.catalog.points for _, part in parts])
-    weights = [
-        (share, part.catalog.weights_or_ones / part.catalog.weights_or_ones.max()) for share, part in parts
-    ]
-    shares = np.concatenate([share * own / own.sum() for share, own in weights])
-    return Catalog(points[shares > 0], model.catalog.plane), shares[shares > 0]
+def _counting_bandwidth(vents: Catalog, model: Model) -> Bandwidth:
+    if vents.plane.geometry == "plane":
+        places = Catalog(distinct_places(vents.points)[0], vents.plane)
+        return select_bandwidth(places, "samse-symmetric", engine="native")
+    if model.bandwidth and model.bandwidth.selector == likelihood.SELECTOR:
+        return model.bandwidth
+    return likelihood.likeliest_bandwidth(vents)
+
+
+def _leaves(model: Model) -> list[tuple[float, Model]]:
+    """The models that are mixed in it, with their shares."""
+    if not isinstance(model, Mixture):
+        return [(1.0, model)]
+    parts = model.parts.items()
+    return [(model.shares[name] * share, own) for name, part in parts for share, own in _leaves(part)]
+
+
+def _vents_and_shares(parts: list[tuple[float, Model]]) -> tuple[Catalog, Array]:
+    members, lines = [part.catalog for _, part in parts], None
+    if any(own.lines is not None for own in members):
+        lines = Segments.joined([own.lines or Segments.of_points(own.points) for own in members])
+    shares = np.concatenate([share * event_shares(part.catalog) for share, part in parts])
+    vents = Catalog(np.vstack([own.points for own in members]), members[0].plane, lines=lines)
+    return vents.subset(shares > 0), shares[shares > 0]
 
 
 def _record_error(catalog: Catalog, rate: Rate, age_sd: Array | None) -> float:
@@ -202,3 +246,16 @@ def _record_error(catalog: Catalog, rate: Rate, age_sd: Array | None) -> float:
     if age_sd is None or catalog.ages is None or not rate.span_myr or rate.events == len(catalog):
         return 0.0
     return float(age_sd[catalog.ages + age_sd >= catalog.ages.max()].max()) / rate.span_myr
+
+
+def widened(ends: Array, estimate: Any, relative_error: Any, confidence: float) -> Array:
+    """Probabilities, with an independent lognormal error of the expected count added in quadrature."""
+    from scipy.special import ndtri
+
+    extra = ndtri((1 + confidence) / 2) * np.sqrt(np.log1p(np.square(relative_error)))
+    low, middle, high = (
+        np.log(np.maximum(-np.log1p(-np.minimum(own, 1 - 1e-16)), 1e-300))
+        for own in (ends[0], estimate, ends[1])
+    )
+    counts = np.exp([middle - np.hypot(middle - low, extra), middle + np.hypot(high - middle, extra)])
+    return np.array([np.minimum(-np.expm1(-counts[0]), ends[0]), np.maximum(-np.expm1(-counts[1]), ends[1])])

@@ -1,6 +1,5 @@
 """P(one or more events) = 1 - exp(-t · rate · ∫ f dA), after Connor and Hill (1995)."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -12,15 +11,16 @@ from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap, Model, Recipe
 from kdbridge.density.baselines import Uniform
+from kdbridge.density.mixture import Mixture
 from kdbridge.density.recipe import WITH_NEIGHBOURS
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.geo.grid import Field
-from kdbridge.hazard.intervals import Limits
-from kdbridge.hazard.rates import Rate, rate_for
+from kdbridge.hazard.intervals import Limits, widened
+from kdbridge.hazard.rates import Rate, poisson, rate_for
 from kdbridge.hazard.resampling import stated_errors
+from kdbridge.hazard.site_table import SiteTable
 from kdbridge.hazard.sites import Site, require_inside
-from kdbridge.hazard.squares import square_masses
 from kdbridge.progress import progress
 from kdbridge.units import Area, Array, Length, fraction, length_km, positive
 
@@ -94,18 +94,20 @@ class Hazard(Shown):
             row = {key: value for key, value in site.items() if not key.endswith(("_interval", "_range"))}
             for key in (key for key in site if key not in row):
                 row[f"{key}_low"], row[f"{key}_high"] = site[key] or (None, None)
+            for part in row.pop("sources", ()):
+                row[f"probability_of_source_{part['name']}"] = part["probability"]
             rows.append(row)
         return rows
 
     def probability_map(self, density: DensityMap, area_km2: Area = 1.0) -> Field:
-        """At each node, the probability for a square site centred there, just as `assess` would give it.
+        """At each node, the probability for a site centred there, just as `assess` would give it.
 
         Parameters
         ----------
         density : DensityMap
             A map of this model, whose grid is used.
         area_km2 : float or str
-            Of the square: km², or text such as "800ha".
+            Of the site, which is a square, or on the sphere a circle: km², or text such as "800ha".
 
         Returns
         -------
@@ -113,7 +115,7 @@ class Hazard(Shown):
             With no-data outside the model's region.
         """
         area_km2 = units.area_km2(area_km2, "<<site_area>>")
-        masses = square_masses(self.model, density.grid, math.sqrt(area_km2))
+        masses = self.model.site_masses(density.grid, area_km2)
         values = poisson(masses, self.regional_rate_per_myr, self.years)
         if density.cell_shares is not None:
             values[density.cell_shares == 0] = np.nan
@@ -123,7 +125,7 @@ class Hazard(Shown):
         return replace(chance, provenance={**chance.provenance, "rate_per_myr": self.regional_rate_per_myr})
 
     def limit_maps(self, probability: Field, area_km2: Area = 1.0) -> tuple[Field, Field]:
-        """At each node, the ends of the interval that `assess` would give for a square site centred there.
+        """At each node, the ends of the interval that `assess` would give for a site centred there.
 
         Each holds for its own node, not for all at once.
 
@@ -144,23 +146,25 @@ class Hazard(Shown):
         grid, area, support = probability.grid, units.area_km2(area_km2, "<<site_area>>"), self.model.support
         inside: Array | float = 1.0
         if support is not None:
-            inside = (
-                square_masses(Uniform(self.model.catalog, support, support), grid, math.sqrt(area))
-                * support.area
-                / area
-            )
+            masses = Uniform(self.model.catalog, support, support).site_masses(grid, area)
+            inside = masses * probability.plane.area(support) / area
         ends = [
-            *poisson(self._limits.events_per_myr_around(grid, math.sqrt(area)), inside, self.years),
+            *poisson(self._limits.events_per_myr_around(grid, area), inside, self.years),
             probability.values,
         ]
         for rate in self.rate.interval_per_myr or ():
             ends.append(
                 -np.expm1(np.log1p(-np.minimum(probability.values, 1 - 1e-16)) * rate / self.rate.per_myr)
             )
+        low, high = np.min(ends, axis=0), np.max(ends, axis=0)
+        if isinstance(self.model, Mixture) and self.model.share_sds:
+            parts = {name: part.site_masses(grid, area) for name, part in self.model.parts.items()}
+            error = self.model.relative_error(parts)
+            low, high = widened(np.array([low, high]), probability.values, error, self._limits.confidence)
         name = f"limit of probability, {self._limits.confidence:.0%}"
         return (
-            probability.with_values(np.min(ends, axis=0), f"lower {name}", probability.unit),
-            probability.with_values(np.max(ends, axis=0), f"upper {name}", probability.unit),
+            probability.with_values(low, f"lower {name}", probability.unit),
+            probability.with_values(high, f"upper {name}", probability.unit),
         )
 
     def _facts(self) -> dict[str, object]:
@@ -177,10 +181,6 @@ def weighted_meaning(weight: str) -> str:
         f"The probabilities are weighted by {weight}: the rate still counts every vent once, but a new vent "
         f"is placed as a unit of {weight} would be. They are not the chance of an event of any given size."
     )
-
-
-def poisson(mass: Any, rate_per_myr: Any, years: float) -> Any:
-    return -np.expm1(-mass * rate_per_myr * years / 1e6)
 
 
 def assess(
@@ -230,30 +230,14 @@ def assess(
     0.00995
     """
     found = rate_for(model, rate, fraction(confidence, "<<confidence>>"))
-    hazard = _estimated(model, list(sites), positive(years, "<<years>>"), found)
+    table = _site_table(model, list(sites), positive(years, "<<years>>"), found)
+    rows = table.rows()
     limits = Limits.of(model, found, confidence, *stated_errors(model.catalog, location_sd, age_sd))
-    with progress("Finding intervals", len(hazard.sites)) as advance:
-        for row, site in zip(hazard.sites, hazard._outlines):
-            row |= _interval(limits, row, site, hazard)
-            advance(1)
-    return replace(hazard, _limits=limits)
+    rows = [row | interval for row, interval in zip(rows, table.intervals(limits))]
+    return Hazard(model, found, table.years, rows, _outlines=table.sites, _limits=limits)
 
 
-def _interval(limits: Limits | str, row: dict[str, Any], site: Site, hazard: Hazard) -> dict[str, Any]:
-    if isinstance(limits, str):
-        return {"probability_interval": None, "interval_method": None, "interval_reason": limits}
-    support, polygon = hazard.model.support, site.polygon
-    inside = 1.0 if support is None else polygon.intersection(support).area / polygon.area
-    ends = poisson(limits.events_per_myr(polygon), inside, hazard.years).tolist()
-    ends += [row["probability"], *row.get("probability_rate_interval", ())]
-    return {
-        "probability_interval": [min(ends), max(ends)],
-        "interval_method": "weighted count",
-        "interval_reason": None,
-    }
-
-
-def _estimated(model: Model, sites: list[Site], years: float, found: Rate) -> Hazard:
+def _site_table(model: Model, sites: list[Site], years: float, found: Rate) -> SiteTable:
     if model.support is not None:
         require_inside(sites, model.support, model.catalog)
     if model.rate_per_myr is not None and found.source != "model":
@@ -262,41 +246,9 @@ def _estimated(model: Model, sites: list[Site], years: float, found: Rate) -> Ha
         )
     if model.catalog.weights is not None:
         warn(weighted_meaning(model.catalog.reading.get("weight") or "weight"))
-    rows, share = [], found.share_for(model)
-    if not share:
+    if not found.share_for(model):
         raise InputError("The region holds no vent, so it gets none of the rate. Enlarge <<region>>.")
-    with progress("Integrating over sites", len(sites)) as advance:
-        for site in sites:
-            x, y = model.catalog.plane.written(site.centre[None])[0].tolist()
-            density, mass = float(model.at(site.centre[None])[0]), model.mass(site.polygon)
-            row = {
-                "name": site.name,
-                "x": x,
-                "y": y,
-                "area_km2": site.polygon.area,
-                "density_per_km2": density,
-            }
-            row["probability"] = float(poisson(mass * share, found.per_myr, years))
-            row["probability_from_centre"] = float(
-                poisson(density * site.polygon.area * share, found.per_myr, years)
-            )
-            if found.interval_per_myr:
-                row["probability_rate_interval"] = poisson(
-                    mass * share, np.array(found.interval_per_myr), years
-                ).tolist()
-            if (
-                model.support is not None
-                and site.polygon.difference(model.support).area > 1e-6 * site.polygon.area
-            ):
-                warn(f"{site.name!r} reaches outside the region, and only the part inside it is counted.")
-            elif mass < 1e-12:
-                warn(
-                    f"The model puts next to no density in {site.name!r}. That is its kernel's limit, "
-                    "not proof of safety."
-                )
-            rows.append(row)
-            advance(1)
-    return Hazard(model, found, years, rows, _outlines=sites)
+    return SiteTable(model, sites, years, found)
 
 
 def sweep(
@@ -345,7 +297,8 @@ def sweep(
         for value in values:
             key, number, changes = smoothing(recipe.model, value)
             model = replace(recipe, **changes).fit(catalog)
-            hazard = _estimated(model, list(sites), positive(years, "<<years>>"), rate_for(model, rate))
+            table = _site_table(model, list(sites), positive(years, "<<years>>"), rate_for(model, rate))
+            hazard = Hazard(model, table.rate, years, table.rows())
             found = [
                 {name: site[name] for name in ("name", "density_per_km2", "probability")}
                 for site in hazard.sites

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.ages import Age, AgeUnit
 from kdbridge.density import Model
@@ -135,6 +137,11 @@ def _stated_length(
             f"from {unit.shown(youngest)} to {unit.shown(youngest + length)}."
         )
     return length
+
+
+def poisson(mass: Any, rate_per_myr: Any, years: float) -> Any:
+    """The chance of one or more events."""
+    return -np.expm1(-mass * rate_per_myr * years / 1e6)
 
 
 def rate_for(model: Model, given: Any, confidence: float = 0.9) -> Rate:

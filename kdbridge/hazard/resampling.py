@@ -9,6 +9,7 @@ from kdbridge.bandwidth import select_bandwidth
 from kdbridge.catalog import Catalog, plausible
 from kdbridge.density import Model, Recipe
 from kdbridge.density.kernels import Epanechnikov
+from kdbridge.density.mix import Mix
 from kdbridge.density.mixture import Mixture
 from kdbridge.density.multiscale import Multiscale
 from kdbridge.density.neighbours import NeighbourModel
@@ -52,9 +53,9 @@ class Resampler:
             self._scattered(chosen, factors, weights, rng)
             for chosen, (_, factors, weights) in zip(rows, self.strata)
         ]
-        return replace(
-            replace(self.catalog, ages=ages).subset(np.concatenate(rows)), points=np.vstack(points)
-        ), ages
+        drawn, moved = replace(self.catalog, ages=ages).subset(np.concatenate(rows)), np.vstack(points)
+        lines = drawn.lines and drawn.lines.shifted(drawn.plane.beside(moved, drawn.points) - drawn.points)
+        return replace(drawn, points=moved, lines=lines), ages
 
     def _scattered(self, rows: Array, factors: Array, weights: Array, rng: np.random.Generator) -> Array:
         points, pending = self.catalog.points[rows], np.arange(len(rows))
@@ -63,7 +64,7 @@ class Resampler:
             noise = np.einsum("nij,nj->ni", own[pending], rng.normal(size=(len(pending), 2)))
             if self.location_sd is not None:
                 noise += rng.normal(size=noise.shape) * self.location_sd[rows[pending], None]
-            moved = points[pending] + noise
+            moved = self.catalog.plane.moved(points[pending], noise)
             kept = np.full(len(pending), True) if self.study_area is None else covers(self.study_area, moved)
             points[pending[kept]], pending = moved[kept], pending[~kept]
             if not len(pending):
@@ -79,6 +80,28 @@ class Resampler:
         while (again := ages <= 0).any():
             ages[again] = rng.normal(stated[again], self.age_sd[again])
         return ages
+
+
+@dataclass(frozen=True, eq=False)
+class MixResampler:
+    """Each source is drawn from its own model, and keeps its share."""
+
+    mix: Mix
+    resamplers: dict[str, Resampler]
+
+    def draw(self, rng: np.random.Generator) -> tuple[Catalog, Array | None]:
+        drawn = {name: own.draw(rng) for name, own in self.resamplers.items()}
+        ages = next((drawn[name][1] for name in self.mix.dated), None)
+        return self.mix.with_members({name: catalog for name, (catalog, _) in drawn.items()}), ages
+
+
+def resampler_of(model: Model, recipe: Recipe, location_sd: Any, age_sd: Any) -> Resampler | MixResampler:
+    if not (isinstance(mix := model.catalog, Mix) and isinstance(model, Mixture)):
+        return Resampler.of(model, recipe, location_sd, age_sd)
+    parts = model.parts.items()
+    return MixResampler(
+        mix, {name: Resampler.of(part, mix.sources[name].recipe, location_sd, None) for name, part in parts}
+    )
 
 
 def _kernels(model: Model, recipe: Recipe) -> tuple[Array, Array]:

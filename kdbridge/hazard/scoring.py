@@ -14,10 +14,11 @@ from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import Region, region_near
 from kdbridge.catalog.repeats import distinct_places, warn_of_near_repeats
 from kdbridge.density import Recipe
+from kdbridge.density.mix import Mix
 from kdbridge.density.recipe import surroundings
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, RError, named_warnings, warn
-from kdbridge.geo.polygons import Polygon, covers
+from kdbridge.geo.polygons import covers
 from kdbridge.hazard.calibration import calibration_rows
 from kdbridge.hazard.trials import Trials, log_mass
 from kdbridge.units import Array, positive
@@ -124,7 +125,8 @@ def score_models(
     catalog = as_catalog(catalog)
     for recipe in recipes.values():
         catalog = recipe._grouped(catalog)
-    if (places := len(distinct_places(catalog.points)[0])) < 5:
+    scored = catalog.points[catalog.scored] if isinstance(catalog, Mix) else catalog.points
+    if (places := len(distinct_places(scored)[0])) < 5:
         raise InputError(f"Scoring needs at least 5 vents at different places, not {places}.")
     if catalog.weights is not None:
         warn("Scores are for where vents open, so the weights play no part.")
@@ -136,6 +138,8 @@ def score_models(
         )
     split = _split_age(catalog, split_age) if catalog.ages is not None or split_age is not None else None
     warn_of_near_repeats(catalog)
+    if catalog.lines is not None:
+        warn("A line that is left out is scored by the density at its centroid.")
     trials = Trials(catalog, polygon, MOST_REFITTED)
     left_out, forecasts = {}, {}
     calibration: list[dict[str, Any]] = []
@@ -149,13 +153,14 @@ def score_models(
             if recipe.model != "uniform" and not isinstance(
                 contours := _attempt(trials.contours, recipe), str
             ):
-                calibration += calibration_rows(name, contours, len(trials.places))
-    ranking = _ranking(left_out, polygon, trials.place_of)
-    scores = Scores(polygon.area, trials.refits_each, ranking, calibration=calibration)
+                calibration += calibration_rows(name, contours, sum(map(len, trials.folds)))
+    area = catalog.plane.area(polygon)
+    ranking = _ranking(left_out, area, trials.place_of[trials.scored])
+    scores = Scores(area, trials.refits_each, ranking, calibration=calibration)
     if split is None or catalog.ages is None:
         return scores
     younger = catalog.ages <= split * _ROUNDING
-    forecast = _ranking(forecasts, polygon, trials.place_of[younger])
+    forecast = _ranking(forecasts, area, trials.place_of[younger])
     return replace(scores, forecast=forecast, split_age_ma=split, forecast_count=int(younger.sum()))
 
 
@@ -193,7 +198,7 @@ def _split_age(catalog: Catalog, stated: Age | None) -> float:
     return given
 
 
-def _ranking(results: Mapping[str, Array | str], region: Polygon, places: Array) -> list[dict[str, Any]]:
+def _ranking(results: Mapping[str, Array | str], area_km2: float, places: Array) -> list[dict[str, Any]]:
     """A paired t-test on each vent's log density says whether a model can be told from the best."""
     from scipy.special import stdtr
 
@@ -217,7 +222,7 @@ def _ranking(results: Mapping[str, Array | str], region: Polygon, places: Array)
             continue
         row |= {
             "log_likelihood": float(own.sum()),
-            "gain_nats": round(float(own.mean() + math.log(region.area)), 12),
+            "gain_nats": round(float(own.mean() + math.log(area_km2)), 12),
         }
         row |= {"gain_se_nats": round(standard_error(own), 12), "verdict": "best"}
         if name != order[0]:

@@ -1,16 +1,15 @@
 """The places for which a probability is wanted."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-import shapely
 
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.regions import places, polygons_near
 from kdbridge.catalog.sources import Source
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, warn
+from kdbridge.geo.plane import Plane
 from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Area, Array, Numbers, area_km2
 
@@ -25,6 +24,10 @@ class Site(Shown):
         For tables and figures.
     polygon : shapely polygon
         In km on the catalogue's plane.
+    _centre : array, optional
+        For internal use: the place that it was drawn around.
+    _area : float, optional
+        For internal use: the km² that it was drawn with.
 
     Examples
     --------
@@ -36,10 +39,12 @@ class Site(Shown):
 
     name: str
     polygon: Polygon
+    _centre: Array | None = field(default=None, kw_only=True)
+    _area: float | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_point(cls, catalog: Catalog, place: Numbers, area_km2: Area = 1.0, name: str = "site") -> "Site":
-        """A square site, with its sides along the map's axes.
+        """A square site with its sides along the map's axes, or on the sphere a round one.
 
         Parameters
         ----------
@@ -75,12 +80,16 @@ class Site(Shown):
         list of Site
             Named by a column such as name, if there is one.
         """
-        return [cls(name, polygon) for name, polygon in polygons_near(source, catalog).items()]
+        polygons = polygons_near(source, catalog).items()
+        return [cls(name, polygon, _centre=catalog.plane.centre_of(polygon)) for name, polygon in polygons]
 
     @property
     def centre(self) -> Array:
         """The centroid, in km on the plane."""
-        return np.array(self.polygon.centroid.coords[0])
+        return self._centre_on(Plane())
+
+    def _centre_on(self, plane: Plane) -> Array:
+        return plane.centre_of(self.polygon) if self._centre is None else self._centre
 
     def _facts(self) -> dict[str, object]:
         return {"name": self.name, "area, km²": self.polygon.area}
@@ -88,19 +97,19 @@ class Site(Shown):
 
 def square(name: str, centre: Array, area: Area, catalog: Catalog) -> Site:
     km2 = area_km2(area, f"The area of {name}")
-    if not isinstance(area, str) and km2 > max(catalog.width_km, 50.0) ** 2 and len(catalog) > 2:
+    if not isinstance(area, str) and km2 > 50**2 and km2 > catalog.width_km**2 and len(catalog) > 2:
         warn(
             f"An area of {km2:,.10g} was taken as km², which is more than the whole field. If square metres "
             f"were meant, write {km2:.10g}m2."
         )
-    half = math.sqrt(km2) / 2
-    return Site(name, shapely.box(*(centre - half), *(centre + half)))
+    return Site(name, catalog.plane.site(centre, km2), _centre=centre, _area=km2)
 
 
 def require_inside(sites: list[Site], region: Polygon, catalog: Catalog) -> None:
-    for site, inside in zip(sites, covers(region, np.reshape([site.centre for site in sites], (-1, 2)))):
+    centres = np.reshape([site._centre_on(catalog.plane) for site in sites], (-1, 2))
+    for site, centre, inside in zip(sites, centres, covers(region, centres)):
         if not inside:
-            x, y = catalog.plane.written(site.centre[None])[0]
+            x, y = catalog.plane.written(centre[None])[0]
             raise InputError(
                 f"{site.name!r}, at {x:.10g}, {y:.10g}, is outside the region. Give it in the catalogue's "
                 "coordinates, x first, or enlarge <<region>>."

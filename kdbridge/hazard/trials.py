@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from kdbridge.bandwidth import Bandwidth, select_bandwidth
+from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.repeats import distinct_places
 from kdbridge.density import Model, Recipe
+from kdbridge.density.kernels import Adaptive
+from kdbridge.density.mix import Mix
 from kdbridge.density.multiscale import Multiscale
 from kdbridge.density.recipe import radius_like
 from kdbridge.geo.polygons import Polygon
@@ -26,10 +28,13 @@ class Trials:
         self.catalog, self.region = catalog, region
         points, self.place_of, counts = distinct_places(catalog.points)
         self.places = np.split(np.argsort(self.place_of, kind="stable"), counts.cumsum()[:-1])
-        self.refits_each = len(points) <= most_refitted
+        self.scored = catalog.scored if isinstance(catalog, Mix) else np.full(len(catalog), True)
+        targets = np.unique(self.place_of[self.scored])
+        self.refits_each = len(targets) <= most_refitted
         # Dealt out by distance from the centre, which depends neither on the rows' order nor on the axes.
-        order = np.argsort(np.hypot(*(points - points.mean(axis=0)).T).round(9), kind="stable")
-        self.folds = [order[first::FOLDS] for first in range(FOLDS)]
+        positions = catalog.plane.embedded(points[targets])
+        order = np.argsort(np.linalg.norm(positions - positions.mean(axis=0), axis=1).round(9), kind="stable")
+        self.folds = [targets[order[first::FOLDS]] for first in range(FOLDS)]
         self._selected: dict[tuple[bytes, str], Bandwidth] = {}
 
     def fitted(self, recipe: Recipe, unseen: Array) -> Model:
@@ -43,22 +48,34 @@ class Trials:
             or recipe.model == "multiscale"
             or (recipe.has_bandwidth and recipe.bandwidth is None)
         )
-        with progress(f"Scoring {name}", len(self.places)) as advance:
-            for fold in self.folds if tunes else [np.arange(len(self.places))]:
-                whole = None if self.refits_each else self._tuned_on_all(recipe, self._rows(fold))
-                whole_mass = log_mass(whole, self.region) if whole else 0.0
-                at_once = whole.log_left_out() if whole else None
-                for rows in (self.places[place] for place in fold):
-                    point = self.catalog.points[rows[:1]]
-                    if at_once is not None:
-                        logs[rows] = at_once[rows] - whole_mass
-                    elif fewer := whole and whole.without(rows):
-                        logs[rows] = fewer.log_at(point) - whole_mass
-                    else:
-                        model = self.fitted(recipe, rows)
-                        logs[rows] = model.log_at(point) - log_mass(model, self.region)
+        with progress(f"Scoring {name}", sum(map(len, self.folds))) as advance:
+            for fold in self.folds if tunes or self._is_composite(recipe) else [np.concatenate(self.folds)]:
+                rows = self._rows(fold)
+                if not self.refits_each and (at_once := self._at_once(recipe, fold)) is not None:
+                    logs[rows] = at_once
+                    advance(len(fold))
+                    continue
+                for own in (self.places[place] for place in fold):
+                    logs[own] = self._unseen(recipe, own)
                     advance(1)
-        return logs
+        return logs[self.scored]
+
+    def _unseen(self, recipe: Recipe, rows: Array) -> Array:
+        model = self.fitted(recipe, rows)
+        return model.log_at(self.catalog.points[rows]) - log_mass(model, self.region)
+
+    def _at_once(self, recipe: Recipe, fold: Array) -> Array | None:
+        """For the rows of a fold, with one fit."""
+        rows = self._rows(fold)
+        if self._is_composite(recipe):  # these cannot give up one vent, so they go without the whole fold
+            return self._unseen(recipe, rows)
+        whole = self._tuned_on_all(recipe, rows)
+        logs = whole.log_left_out(rows)
+        return None if logs is None else logs - log_mass(whole, self.region)
+
+    def _is_composite(self, recipe: Recipe) -> bool:
+        parts = (recipe.group, recipe.weight_raster, recipe.edge_correction, self.catalog.lines)
+        return any(own is not None for own in parts)
 
     def contours(self, recipe: Recipe) -> Array:
         """For each vent, the share of the mass inside the contour through it, by a fit without its fold."""
@@ -69,20 +86,16 @@ class Trials:
                     self.fitted(recipe, rows), self.catalog.points[rows], self.region
                 )
                 advance(1)
-        return shares
+        return shares[self.scored]
 
-    def _tuned_on_all(self, recipe: Recipe, unseen: Array) -> Model | None:
-        """A model of every vent, with what it tunes taken from the others.
-
-        None if that cannot be kept apart.
-        """
-        if any(own is not None for own in (recipe.group, recipe.weight_raster, recipe.edge_correction)):
-            return None
+    def _tuned_on_all(self, recipe: Recipe, unseen: Array) -> Model:
+        """A model of every vent, with what it tunes taken from the others."""
         if recipe.model != "multiscale":
-            return self._tuned(recipe, unseen).fit(self.catalog)
+            model = self._tuned(recipe, unseen).fit(self.catalog)
+            return model.piloted_without(unseen) if isinstance(model, Adaptive) else model
         trained = self.fitted(recipe, unseen)
         assert isinstance(trained, Multiscale) and trained.bandwidth is not None
-        return Multiscale(self.catalog, trained.bandwidth, trained.weights)
+        return type(trained)(self.catalog, trained.bandwidth, trained.weights)
 
     def _tuned(self, recipe: Recipe, unseen: Array) -> Recipe:
         """With its bandwidth selected. Models that use one selector share its answer."""
@@ -94,7 +107,7 @@ class Trials:
             repr(sorted({"selector": "samse", "engine": "ks", **recipe.selection}.items())),
         )
         if key not in self._selected:
-            self._selected[key] = select_bandwidth(self._without(unseen), **recipe.selection)
+            self._selected[key] = recipe.bandwidth_for(self._without(unseen))
         if recipe.has_bandwidth:
             return replace(recipe, bandwidth=self._selected[key])
         return replace(recipe, radius=f"{radius_like(self._selected[key])!r}km")

@@ -15,11 +15,12 @@ from kdbridge.density.levels import enclosing, sigma_probability
 from kdbridge.density.maps import map_on
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, RError, counted, named_warnings, warn, warn_no_effect
+from kdbridge.geo.globe_grids import grid_on
 from kdbridge.geo.grid import Field, Grid
 from kdbridge.hazard.executors import available_cores, completed, executor_for
-from kdbridge.hazard.probability import poisson
-from kdbridge.hazard.rates import Rate, rate_for
-from kdbridge.hazard.resampling import Resampler
+from kdbridge.hazard.rates import Rate, poisson, rate_for
+from kdbridge.hazard.resampling import MixResampler, Resampler, resampler_of
+from kdbridge.hazard.site_table import SiteTable
 from kdbridge.hazard.sites import Site
 from kdbridge.hazard.spill import Spill, packed
 from kdbridge.progress import progress
@@ -97,7 +98,7 @@ class _Job:
     """All that a worker needs. A replicate depends only on the seed and its own number."""
 
     recipe: Recipe
-    resampler: Resampler
+    resampler: Resampler | MixResampler
     sites: list[Site]
     rate: Rate | None
     grid: Grid
@@ -130,7 +131,7 @@ class _Job:
                 span = max(ages.max() - (self.rate.youngest_ma or 0.0), span / 100)
             rate = rng.gamma(self.rate.events + 0.5) / span
         share = self.rate.share_for(model) if self.rate else 1.0
-        masses = [model.mass(site.polygon) * share for site in self.sites]
+        masses = (SiteTable(model, self.sites, 0.0, self.rate).masses * share).tolist() if self.rate else []
         grid = packed(density.values) if density and self.keep_grids else None
         return _Replicate(masses, rate, _cluster_area(model, density), grid)
 
@@ -227,7 +228,7 @@ def bootstrap(
     years = positive(years, "<<years>>") if sites else 0.0
     model = recipe.fit(catalog)
     density = density_map(model, spacing=spacing, region=recipe.region)
-    resampler = Resampler.of(model, recipe, location_sd, age_sd)
+    resampler = resampler_of(model, recipe, location_sd, age_sd)
     found = rate_for(model, rate) if sites or rate is not None else None
     if (
         age_sd is not None
@@ -271,8 +272,8 @@ def bootstrap(
         seed,
         confidence,
         [
-            _probability_interval(model.mass(site.polygon) * share, own, rates, years, ends)
-            for site, own in zip(sites, masses.T)
+            _probability_interval(estimate * share, own, rates, years, ends)
+            for estimate, own in zip(SiteTable(model, sites, years, found).masses if found else (), masses.T)
         ],
         np.percentile(rates, ends).tolist() if found else None,
         _area_interval(_cluster_area(model, density), areas, ends),
@@ -310,7 +311,7 @@ def _probability_interval(
 
 
 def _is_whole(grid: Grid, model: Model) -> bool:
-    return model.support is not None and grid.holds(model.support.bounds)
+    return model.support is not None and grid.holds(model.bounds)
 
 
 def _cluster_area(model: Model, density: DensityMap | None) -> float:
@@ -320,7 +321,7 @@ def _cluster_area(model: Model, density: DensityMap | None) -> float:
         west, south, east, north = model.bounds
         most = 1e5 if model.is_averaged else 1e6
         step = max(model.resolution_km / 2, np.sqrt((east - west) * (north - south) / most))
-        density = map_on(model, Grid.covering(model.bounds, step))
+        density = map_on(model, grid_on(model.catalog.plane, model.bounds, step))
     (found,) = enclosing(density.values, density.grid.cell_area, [sigma_probability(2)], density.cell_shares)
     return found[1] if found else np.inf
 

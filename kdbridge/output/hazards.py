@@ -13,12 +13,13 @@ from kdbridge.output.maps import (
     add_colorbar,
     draw_contours,
     draw_field,
-    draw_outline,
     draw_points,
+    draw_views,
     map_panels,
 )
 from kdbridge.output.multiscale import plot_parts
 from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, panels, series_style
+from kdbridge.output.views import FLAT, View, view_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +36,7 @@ __all__ = [
 ]
 
 _MOST_LABELS = 12
+_SITE = "#FF5533"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SWEPT = {"neighbors": "Neighbours, m", "radius_km": "Radius, h (km)", "sd_km": "Kernel deviation (km)"}
 
@@ -76,13 +78,28 @@ def plot_probability(
     >>> result = kb.run("hazard", "yucca_vents.csv", crs="EPSG:26911", sd="8km", rate=10)
     >>> ax = plot_probability(result.maps["probability"], result.catalog, scale="log")
     """
-    ax = axes_or_new(ax)
-    draw_field(ax, probability, scale=scale, title=title, limits=(None if scale == "log" else 0, None))
-    top = int(np.floor(np.log10(np.nanmax(probability.values) or 1)))
-    powers = {10.0**power: "10" + str(power).translate(_RAISED) for power in range(top - 2, top + 1)}
-    draw_contours(ax, probability, powers, np.vstack([catalog.points, *(site.centre for site in sites)]))
-    draw_points(ax, catalog)
-    _draw_sites(ax, sites, labelled=True)
+    view, top = view_of(probability, catalog), float(np.nanmax(probability.values))
+    ax = axes_or_new(ax, *((10, 5) if view.is_world else ()))
+    highest = int(np.floor(np.log10(top or 1)))
+    powers = {10.0**power: "10" + str(power).translate(_RAISED) for power in range(highest - 2, highest + 1)}
+    taken = np.vstack([catalog.points, *(site.centre for site in sites)])
+
+    def draw(ax: Any, view: View, is_main: bool) -> None:
+        shown, limits = view.shown(probability), (None if scale == "log" else 0, top)
+        draw_field(
+            ax,
+            shown,
+            scale=scale,
+            title=title if is_main else None,
+            limits=limits,
+            colorbar=is_main,
+            view=view,
+        )
+        draw_contours(ax, shown, powers, view.points(taken))
+        draw_points(ax, catalog, view, legend=is_main)
+        _draw_sites(ax, sites, view, labelled=is_main)
+
+    draw_views(ax, view, catalog, draw)
     return ax
 
 
@@ -112,13 +129,12 @@ def plot_percentiles(uncertainty: Uncertainty, catalog: Catalog, sites: Sequence
     >>> figure = plot_percentiles(spread, vents)
     """
     fields = list(uncertainty.maps.values())
-    figure, axes = map_panels(fields)
+    view = view_of(fields[0], catalog)
+    figure, axes = map_panels(fields, view=view)
     peak = float(fields[-1].values.max())
     for (percent, field), ax in zip(uncertainty.maps.items(), axes):
         title = "Median" if percent == 50 else f"Percentile {percent:g}"
-        image = draw_field(ax, field, scale="log", title=title, limits=(peak / 1000, peak), colorbar=False)
-        draw_points(ax, catalog)
-        _draw_sites(ax, sites, labelled=False)
+        image = _draw_panel(ax, field, title, (peak / 1000, peak), catalog, sites, view)
     add_colorbar(image, axes, field.with_values(field.values, "density", field.unit))
     return figure
 
@@ -158,14 +174,13 @@ def plot_limits(
     >>> limits = result.maps["probability_low"], result.maps["probability_high"]
     >>> figure = plot_limits(result.maps["probability"], limits, result.catalog)
     """
-    figure, axes = map_panels([probability] * 3)
+    view = view_of(probability, catalog)
+    figure, axes = map_panels([probability] * 3, view=view)
     top = float(np.nanmax(limits[1].values))
     fields = {"Lower limit": limits[0], "Estimate": probability, "Upper limit": limits[1]}
     for (name, field), ax in zip(fields.items(), axes):
         heading = name + field.name.partition("probability")[2]
-        draw_field(ax, field, scale="log", title=heading, limits=(top / 1e4, top), colorbar=False)
-        draw_points(ax, catalog)
-        _draw_sites(ax, sites, labelled=False)
+        _draw_panel(ax, field, heading, (top / 1e4, top), catalog, sites, view)
     add_colorbar(axes[1].images[0], axes, probability)
     if title:
         figure.suptitle(literal(title))
@@ -323,8 +338,37 @@ def plot_scores(scores: Scores) -> "Figure":
     return figure
 
 
-def _draw_sites(ax: Any, sites: Sequence[Site], labelled: bool) -> None:
-    for site in sites:
-        draw_outline(ax, site.polygon, color="#FF5533", linewidth=1.4, zorder=5)
-    if labelled and 0 < len(sites) <= _MOST_LABELS:
-        label_points(ax, [(site.name, (site.polygon.bounds[2], site.centre[1])) for site in sites], size=8)
+def _draw_panel(
+    ax: Any,
+    field: Field,
+    title: str,
+    limits: tuple[float, float],
+    catalog: Catalog,
+    sites: Sequence[Site],
+    view: View,
+) -> Any:
+    image = draw_field(
+        ax, view.shown(field), scale="log", title=title, limits=limits, colorbar=False, view=view
+    )
+    draw_points(ax, catalog, view)
+    _draw_sites(ax, sites, view, labelled=False)
+    return image
+
+
+def _draw_sites(ax: Any, sites: Sequence[Site], view: View, labelled: bool) -> None:
+    if not sites:
+        return
+    rings = [view.outlines(site.polygon) for site in sites]
+    gap = np.full((1, 2), np.nan)
+    ax.plot(
+        *np.vstack([part for own in rings for ring in own for part in (ring, gap)]).T,
+        color=_SITE,
+        linewidth=1.4,
+        zorder=5,
+    )
+    centres = view.points(np.array([site.centre for site in sites]))
+    if view is not FLAT:  # most outlines are too small to see there
+        ax.scatter(*centres.T, 14, color=_SITE, marker="D", edgecolor="white", linewidth=0.4, zorder=5)
+    if labelled and len(sites) <= _MOST_LABELS:
+        places = centres if view is not FLAT else [(site.polygon.bounds[2], site.centre[1]) for site in sites]
+        label_points(ax, [(site.name, place) for site, place in zip(sites, places)], size=8)

@@ -1,7 +1,7 @@
 """Maps of density and of other fields."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,8 +13,9 @@ from kdbridge.density.weighting import before_weighting
 from kdbridge.errors import require_choice
 from kdbridge.geo.grid import Field
 from kdbridge.geo.polygons import Polygon
-from kdbridge.output.furniture import frame_map, kernel_inset
+from kdbridge.output.furniture import kernel_inset
 from kdbridge.output.style import axes_or_new, halo, literal, new_axes, panels
+from kdbridge.output.views import FLAT, View, polar_views, view_of
 from kdbridge.units import Array
 
 if TYPE_CHECKING:
@@ -66,14 +67,25 @@ def plot_map(
     >>> plot_map(kb.density_map(vents, kb.Bandwidth.from_sd(8)), title="Yucca").get_title()
     'Yucca'
     """
-    ax = axes_or_new(ax)
-    ends = limits or (None if scale == "log" else 0, float(density.values.max()))
-    draw_field(ax, density, scale=scale, title=title, limits=ends, colorbar=colorbar)
+    view = view_of(density, density.catalog)
+    ax = axes_or_new(ax, *((10, 5) if view.is_world else ()))
     levels = density.levels() if levels is None else levels
-    draw_contours(ax, density, {level.level: level.label for level in levels}, density.catalog.points)
-    draw_points(ax, density.catalog)
-    if density.model.support is not None:
-        draw_outline(ax, density.model.support, color="white", linestyle="--")
+    ends = limits or (None if scale == "log" else 0, float(density.values.max()))
+
+    def draw(ax: Any, view: View, is_main: bool) -> None:
+        shown = view.shown(density)
+        heading, bar = (title, colorbar) if is_main else (None, False)
+        draw_field(ax, shown, scale=scale, title=heading, limits=ends, colorbar=bar, view=view)
+        draw_contours(
+            ax, shown, {level.level: level.label for level in levels}, view.points(density.catalog.points)
+        )
+        draw_points(ax, density.catalog, view, legend=is_main)
+        if density.model.support is not None:
+            draw_outline(ax, density.model.support, view, color="white", linestyle="--")
+
+    draw_views(ax, view, density.catalog, draw)
+    if view.is_world:
+        return ax
     if density.bandwidth:
         labels = {"cauchy": "bandwidth", "multiscale": "base kernel"}
         kernel_inset(
@@ -85,14 +97,31 @@ def plot_map(
     return ax
 
 
-def map_axes(field: Field) -> Any:
+def draw_views(ax: Any, view: View, catalog: Catalog, draw: Callable[[Any, View, bool], None]) -> None:
+    """The main view, and under a world map those of the poles that the points call for."""
+    draw(ax, view, True)
+    poles = polar_views(view, catalog)
+    for number, pole in enumerate(poles):
+        draw(ax.inset_axes((0.5 + 0.42 * (number - len(poles) / 2), -0.76, 0.42, 0.62)), pole, False)
+
+
+def map_axes(field: Field, catalog: Catalog | None = None) -> Any:
     """Axes on a new figure of about the field's shape."""
     rows, columns = field.grid.shape
+    if catalog is not None and field.plane.geometry == "sphere":
+        view = view_of(field, catalog)
+        return (
+            new_axes(10.5, 8.2 if polar_views(view, catalog) else 5.2)
+            if view.is_world
+            else new_axes(6.7, 5.8)
+        )
     stretch = float(np.clip(math.sqrt(columns / rows), 0.7, 1.7))
     return new_axes(5.0 * stretch + 1.7, 5.0 / stretch + 0.8)
 
 
-def map_panels(fields: Sequence[Field], extra_width: float = 0.0) -> tuple[Any, list[Any]]:
+def map_panels(fields: Sequence[Field], extra_width: float = 0.0, view: View = FLAT) -> tuple[Any, list[Any]]:
+    if view.is_world:
+        return panels(len(fields), most_across=1, width=7.2, height=3.8)
     stretch = float(
         np.clip(np.mean([math.sqrt(f.grid.shape[1] / f.grid.shape[0]) for f in fields]), 0.75, 1.4)
     )
@@ -111,7 +140,9 @@ def draw_field(
     limits: tuple[float | None, float | None] = (None, None),
     colorbar: bool = True,
     cmap: str = "viridis",
+    view: View = FLAT,
 ) -> Any:
+    """The field is as the view has shown it."""
     from matplotlib.colors import LogNorm, Normalize
 
     require_choice("Scale", scale, SCALES)
@@ -126,7 +157,7 @@ def draw_field(
     extent = x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y
     image = ax.imshow(values, origin="lower", extent=extent, norm=norm, cmap=cmap)
     ax.set_facecolor("0.85")  # shows through no-data
-    frame_map(ax, field.plane, colour="white" if cmap == "viridis" else "black")
+    view.frame(ax, field.plane, "white" if cmap == "viridis" else "black")
     if title:
         ax.set_title(literal(title), fontsize=11)
     if colorbar:
@@ -163,7 +194,8 @@ def draw_contours(ax: Any, field: Field, labels: dict[float, str], avoid: Array)
         return
     lines = ax.contour(x, y, values, levels=inside, colors="white", linewidths=0.8, linestyles="solid")
     corners = np.array([[x[0], y[0]], [x[-1], y[-1]]])
-    taken = avoid[:: max(1, len(avoid) // 2000)]
+    avoid = avoid[np.isfinite(avoid[:, 0])]
+    taken = np.vstack([avoid[:: max(1, len(avoid) // 2000)], corners[:1]])
     for level, pieces in zip(inside[::-1], lines.allsegs[::-1]):
         spots = max(pieces, key=len)
         spots = spots[:: max(1, len(spots) // 100)]
@@ -187,28 +219,45 @@ def draw_contours(ax: Any, field: Field, labels: dict[float, str], avoid: Array)
             )
 
 
-def draw_points(ax: Any, catalog: Catalog) -> None:
+def draw_points(ax: Any, catalog: Catalog, view: View = FLAT, *, legend: bool = True) -> None:
     """Marker area is in proportion to weight, above a least size that keeps every point visible."""
     size = float(np.clip(1400 / len(catalog), 0.6, 16))
     style = {"facecolor": "white", "edgecolor": "black", "linewidth": 0.5 if size > 4 else 0.1}
     sizes: Any = size
-    if catalog.weights is not None and np.ptp(catalog.weights):
+    has_points = catalog.lines is None or not catalog.lines.event_lengths.all()
+    if catalog.weights is not None and np.ptp(catalog.weights) and has_points:
         per_weight = 7 * size / catalog.weights.max()
         sizes = np.maximum(catalog.weights * per_weight, size / 6)
         keys = [float(f"{catalog.weights.max() * share:.1g}") for share in (1, 0.3, 0.05)]
         handles = [ax.scatter([], [], key * per_weight, label=f"{key:g}", **style) for key in keys]
         heading = literal(catalog.reading.get("weight") or "Weight")
-        ax.legend(
-            handles=handles, title=heading, loc="upper right", fontsize=8, title_fontsize=8, edgecolor="none"
+        if legend:
+            ax.legend(
+                handles=handles,
+                title=heading,
+                loc="upper right",
+                fontsize=8,
+                title_fontsize=8,
+                edgecolor="none",
+            )
+    points = view.points(catalog.points)
+    if catalog.lines is not None:
+        is_point = catalog.lines.event_lengths == 0
+        points, sizes = points[is_point], np.broadcast_to(sizes, len(catalog))[is_point]
+        width = float(np.clip(12 / math.sqrt(len(catalog)), 0.3, 1.2))
+        ax.plot(
+            *view.strokes(catalog.lines).T,
+            color="white",
+            linewidth=width,
+            path_effects=halo("black", 1.9 * width),
+            zorder=3,
         )
-    ax.scatter(*catalog.points.T, sizes, zorder=3, rasterized=len(catalog) > 5000, **style)
+    ax.scatter(*points.T, sizes, zorder=3, rasterized=len(catalog) > 5000, **style)
 
 
-def draw_outline(ax: Any, polygon: Polygon, **style: Any) -> None:
-    import shapely
-
-    for ring in shapely.get_rings(shapely.get_parts(polygon)):
-        ax.plot(*shapely.get_coordinates(ring).T, **{"linewidth": 0.9, **style})
+def draw_outline(ax: Any, polygon: Polygon, view: View = FLAT, **style: Any) -> None:
+    for ring in view.outlines(polygon):
+        ax.plot(*ring.T, **{"linewidth": 0.9, **style})
 
 
 def _thinned(field: Field) -> tuple[Any, Any, Any]:

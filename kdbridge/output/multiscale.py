@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 from kdbridge.density import Model
 from kdbridge.density.mixture import Mixture
-from kdbridge.density.multiscale import SCALES, Multiscale
+from kdbridge.density.multiscale import Multiscale
 from kdbridge.density.weighting import before_weighting
 from kdbridge.errors import InputError
 from kdbridge.output.style import COLOURS, literal, panels
+from kdbridge.units import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,8 +17,13 @@ if TYPE_CHECKING:
 def multiscale_models(model: Model) -> dict[str, Multiscale]:
     """By group, or under no name; none for other models."""
     fitted = before_weighting(model)
-    models = fitted.parts if isinstance(fitted, Mixture) else {"": fitted}
-    return {name: own for name, own in models.items() if isinstance(own, Multiscale)}
+    if not isinstance(fitted, Mixture):
+        return {"": fitted} if isinstance(fitted, Multiscale) else {}
+    return {
+        f"{name}, {inner}" if inner else name: own
+        for name, part in fitted.parts.items()
+        for inner, own in multiscale_models(part).items()
+    }
 
 
 def plot_parts(model: Model) -> "Figure":
@@ -48,22 +54,25 @@ def plot_parts(model: Model) -> "Figure":
     return figure
 
 
+def weights_by_size(model: Multiscale) -> tuple[list[float], Array]:
+    """The deviations of the circles in km, and the weights with a row for each shape."""
+    circles = model.parts[-len(model.scales) :]
+    return [part.bandwidth.major_sd_km for part in circles], model.weights.reshape(len(model.shapes), -1)
+
+
 def _draw_weights(ax: Any, model: Multiscale) -> None:
-    base, count = model.bandwidth, len(SCALES)
+    base, (sizes, weights) = model.bandwidth, weights_by_size(model)
     assert base is not None
-    ellipses, circles = model.weights[:count], model.weights[count:]
-    azimuth = round(base.azimuth_deg if base.azimuth_true_deg is None else base.azimuth_true_deg)
-    shape = f"Ellipse, {base.major_sd_km / base.minor_sd_km:.2g} to 1 along {azimuth}°"
-    ax.bar(range(count), ellipses, color=COLOURS[0], label=shape)
-    bars = ax.bar(range(count), circles, bottom=ellipses, color=COLOURS[4], label="Circle")
-    ax.bar_label(
-        bars, [f"{total:.0%}" if total >= 0.005 else "" for total in ellipses + circles], size=8, padding=2
-    )
-    sizes = [float(f"{part.resolution_km:.2g}") for part in model.parts[count:]]
-    ax.set_xticks(
-        range(count),
-        [f"{size:,g}" + ("\n(base)" if scale == 1 else "") for size, scale in zip(sizes, SCALES)],
-    )
-    ax.set(xlabel="Kernel's mean deviation (km)", ylabel="Weight", ylim=(0, 1.3 * (ellipses + circles).max()))
+    places, totals = range(len(sizes)), weights.sum(axis=0)
+    if "ellipse" in model.shapes:
+        azimuth = round(base.azimuth_deg if base.azimuth_true_deg is None else base.azimuth_true_deg)
+        shape = f"Ellipse, {base.major_sd_km / base.minor_sd_km:.2g} to 1 along {azimuth}°"
+        ax.bar(places, weights[0], color=COLOURS[0], label=shape)
+    bars = ax.bar(places, weights[-1], bottom=totals - weights[-1], color=COLOURS[4], label="Circle")
+    ax.bar_label(bars, [f"{total:.0%}" if total >= 0.005 else "" for total in totals], size=8, padding=2)
+    ticks = [f"{float(f'{size:.2g}'):,g}" for size in sizes]
+    ticks[model.scales.index(1)] += "\n(base)"
+    ax.set_xticks(places, ticks)
+    ax.set(xlabel="Kernel's mean deviation (km)", ylabel="Weight", ylim=(0, 1.3 * totals.max()))
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, ncols=2, loc="upper center", fontsize=8)

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
+from kdbridge.geo.globe import Globe
 from kdbridge.geo.grid import bounds_of
-from kdbridge.output.furniture import frame_map
 from kdbridge.output.maps import draw_outline
 from kdbridge.output.style import COLOURS, axes_or_new
+from kdbridge.output.views import FLAT, World
 from kdbridge.pattern import Clusters, Pattern
 
 if TYPE_CHECKING:
@@ -123,9 +124,12 @@ def plot_clusters(pattern: Pattern, clusters: Clusters, *, ax: "Axes | None" = N
     >>> result = kb.run("pattern", "yucca_vents.csv", crs="EPSG:26911", simulations=39)
     >>> ax = plot_clusters(result.objects["pattern"], result.objects["clusters"])
     """
-    ax, points, window = axes_or_new(ax), pattern.catalog.points, pattern.window.polygon
-    draw_outline(ax, window, color="0.3", linestyle="--")
-    ax.lines[0].set_label(f"Window ({pattern.window.kind})")
+    ax, window, plane = axes_or_new(ax), pattern.window.polygon, pattern.catalog.plane
+    view = World.of(plane) if isinstance(plane, Globe) else FLAT
+    points = view.points(pattern.catalog.points)
+    if not view.is_world:
+        draw_outline(ax, window, color="0.3", linestyle="--")
+        ax.lines[0].set_label(f"Window ({pattern.window.kind})")
     area = float(np.clip(3000 / len(points), 2, 32))
     for label, size in enumerate(clusters.sizes[:_MOST_IN_LEGEND], 1):
         style = {"color": _colour(label), "marker": _MARKERS[(label - 1) % len(_MARKERS)], "linewidth": 0.3}
@@ -144,8 +148,10 @@ def plot_clusters(pattern: Pattern, clusters: Clusters, *, ax: "Axes | None" = N
     west, south, east, north = bounds_of(
         shapely.get_coordinates(window), 0.12 * np.sqrt(window.envelope.area)
     )
+    if isinstance(view, World):
+        west, south, east, north = view.bounds
     ax.set(xlim=(west, east), ylim=(south, north))
-    frame_map(ax, pattern.catalog.plane, colour="0.3")
+    view.frame(ax, plane, "0.3")
     ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside right center", frameon=False, fontsize=9)
     return ax
 

@@ -15,7 +15,7 @@ from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.files import PathLike, staged_file
 from kdbridge.geo import gdal
 from kdbridge.geo.bodies import Body
-from kdbridge.geo.grid import Field, Grid
+from kdbridge.geo.grid import PER_CELL, Field, Grid
 from kdbridge.geo.lonlat import lonlat_grid, resample
 from kdbridge.units import Array, log10_or_nan
 from kdbridge.versions import VERSION
@@ -86,26 +86,50 @@ def write_field(field: Field, path: PathLike, chosen: Format, lonlat: bool, log1
         raise InputError(
             f"{chosen.driver} cannot place a local plane. Give <<crs>>, or another <<raster_format>>."
         )
-    if chosen.driver == "ISIS3" and not lonlat:
+    is_per_cell, is_globe = field.unit == PER_CELL, plane.geometry == "sphere"
+    if chosen.driver == "ISIS3" and not (lonlat or is_globe):
         # GDAL drops the equal-area projection, and any false easting, from an ISIS3 label.
         warn("ISIS3 cubes are resampled to the equirectangular projection; their cells differ in area.")
         lonlat = True
-    if lonlat:
+    if is_globe:
+        grid = field.grid.scaled(1 / plane.km_per_unit)
+        if chosen.driver in ("ISIS3", "PDS4"):
+            crs, grid = _equirectangular(plane.lonlat_crs, grid)
+    elif lonlat:
         crs, grid = (
             plane.lonlat_crs,
             lonlat_grid(field.grid, plane, square=chosen.driver in ("AAIGrid", "ISIS3")),
         )
         values = resample(field, grid)
+        if is_per_cell:
+            values = _on_new_cells(values, grid, float(field.values.sum()))
         if chosen.driver in ("ISIS3", "PDS4"):
             crs, grid = _equirectangular(crs, grid)
     else:
         grid = field.grid.scaled(1 / plane.km_per_unit)
     name, unit = field.name, field.unit
-    if log10:
+    if is_per_cell and chosen.driver == "XYZ":
+        return _write_columns_first(values, grid, path)
+    if log10 and not is_per_cell:
         values = log10_or_nan(values)
         name, unit = f"log10 of {name}", f"log10({unit})" if unit else "log10"
     notes = {"software": f"kdbridge {VERSION}", "body": plane.body and plane.body.name, **field.provenance}
     _write_grid(values, grid, crs, path, chosen, name=name, unit=unit, notes=notes)
+
+
+def _on_new_cells(values: Array, degrees: Grid, total: float) -> Array:
+    """Cells of longitude and latitude shrink towards the poles, and the chances must still add up."""
+    shares = np.nan_to_num(values) * np.cos(np.radians(degrees.y))[:, None]
+    return shares * (total / (shares.sum() or 1.0))
+
+
+def _write_columns_first(values: Array, grid: Grid, path: PathLike) -> None:
+    """x, y and the value, with y running fastest, from south to north. MOLASSES reads that order."""
+    ys = [f"{y:.12g}" for y in grid.y]
+    with staged_file(path) as target, target.open("w", encoding="ascii", newline="") as file:
+        for x, column in zip(grid.x, values.T):
+            start = f"{x:.12g} "
+            file.write("".join([f"{start}{y} {value:.12g}\n" for y, value in zip(ys, column.tolist())]))
 
 
 def _write_grid(

@@ -174,6 +174,7 @@ def compare_fields(
     models: dict[str, Model] = {}
     problems = {}
     for name, catalog in catalogs.items():
+        catalog.plane.require_flat("A comparison of fields")
         try:
             if recipe.bandwidth is None or not len(catalog):
                 require_spread(catalog.points)

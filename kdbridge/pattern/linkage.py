@@ -8,10 +8,12 @@ from kdbridge.catalog import as_catalog, plausible
 from kdbridge.catalog.model import Points
 from kdbridge.display import Shown
 from kdbridge.errors import InputError
+from kdbridge.geo.geometry import Geometry
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length
 
 MOST_POINTS = 200_000  # the time is quadratic
+_FLAT = Geometry()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +74,7 @@ def find_clusters(points: Points, distance: Length | None = None) -> Clusters:
         raise InputError(
             f"Clustering has a limit of {MOST_POINTS:,} points, not {len(points):,}. Select fewer."
         )
-    tree = centroid_linkage(points)
+    tree = centroid_linkage(points, catalog.plane)
     heights = np.maximum.accumulate(tree[:, 2])  # a merge can bring the next pair closer
     if distance is None:
         widest = int(np.argmax(np.diff(heights)))
@@ -95,15 +97,18 @@ def find_clusters(points: Points, distance: Length | None = None) -> Clusters:
     )
 
 
-def centroid_linkage(points: Array) -> Array:
+def centroid_linkage(points: Array, plane: Geometry = _FLAT) -> Array:
     """Each cluster remembers its nearest other, so a merge costs a few passes over the centroids."""
     count = len(points)
-    x, y = points.T.copy()
+    axes = plane.embedded(points).T.copy()
+    x, totals = axes[0], axes.copy()
     names, sizes, tree = np.arange(count), np.ones(count), np.empty((count - 1, 4))
     partner, gap = np.zeros(count, dtype=int), np.empty(count)
 
     def look_around(row: int) -> Array:
-        squared = (x - x[row]) ** 2 + (y - y[row]) ** 2
+        squared = (x - x[row]) ** 2
+        for axis in axes[1:]:
+            squared += (axis - axis[row]) ** 2
         squared[row] = np.inf
         partner[row] = squared.argmin()
         gap[row] = squared[partner[row]]
@@ -116,8 +121,9 @@ def centroid_linkage(points: Array) -> Array:
             a = int(gap.argmin())
             b = int(partner[a])
             size = sizes[a] + sizes[b]
-            tree[step] = *sorted(names[[a, b]]), np.sqrt(gap[a]), size
-            x[a], y[a] = ((axis[a] * sizes[a] + axis[b] * sizes[b]) / size for axis in (x, y))
+            tree[step] = *sorted(names[[a, b]]), plane.arc(np.sqrt(gap[a])), size
+            totals[:, a] += totals[:, b]
+            axes[:, a] = plane.embedded(plane.from_embedded(totals[None, :, a] / size))[0]
             names[a], sizes[a] = count + step, size
             x[b], gap[b], partner[b] = np.inf, np.inf, -1
             squared = look_around(a)

@@ -13,9 +13,9 @@ from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import Region
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, warn
-from kdbridge.geo.polygons import Polygon, UniformSampler, simplified
+from kdbridge.geo.polygons import Polygon
+from kdbridge.parallel import in_threads
 from kdbridge.pattern.linkage import MOST_POINTS
-from kdbridge.pattern.statistics import clark_evans, nearest_distances, ripley_k
 from kdbridge.pattern.window import Window
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length, fraction, whole
@@ -25,10 +25,10 @@ if TYPE_CHECKING:
 
 _RADII = 50
 _TEST_PLACES = 2_000
+_MANY_POINTS = 1_500  # below this, threads only wait for each other
 MOST_SIMULATIONS, MOST_RADII = 100_000, 1_000
 MOST_STEPS = 1e11  # of the work, each about that of one pair of points
 _MOST_VALUES = 20_000_000
-_FEW_CORNERS, _MOST_SHIFT = 1_000, 0.001
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -157,33 +157,33 @@ def analyse_pattern(
             f"{simulations} simulations cannot reach a level of {level:g}. "
             f"Use {np.ceil(2 / level) - 1:.0f} or more."
         )
-    polygon, count, radii = window.polygon, len(catalog), _radii(radii, window, catalog)
-    outline = _outline_for_edges(polygon)
-    _require_end_in_sight(count, outline, radii, simulations, samples)
-    sampler, rng = UniformSampler(polygon), np.random.default_rng(whole(seed, "The seed", 0))
-    nearest = nearest_distances(catalog.points)
+    count, radii = len(catalog), _radii(radii, window, catalog)
+    _require_end_in_sight(count, window.outline, radii, simulations, samples)
+    rng = np.random.default_rng(whole(seed, "The seed", 0))
+    nearest = window.nearest(catalog.points)
     if not nearest.any():
         raise InputError("Every point is on top of another. Merge the repeats with <<merge_within=0>>.")
     if not nearest.all():
         warn("Some points are on top of others, which counts as clustering. <<merge_within=0>> merges them.")
-    places = sampler.draw(_TEST_PLACES, rng)
+    places = window.draw(_TEST_PLACES, rng)
 
     def measure(pattern: Array) -> Array:
-        own = nearest_distances(pattern)
-        emptiness = np.mean(nearest_distances(pattern, places) ** 2) / np.mean(own**2)
-        return np.array([-own.mean(), emptiness, *np.sqrt(ripley_k(pattern, outline, radii) / np.pi)])
+        own = window.nearest(pattern)
+        emptiness = np.mean(window.nearest(pattern, places) ** 2) / np.mean(own**2)
+        return np.array([-own.mean(), emptiness, *window.ripley_l(pattern, radii)])
 
     # Row 0 is the catalogue. In every column, larger means more clustered.
     measured = np.empty((simulations + 1, 2 + len(radii)))
     with progress("Simulating random patterns", simulations + 1) as advance:
-        for row in range(simulations + 1):
-            measured[row] = measure(window.random_pattern(sampler, count, rng) if row else catalog.points)
+        patterns = (
+            window.random_pattern(count, rng) if row else catalog.points for row in range(simulations + 1)
+        )
+        for row, found in enumerate((in_threads if count > _MANY_POINTS else map)(measure, patterns)):
+            measured[row] = found
             advance(1)
-    ratio, donnelly = clark_evans(nearest, polygon)
-    draws = (sampler.draw(count, rng) for _ in range(samples))
-    f = np.array([np.sum(nearest_distances(catalog.points, draw) ** 2) for draw in draws]) / np.sum(
-        nearest**2
-    )
+    ratio, donnelly = window.clark_evans(nearest)
+    draws = (window.draw(count, rng) for _ in range(samples))
+    f = np.array([np.sum(window.nearest(catalog.points, draw) ** 2) for draw in draws]) / np.sum(nearest**2)
     tail = f_distribution.sf(f.mean(), 2 * count, 2 * count)
     hopkins = {
         "f": float(f.mean()),
@@ -197,18 +197,11 @@ def analyse_pattern(
         window,
         evans | _two_sided(measured[:, 0], level),
         hopkins | _two_sided(measured[:, 1], level),
-        _ripley(radii, measured[:, 2:], level),
+        _ripley(radii, measured[:, 2:], window, level),
         simulations,
         level,
         seed,
     )
-
-
-def _outline_for_edges(polygon: Polygon) -> Polygon:
-    """K's edge correction sets each pair against each edge, so it does without the finest ones."""
-    if shapely.get_num_coordinates(polygon) <= _FEW_CORNERS:
-        return polygon
-    return simplified(polygon, _FEW_CORNERS, _MOST_SHIFT)[0] or polygon
 
 
 def _require_end_in_sight(count: int, window: Polygon, radii: Array, simulations: int, samples: int) -> None:
@@ -239,8 +232,7 @@ def _require_end_in_sight(count: int, window: Polygon, radii: Array, simulations
 
 def _radii(given: Any, window: Window, catalog: Catalog) -> Array:
     if given is None:
-        west, south, east, north = shapely.transform(window.polygon, catalog.plane.upright).bounds
-        return np.linspace(0, min(east - west, north - south) / 4, _RADII + 1)[1:]
+        return np.linspace(0, window.longest_radius(catalog.plane, len(catalog)), _RADII + 1)[1:]
     parts = given.split(",") if isinstance(given, str) else np.ravel(given).tolist()
     return np.unique([plausible.length(radius, "A radius", catalog) for radius in parts])
 
@@ -250,14 +242,14 @@ def _two_sided(values: Array, level: float) -> dict[str, Any]:
     return _verdict(min(1.0, 2 * min(above, below)), above < below, level)
 
 
-def _ripley(radii: Array, lengths: Array, level: float) -> dict[str, Any]:
+def _ripley(radii: Array, lengths: Array, window: Window, level: float) -> dict[str, Any]:
     """The envelope is pointwise; the test is of the largest departure at any radius."""
     departures = lengths - lengths.mean(axis=0)
     largest = np.abs(departures).max(axis=1)
     low, high = np.quantile(lengths[1:], [level / 2, 1 - level / 2], axis=0)
     curves = {
         "radius_km": radii,
-        "k_km2": np.pi * lengths[0] ** 2,
+        "k_km2": window.circle_areas(lengths[0]),
         "l_km": lengths[0],
         "l_low_km": low,
         "l_high_km": high,

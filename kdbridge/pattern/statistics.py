@@ -56,6 +56,14 @@ def ripley_k(points: Array, window: Polygon, radii: Array) -> Array:
     return np.cumsum(total) * window.area / (len(points) * (len(points) - 1))
 
 
+def pairs_within(points: Array, radii: Array) -> Array:
+    """How many ordered pairs are no farther apart than each radius, in any number of dimensions."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(points, leafsize=24)
+    return np.cumsum(tree.count_neighbors(tree, radii, cumulative=False)) - len(points)
+
+
 def _tiles(points: Array) -> list[Array]:
     if len(points) <= _TILE:
         return [points]

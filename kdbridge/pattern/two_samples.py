@@ -55,6 +55,7 @@ def densities_differ(
     """
     first, second = as_catalog(first), as_catalog(second)
     plane = first.plane
+    plane.require_flat("The two-sample test")
     theirs = plane.from_plane(second.points, second.plane, "The second catalogue")
     for points in (first.points, theirs):
         require_spread(as_catalog(points).points)

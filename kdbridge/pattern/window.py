@@ -1,5 +1,7 @@
 """The area within which a pattern is judged, and random patterns in it."""
 
+import functools
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +12,14 @@ from kdbridge.bandwidth.checks import require_spread
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.regions import region_near
 from kdbridge.errors import InputError, counted, warn
-from kdbridge.geo.polygons import Polygon, UniformSampler, covers
+from kdbridge.geo.globe import Globe
+from kdbridge.geo.plane import Plane
+from kdbridge.geo.polygons import Polygon, UniformSampler, covers, simplified
+from kdbridge.pattern.statistics import clark_evans, nearest_distances, pairs_within, ripley_k
 from kdbridge.units import Array
+
+_FEW_CORNERS, _MOST_SHIFT = 1_000, 0.001
+_NEIGHBOURS_IN_REACH = 400  # of a random point, at the sphere's longest default radius
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +33,17 @@ class Window:
     @classmethod
     def around(cls, catalog: Catalog, region: Any) -> tuple["Window", Catalog]:
         """The window, and the points that are in it."""
+        if isinstance(globe := catalog.plane, Globe):
+            if region is not None:
+                globe.require_flat("A window other than the whole sphere")
+            if len(catalog) < 3:
+                raise InputError(f"These tests need 3 points, not {len(catalog)}.")
+            if catalog.counted_area is not None or catalog.centre_lonlat is not None:
+                warn(
+                    "The window is the whole sphere, so points that cover only a part of it count as "
+                    "clustered."
+                )
+            return WholeSphere(globe.whole, "whole sphere", np.empty((0, 2)), globe), catalog
         if region is None and catalog.counted_area is None:
             try:
                 require_spread(catalog.points)
@@ -51,9 +70,44 @@ class Window:
             inside
         )
 
-    def random_pattern(self, sampler: UniformSampler, count: int, rng: np.random.Generator) -> Array:
+    @property
+    def area_km2(self) -> float:
+        return float(self.polygon.area)
+
+    @functools.cached_property
+    def outline(self) -> Polygon:
+        """K's edge correction sets each pair against each edge, so it does without the finest ones."""
+        if shapely.get_num_coordinates(self.polygon) <= _FEW_CORNERS:
+            return self.polygon
+        return simplified(self.polygon, _FEW_CORNERS, _MOST_SHIFT)[0] or self.polygon
+
+    @functools.cached_property
+    def _sampler(self) -> UniformSampler:
+        return UniformSampler(self.polygon)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return self._sampler.draw(count, rng)
+
+    def random_pattern(self, count: int, rng: np.random.Generator) -> Array:
         """Given their hull, uniform points are its corners and the rest uniform inside it."""
-        return np.vstack([self.pinned, sampler.draw(count - len(self.pinned), rng)])
+        return np.vstack([self.pinned, self.draw(count - len(self.pinned), rng)])
+
+    def longest_radius(self, plane: Plane, count: int) -> float:
+        west, south, east, north = shapely.transform(self.polygon, plane.upright).bounds
+        return min(east - west, north - south) / 4
+
+    def nearest(self, points: Array, places: Array | None = None) -> Array:
+        return nearest_distances(points, places)
+
+    def clark_evans(self, nearest: Array) -> tuple[float, float | None]:
+        return clark_evans(nearest, self.polygon)
+
+    def ripley_l(self, points: Array, radii: Array) -> Array:
+        """The radius of the circle whose area is K."""
+        return np.sqrt(ripley_k(points, self.outline, radii) / np.pi)
+
+    def circle_areas(self, radii: Array) -> Array:
+        return np.pi * radii**2
 
     def to_dict(self) -> dict[str, Any]:
         polygon = self.polygon
@@ -63,3 +117,48 @@ class Window:
             "perimeter_km": polygon.length,
             "bounds_km": polygon.bounds,
         }
+
+
+@dataclass(frozen=True, eq=False)
+class WholeSphere(Window):
+    """Distances are along great circles, and there is no edge to correct for."""
+
+    globe: Globe
+
+    @property
+    def area_km2(self) -> float:
+        return 4 * math.pi * self.globe.radius_km**2
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return self.globe.from_embedded(rng.normal(size=(count, 3)))
+
+    def longest_radius(self, plane: Plane, count: int) -> float:
+        chord = math.sqrt(self.area_km2 * _NEIGHBOURS_IN_REACH / count / math.pi)
+        return min(math.pi * self.globe.radius_km / 4, float(self.globe.arc(chord)))
+
+    def nearest(self, points: Array, places: Array | None = None) -> Array:
+        embedded = self.globe.embedded
+        return self.globe.arc(
+            nearest_distances(embedded(points), None if places is None else embedded(places))
+        )
+
+    def clark_evans(self, nearest: Array) -> tuple[float, float | None]:
+        """A random point's nearest neighbour is on average R ∫ cos(θ/2)^(2n - 2) dθ away."""
+        count = len(nearest)
+        expected = (
+            self.globe.radius_km
+            * math.sqrt(math.pi)
+            * math.exp(math.lgamma(count - 0.5) - math.lgamma(count))
+        )
+        return float(nearest.mean() / expected), None
+
+    def ripley_l(self, points: Array, radii: Array) -> Array:
+        count = len(points)
+        pairs = pairs_within(self.globe.embedded(points), self.globe.chord(radii) * (1 + 1e-14))
+        return self.globe.arc(np.sqrt(self.area_km2 * pairs / (count * (count - 1)) / math.pi))
+
+    def circle_areas(self, radii: Array) -> Array:
+        return np.pi * self.globe.chord(radii) ** 2
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"area_km2": self.area_km2, "perimeter_km": 0.0}

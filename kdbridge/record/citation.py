@@ -68,13 +68,22 @@ class Citation(str):
 
 def points(summary: Summary) -> Sentences:
     if reading := summary.get("catalog"):
-        yield f"We analysed {summary['count']:,} points{place(summary)}."
+        what = "events" if summary.get("sources") or reading.get("shapes") else "points"
+        yield f"We analysed {summary['count']:,} {what}{place(summary)}."
         yield from selection(reading, summary["run"]["options"])
+
+
+def is_on_sphere(summary: Summary) -> bool:
+    return bool(summary["catalog"].get("geometry") == "sphere")
 
 
 def place(summary: Summary) -> str:
     """Such as ` on Mars, in a Lambert azimuthal equal-area plane about their centre`."""
     reading, plane = summary["catalog"], "a local plane"
+    if is_on_sphere(summary):
+        area = "" if reading["sphere_radius_km"] == reading["body_radius_km"] else " and the body's area"
+        radius = reading["sphere_radius_km"]
+        return f" on {reading['body']}, taken as a sphere with a radius of {radius:,.1f} km{area}"
     if summary["crs"]:
         name = CRS(summary["crs"]).name
         is_own = "equal-area plane about" in name
@@ -99,6 +108,16 @@ def selection(reading: Summary, options: Summary, subject: str = "They") -> Sent
     if reading["left_out"]:
         counts = ", ".join(f"{entry['count']:,} without {entry['lacking']}" for entry in reading["left_out"])
         yield f"Rows of {reading['source']} were left out: {counts}."
+    shapes = reading.get("shapes") or {}
+    if shapes.get("lines"):
+        ways = {
+            "spread": "each one event spread evenly along its length, and one point in selecting a bandwidth",
+            "length": "each spread evenly and weighted by its length, and one point in selecting a bandwidth",
+            "centroids": "each taken at its centroid",
+        }
+        yield f"{subject} include {shapes['lines']:,} lines, {ways[shapes['taken']]}."
+    if shapes.get("polygons"):
+        yield f"{subject} include {shapes['polygons']:,} polygons, each taken at its centroid."
     if merged := reading.get("merged"):
         links = []
         if merged["within_km"] is not None:
@@ -120,6 +139,12 @@ def bandwidth(own: Summary | None, versions: Summary, *, numbers: bool = True) -
         yield (
             f"The bandwidth was chosen by {_ks_selector(own)}, {binning}, in ks {versions['ks']} (Duong, "
             f"2007) under R {versions['R']}."
+        )
+    elif own["selector"] == "likelihood":
+        yield (
+            "The bandwidth was chosen by leave-one-out likelihood, not by SAMSE. Vents at one place were "
+            "left out together, each forecast included one vent spread over the sphere, and the worst was "
+            "not counted."
         )
     elif own["engine"]:
         yield (
@@ -167,12 +192,19 @@ def _ks_selector(own: Summary) -> str:
 def density(summary: Summary) -> Sentences:
     model, weight, options = summary["model"], summary["catalog"]["weight"], summary["run"]["options"]
     weighted = f", with points weighted by {weight}" if weight else ""
-    yield (
-        f"Spatial density was estimated with {_MODELS[model['name']].format(**model)}{weighted}, "
-        f"on a {summary['grid']['spacing_km']:g} km grid."
-    )
+    on_grid = ""
+    if grid := summary.get("grid"):
+        spacing = f"{grid['spacing_deg']:.4g}°" if "spacing_deg" in grid else f"{grid['spacing_km']:g} km"
+        on_grid = f", on a {spacing} grid"
+    if summary.get("sources"):
+        yield f"Spatial density was estimated as a mixture of {len(summary['sources'])} sources{on_grid}."
+        yield from _sources(summary)
+        return
+    yield f"Spatial density was estimated with {_model_name(model)}{weighted}{on_grid}."
     yield from bandwidth(summary["bandwidth"], summary["versions"])
-    if options["model"] == "multiscale":
+    if options["model"] == "multiscale" and is_on_sphere(summary):
+        yield "The mixture's parts have 1/8 to 8 times that deviation."
+    elif options["model"] == "multiscale":
         yield (
             "The mixture's parts have 1/256 to 16 times that bandwidth matrix, as it is and as a circle of "
             "equal area."
@@ -195,6 +227,30 @@ def density(summary: Summary) -> Sentences:
         )
 
 
+def _sources(summary: Summary) -> Sentences:
+    for source in summary["sources"]:
+        reading, model, name = source["catalog"], source["model"], source["name"]
+        error = f" ± {source['share_sd']:.1%}" if source["share_sd"] else ""
+        details = [f"with {_model_name(model)}"]
+        details += [f"weighted by {reading['weight']}"] if reading["weight"] else []
+        details += ["normalised within its study area"] if model.get("edge_corrected") else []
+        details += [f"multiplied by {model['weighting']['raster']}"] if model.get("weighting") else []
+        yield (
+            f"Source {name} has a share of {source['share']:.1%}{error}, and its {source['count']:,} events "
+            f"from {reading['source']} were fitted {', '.join(details)}."
+        )
+        yield from selection(reading, {}, f"The events of {name}")
+        for sentence in bandwidth(source["bandwidth"], summary["versions"]):
+            yield f"For {name}, {sentence[0].lower()}{sentence[1:]}"
+
+
+def _model_name(model: Summary) -> str:
+    text = _MODELS[model["name"]].format(**model)
+    if "kernel" in model:
+        text = text.replace("14 ", "7 ").replace("Gaussian", model["kernel"])
+    return text
+
+
 def _groups(groups: list[Summary], summary: Summary) -> Sentences:
     options, weight = summary["run"]["options"], summary["catalog"]["weight"]
     basis = f"their total {weight}" if weight else "their counts"
@@ -205,7 +261,7 @@ def _groups(groups: list[Summary], summary: Summary) -> Sentences:
     shares = ", ".join(f"{group['group']} {group['share']:.1%}" for group in groups)
     yield f"The groups are the values of {options['group']}, mixed in proportion to {basis}: {shares}."
     for group in groups:
-        yield f"Each group was fitted apart with {_MODELS[group['model']['name']].format(**group['model'])}."
+        yield f"Each group was fitted apart with {_model_name(group['model'])}."
         yield from bandwidth(group["bandwidth"], summary["versions"], numbers=False)
 
 

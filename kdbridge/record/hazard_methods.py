@@ -12,6 +12,8 @@ def hazard_methods(summary: Summary) -> citation.Sentences:
         f"Probabilities over {summary['years']:,.0f} years follow a nonhomogeneous Poisson process (Connor "
         f"and Hill, 1995), integrated over each site, at {_rate(summary['rate'])}."
     )
+    if citation.is_on_sphere(summary):
+        yield "A site that was given as a place and an area is a circle."
     if (share := summary["rate"].get("region_share", 1)) != 1:
         yield f"The region, which leaves out some of the vents, was given {share:.1%} of that rate."
     if weight := summary["catalog"]["weight"]:
@@ -44,6 +46,8 @@ def _rate(rate: Summary) -> str:
 def _interval(summary: Summary) -> str:
     options = summary["run"]["options"]
     included = ["the uncertainty of the rate"] if summary["rate"]["source"] == "ages" else []
+    if any(source["share_sd"] for source in summary.get("sources", ())):
+        included.append("the errors of the shares")
     if options["location_sd"] is not None:
         included.append(f"the errors of the places ({options['location_sd']})")
     if options["age_sd"] is not None and included and options["time_span"] is None:

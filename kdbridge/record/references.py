@@ -59,6 +59,16 @@ REFERENCES = {
         "Smyth, P. and Wolpert, D. (1999). Linearly combining density estimators via stacking. Machine "
         "Learning 36, 59-83."
     ),
+    "Lutz, 1986": (
+        "Lutz, T. M. (1986). An analysis of the orientations of large-scale crustal structures: a "
+        "statistical approach based on areal distributions of pointlike features. Journal of Geophysical "
+        "Research 91, 421-434."
+    ),
+    "Cebriá et al., 2011": (
+        "Cebriá, J. M., Martín-Escorza, C., López-Ruiz, J., Morán-Zenteno, D. J. and Martiny, B. M. (2011). "
+        "Numerical recognition of alignments in monogenetic volcanic areas. Journal of Volcanology and "
+        "Geothermal Research 201, 73-82."
+    ),
     "Wackernagel, 2003": (
         "Wackernagel, H. (2003). Multivariate Geostatistics: An Introduction with Applications, 3rd edition. "
         "Springer."

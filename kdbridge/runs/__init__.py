@@ -40,7 +40,7 @@ def run(analysis: str, source: Source | Sequence[Source] = (), **settings: objec
     Parameters
     ----------
     analysis : str
-        map, bandwidth, compare, pattern, hazard, score, variogram, krige or crosscheck.
+        map, bandwidth, compare, pattern, hazard, score, draw, variogram, krige or crosscheck.
     source : path, DataFrame, GeoDataFrame or array
         The points. One that is no file is saved with the results, so that the run replays.
     **settings

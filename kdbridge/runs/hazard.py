@@ -15,13 +15,16 @@ from kdbridge.output.tables import as_text, shown
 from kdbridge.record.hazard_methods import hazard_methods
 from kdbridge.runs.common.analysis import Request, analysis
 from kdbridge.runs.common.lines import catalog_lines, line, model_lines, parts_figure
+from kdbridge.runs.common.mix_file import add_sources, read_events
 from kdbridge.runs.common.outcome import Advice, Outcome
+from kdbridge.runs.common.toml_tables import is_toml
 from kdbridge.settings.hazard import (
     HazardSettings,
     errors_of,
     rate_of,
     recipe_of,
     require_sense,
+    require_sense_of_mix,
     sites_of,
     swept_values,
 )
@@ -47,11 +50,13 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
     >>> f"{result.summary['sites'][0]['probability']:.1e}"
     '2.3e-05'
     """
+    if is_toml(request.source):
+        require_sense_of_mix(settings)
     require_sense(settings)
-    catalog = settings.events(request.source, settings.group)
+    catalog = read_events(request.source, settings, settings.region)
     settings.require_writable(catalog)
     swept = swept_values(settings.sweep)
-    recipe = recipe_of(settings, swept).resolved(catalog)
+    recipe = recipe_of(settings, catalog, swept).resolved(catalog)
     sites = sites_of(settings, catalog)
     if recipe.region is not None:
         require_inside(sites, recipe.region, catalog)
@@ -79,6 +84,7 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
         summary, lines, catalog, objects={"model": model, "hazard": hazard}, figures=parts_figure(model)
     )
     _add_maps(outcome, settings, hazard, density, sites)
+    add_sources(outcome, model, density)
     if settings.bootstrap is not None:
         _add_bootstrap(outcome, settings, recipe, hazard, sites, request.may_write)
     elif isinstance(hazard._limits, str):
@@ -131,11 +137,18 @@ def _add_maps(
     def drawer(scale: str) -> Callable[[], Any]:
         return lambda: (
             hazards.plot_probability(
-                chance(), density.catalog, sites, ax=map_axes(density), scale=scale, title=settings.title
+                chance(),
+                density.catalog,
+                sites,
+                ax=map_axes(density, density.catalog),
+                scale=scale,
+                title=settings.title,
             ).figure
         )
 
     outcome.maps |= {"density": lambda: density, "probability": chance, "log10_probability": logarithm}
+    if settings.per_cell:
+        outcome.maps["probability_per_cell"] = density.per_cell
     outcome.figures |= {"probability": drawer("linear"), "log_probability": drawer("log")}
     if not isinstance(hazard._limits, str):
         outcome.maps |= {"probability_low": lambda: limits()[0], "probability_high": lambda: limits()[1]}
@@ -209,6 +222,12 @@ def _add_sites(outcome: Outcome, hazard: Hazard, confidence: float) -> None:
     spans |= {key: text for key, text in others.items() if key in first}
     printed = [site | {key: _span(site[key]) for key in spans} for site in hazard.sites]
     outcome.lines.append(as_text(printed, headings | spans, digits=3))
+    if "sources" in first:
+        shares = [
+            {"": site["name"]} | {f"of {part['name']}": f"{part['share']:.1%}" for part in site["sources"]}
+            for site in hazard.sites
+        ]
+        outcome.lines.append(as_text(shares, {key: f"Part {key}" if key else "Site" for key in shares[0]}))
     if first["interval_reason"]:
         instead = (
             "The bootstrap's range stands in"

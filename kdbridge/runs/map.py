@@ -21,30 +21,31 @@ from kdbridge.runs.common.lines import (
     site_layer,
     site_rows,
 )
+from kdbridge.runs.common.mix_file import add_sources, read_events
 from kdbridge.runs.common.outcome import Outcome
 from kdbridge.settings import kinds
-from kdbridge.settings.catalogue import Events
+from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import setting
 from kdbridge.settings.model import Modelling
 from kdbridge.settings.output import Rasters
-from kdbridge.settings.places import ClusterContour, Extent, Sites
+from kdbridge.settings.places import ClusterContour, Extent, PerCell, Sites
 from kdbridge.units import Numbers, as_points, number_list
 
 
 @dataclass(frozen=True, kw_only=True)
-class MapOutput(Rasters):
+class MapOutput(Rasters, PerCell):
     """Output."""
 
     log10: bool = setting(False, kinds.FLAG, "Write the raster as a logarithm.")
     scale: str | None = setting(
         None,
         kinds.choice(SCALES),
-        "The figure's colour scale. By default log for multiscale, or as the raster's.",
+        "The figure's colour scale. By default log for multiscale and the sphere, or as the raster's.",
     )
 
 
 @dataclass(frozen=True, kw_only=True)
-class MapSettings(Events, Modelling, Extent, ClusterContour, Sites, MapOutput):
+class MapSettings(EventsAnywhere, Modelling, Extent, ClusterContour, Sites, MapOutput):
     """Contours."""
 
     sigmas: Numbers | None = setting(
@@ -77,9 +78,9 @@ def run_map(request: Request, settings: MapSettings) -> Outcome:
     >>> run_map("yucca_vents.csv", crs="EPSG:26911", sd="8km").summary["cluster"]["count"]
     39
     """
-    catalog = settings.events(request.source, settings.group)
+    catalog = read_events(request.source, settings, settings.region)
     settings.require_writable(catalog)
-    recipe = settings.recipe(settings.region).resolved(catalog)
+    recipe = settings.recipe(catalog, settings.region).resolved(catalog)
     sigmas, percentiles = (
         number_list(settings.sigmas, "<<sigmas>>"),
         number_list(settings.percentiles, "<<percentiles>>"),
@@ -96,11 +97,12 @@ def run_map(request: Request, settings: MapSettings) -> Outcome:
         "levels": list(map(_level_row, levels)),
         "sites": rows,
     }
-    scale = settings.scale or ("log" if settings.log10 or model.is_averaged else "linear")
+    is_spiky = model.is_averaged or catalog.plane.geometry == "sphere"
+    scale = settings.scale or ("log" if settings.log10 or is_spiky else "linear")
 
     def draw() -> Any:
         return plot_map(
-            density, ax=map_axes(density), scale=scale, levels=levels, title=settings.title
+            density, ax=map_axes(density, catalog), scale=scale, levels=levels, title=settings.title
         ).figure
 
     outcome = Outcome(
@@ -113,6 +115,9 @@ def run_map(request: Request, settings: MapSettings) -> Outcome:
         layers={"contours": lambda lonlat: density.to_geodataframe(levels, lonlat=lonlat)},
         others={"contours.gpkg": lambda path: write_contours(density, path, levels, lonlat=settings.lonlat)},
     )
+    add_sources(outcome, model, density)
+    if settings.per_cell:
+        outcome.maps["probability_per_cell"] = density.per_cell
     if sites:
         outcome.lines.append(as_text(rows, {"name": "Site", key: f"{density.name}, {density.unit}"}))
         outcome.tables["sites"] = rows

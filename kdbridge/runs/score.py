@@ -11,8 +11,9 @@ from kdbridge.catalog import Catalog
 from kdbridge.catalog.ages import Age
 from kdbridge.catalog.regions import Region
 from kdbridge.density import Recipe
+from kdbridge.density.mix import Mix, MixRecipe
 from kdbridge.density.recipe import MODELS, WITH_BANDWIDTH, surroundings
-from kdbridge.errors import InputError, require_choice
+from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.hazard import score_models
 from kdbridge.hazard.calibration import NOMINAL
 from kdbridge.hazard.probability import smoothing
@@ -26,9 +27,10 @@ from kdbridge.runs.common.lines import (
     catalog_lines,
     line,
 )
+from kdbridge.runs.common.mix_file import read_events
 from kdbridge.runs.common.outcome import Outcome
 from kdbridge.settings import kinds
-from kdbridge.settings.catalogue import Events
+from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import setting
 from kdbridge.settings.model import Engine
 from kdbridge.settings.output import Figures
@@ -44,7 +46,7 @@ _HEADINGS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class ScoreSettings(Events, Engine, Figures):
+class ScoreSettings(EventsAnywhere, Engine, Figures):
     """Models."""
 
     model: str | Sequence[str] = setting(
@@ -88,6 +90,8 @@ def _methods(summary: Summary) -> citation.Sentences:
         if model in WITH_BANDWIDTH and selector in ("", *SELECTORS):
             engine, binned = summary["run"]["options"]["engine"], summary["count"] > MOST_UNBINNED
             used = {"selector": selector or "samse", "engine": engine, "binned": binned}
+            if citation.is_on_sphere(summary):
+                used |= {"selector": "likelihood", "engine": "native"}
             yield from citation.bandwidth(used, summary["versions"], numbers=False)
 
 
@@ -110,10 +114,17 @@ def run_score(request: Request, settings: ScoreSettings) -> Outcome:
     >>> [row["model"] for row in result.summary["leave_one_out"]]
     ['gaussian:5km', 'normal', 'uniform']
     """
-    catalog = settings.events(request.source)
+    catalog = read_events(request.source, settings, settings.region)
     names = settings.model or _usual_models(catalog, settings)
     recipes = {name: _recipe(name, catalog, settings) for name in (*names, "uniform")}
-    if not any(recipe.selection for recipe in recipes.values()):
+    if isinstance(catalog, Mix):
+        alone = {f"only {name}": MixRecipe(only=name) for name in catalog.sources if len(catalog.sources) > 1}
+        recipes = {"mix": MixRecipe(), **alone, **recipes}
+        if catalog.dated:
+            warn("A mix is scored by leaving events out; its ages only select them.")
+    elif catalog.plane.geometry == "sphere":
+        settings.report_unused("on the sphere", "engine")
+    elif not any(recipe.selection for recipe in recipes.values()):
         settings.report_unused("where no bandwidth is selected", "engine")
     scores = score_models(catalog, recipes, region=settings.region, split_age=settings.split_age)
     fits = (
@@ -142,6 +153,10 @@ def run_score(request: Request, settings: ScoreSettings) -> Outcome:
 
 def _usual_models(catalog: Catalog, settings: ScoreSettings) -> list[str]:
     """The number of neighbours is about √n."""
+    if isinstance(catalog, Mix):
+        return []
+    if catalog.plane.geometry == "sphere" or catalog.lines is not None:
+        return ["multiscale", "gaussian"]
     neighbours = max(2, round(math.sqrt(len(catalog))))
     names = ["multiscale:samse", "gaussian:samse", "gaussian:scv", "adaptive:samse", "cauchy:samse"]
     names += ["epanechnikov:samse", f"nearest-kernel:{neighbours}"]
@@ -165,6 +180,8 @@ def _calibration_lines(rows: list[dict[str, Any]]) -> list[str]:
 def _recipe(text: str, catalog: Catalog, settings: ScoreSettings) -> Recipe:
     model, _, size = text.partition(":")
     require_choice("Model", model, MODELS)
+    if size in SELECTORS:
+        catalog.plane.require_flat(f"<<model={text}>>, like all of ks's selectors,")
     if model in WITH_BANDWIDTH and size in ("", *SELECTORS):
         return Recipe(model, selection={"selector": size or "samse", "engine": settings.engine})
     if (model, size) == ("epanechnikov", "samse"):

@@ -1,12 +1,14 @@
 """The settings that turn a source into a catalogue."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from kdbridge.catalog import Catalog, merge_events, read_catalog
 from kdbridge.catalog.ages import Age, Ages
 from kdbridge.catalog.missing import Missing
+from kdbridge.catalog.shapes import WAYS
 from kdbridge.catalog.sources import Source
+from kdbridge.errors import warn
 from kdbridge.geo.bodies import BodyLike
 from kdbridge.geo.crs import CrsLike
 from kdbridge.settings import kinds
@@ -64,9 +66,27 @@ class Reading(Settings):
     )
     skip_bad_rows: bool = setting(False, kinds.FLAG, "Pass over rows that cannot be read, and list them.")
 
-    def read(self, source: Source, required: str | None = None) -> Catalog:
-        """Rows without a value in the column `required` are left out."""
-        return read_catalog(source, **self.values(Reading), required=[required] if required else [])
+    lines: str | None = setting(
+        None,
+        kinds.choice(WAYS),
+        "Each line is one event spread along it; or weighs its length, or is its centroid, or each vertex "
+        "is a vent.",
+    )
+
+    def read(self, source: Source, required: str | None = None, *, spread: bool = False) -> Catalog:
+        """Rows without a value in the column `required` are left out. Lines stay lines only with `spread`."""
+        sphere = self.values().get("sphere", False)
+        catalog = read_catalog(
+            source, **self.values(Reading), sphere=sphere, required=[required] if required else []
+        )
+        if spread or catalog.lines is None:
+            return catalog
+        warn("This analysis is of points, so each line counts as one at its centroid.")
+        return replace(
+            catalog,
+            lines=None,
+            reading=catalog.reading | {"shapes": catalog.reading["shapes"] | {"taken": "centroids"}},
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,11 +97,20 @@ class Events(Reading):
     merge_age: Age | None = setting(None, kinds.AGE, "And only if their ages differ by at most this.")
     merge_by: str | None = setting(None, kinds.COLUMN, "Merge vents that share a value in this column.")
 
-    def events(self, source: Source, group: str | None = None) -> Catalog:
+    def events(self, source: Source, group: str | None = None, *, spread: bool = False) -> Catalog:
         """Vents of different groups never merge, and those of none are left out."""
-        catalog = self.read(source, group)
+        catalog = self.read(source, group, spread=spread)
         if not self.given("merge_within", "merge_age", "merge_by"):
             return catalog
         return merge_events(
             catalog, within=self.merge_within, age_within=self.merge_age, by=self.merge_by, apart_by=group
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventsAnywhere(Events):
+    """Catalogue."""
+
+    sphere: bool | None = setting(
+        None, kinds.FLAG, "Work on the whole sphere. By default only if no plane fits."
+    )

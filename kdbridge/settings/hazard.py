@@ -10,6 +10,7 @@ from kdbridge.catalog import Catalog, measures
 from kdbridge.catalog.ages import Age
 from kdbridge.catalog.sources import Source
 from kdbridge.density import Model, Recipe
+from kdbridge.density.mix import Mix
 from kdbridge.density.recipe import WITH_NEIGHBOURS
 from kdbridge.errors import InputError, warn
 from kdbridge.hazard import Rate, Site, estimate_rate
@@ -17,11 +18,11 @@ from kdbridge.hazard.probability import smoothing
 from kdbridge.hazard.rates import rate_for
 from kdbridge.hazard.sites import square
 from kdbridge.settings import kinds
-from kdbridge.settings.catalogue import Events
+from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import Settings, setting
 from kdbridge.settings.model import ByGroup, Modelling, by_group
 from kdbridge.settings.output import Rasters
-from kdbridge.settings.places import Extent, Seed, Sites
+from kdbridge.settings.places import Extent, PerCell, Seed, Sites
 from kdbridge.units import Area, Length, area_km2, is_length, numbers
 
 _MOST_SWEPT = 1000
@@ -32,7 +33,9 @@ class Areas(Sites):
     """Sites."""
 
     site_area: Area = setting(
-        1.0, kinds.AREA, "Of each place's square: km², or as in 800ha. A table may give its own."
+        1.0,
+        kinds.AREA,
+        "Of each place's square, or circle on the sphere: km², or as in 800ha. A table may give its own.",
     )
     polygons: Source | None = setting(None, kinds.FILE, "Sites as polygons.")
 
@@ -73,7 +76,7 @@ class Replicates(Seed):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HazardSettings(Events, Areas, Time, Modelling, Extent, Replicates, Rasters):
+class HazardSettings(EventsAnywhere, Areas, Time, Modelling, Extent, Replicates, PerCell, Rasters):
     pass
 
 
@@ -114,7 +117,7 @@ def swept_values(given: Any) -> list[Any]:
     return np.arange(first, last + step * 1e-6, step).round(12).tolist()
 
 
-def recipe_of(settings: HazardSettings, swept: list[Any]) -> Recipe:
+def recipe_of(settings: HazardSettings, catalog: Catalog, swept: list[Any]) -> Recipe:
     changes: dict[str, Any] = {}
     if swept:  # the main result takes the first value, unless it has its own
         first = smoothing(settings.model, swept[0])[2]
@@ -127,7 +130,7 @@ def recipe_of(settings: HazardSettings, swept: list[Any]) -> Recipe:
     if settings.bootstrap is not None and settings.model in ("epanechnikov", "uniform", "normal"):
         settings.report_unused("where no bandwidth is selected", "engine", *settings.selecting)
         resampled_by_kernel = True
-    return settings.recipe(settings.region, also_selects=resampled_by_kernel, **changes)
+    return settings.recipe(catalog, settings.region, also_selects=resampled_by_kernel, **changes)
 
 
 def sites_of(settings: HazardSettings, catalog: Catalog) -> list[Site]:
@@ -143,7 +146,28 @@ def sites_of(settings: HazardSettings, catalog: Catalog) -> list[Site]:
     return squares + ([] if settings.polygons is None else Site.from_polygons(catalog, settings.polygons))
 
 
+def require_sense_of_mix(settings: HazardSettings) -> None:
+    reasons = {
+        "sweep": "each source has its own bandwidth",
+        "group_rate": "the shares and <<rate>> do that",
+        "age_sd": "its sources need not share columns",
+    }
+    if settings.location_sd is not None and not is_length(settings.location_sd):
+        reasons["location_sd"] = "its sources need not share columns; give a length instead"
+    for name in settings.given(*reasons):
+        raise InputError(f"<<{name}>> is not for a mix: {reasons[name]}. Leave it out.")
+
+
 def rate_of(settings: HazardSettings, model: Model) -> Rate:
+    if isinstance(model.catalog, Mix) and settings.rate is None:
+        if len(dated := model.catalog.dated) != 1:
+            raise InputError(
+                "A mix needs <<rate>>, in events per Myr; or exactly one source with an age, not "
+                f"{len(dated)}, to estimate it from."
+            )
+        ((name, catalog),) = dated.items()
+        warn(f"The rate of the whole mix is estimated from the ages of source {name!r} alone.")
+        return estimate_rate(catalog, span=settings.time_span, confidence=settings.confidence)
     if settings.time_span is not None:
         return estimate_rate(model.catalog, span=settings.time_span, confidence=settings.confidence)
     given = sum(by_group(settings.group_rate, "<<group_rate>>").values()) or settings.rate

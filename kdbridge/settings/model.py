@@ -7,9 +7,11 @@ from typing import Any
 from kdbridge.bandwidth import Bandwidth, ks
 from kdbridge.bandwidth.matrix import BandwidthLike
 from kdbridge.bandwidth.select import ENGINES, SELECTORS
+from kdbridge.catalog import Catalog
 from kdbridge.catalog.rasters import SAMPLINGS
 from kdbridge.catalog.regions import Region
 from kdbridge.density import Recipe
+from kdbridge.density.mix import Mix, MixRecipe
 from kdbridge.density.recipe import MODELS
 from kdbridge.density.weighting import NODATA_RULES
 from kdbridge.errors import InputError
@@ -118,8 +120,16 @@ class Modelling(Smoothing):
         None, kinds.REGION, "Keep each kernel's whole mass inside this study area."
     )
 
-    def recipe(self, region: Region | None, *, also_selects: bool = False, **changes: Any) -> Recipe:
+    def recipe(
+        self, catalog: Catalog, region: Region | None, *, also_selects: bool = False, **changes: Any
+    ) -> Recipe:
         """`also_selects` says that a bandwidth is selected for something beside the model."""
+        if isinstance(catalog, Mix):  # its sources have taken these settings as their defaults
+            return MixRecipe(region=region)
+        if catalog.plane.geometry == "sphere":
+            for name in self.selecting:
+                catalog.plane.require_flat(f"<<{name}>>, like all of ks's selectors,")
+            self.report_unused("on the sphere", "engine")
         keywords: dict[str, Any] = {
             "bandwidth": self.fixed_bandwidth(),
             "selection": self.selection,

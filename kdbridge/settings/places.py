@@ -17,7 +17,9 @@ from kdbridge.units import Array, Length, Numbers
 class Spacing(Settings):
     """Grid."""
 
-    spacing: Length | None = setting(None, kinds.LENGTH, "Between nodes: km, or with a unit, as in 500m.")
+    spacing: Length | None = setting(
+        None, kinds.LENGTH, "Between nodes: km, or with a unit, as in 500m or, on the sphere, 0.25deg."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,15 @@ class Extent(Spacing):
 
     region: Region | None = setting(
         None, kinds.REGION, "What to map: limits in the catalogue's coordinates, or a polygon file."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PerCell(Settings):
+    """Output."""
+
+    per_cell: bool = setting(
+        False, kinds.FLAG, "Also write probability_per_cell, which lava simulators read."
     )
 
 

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from kdbridge.bandwidth.native import newton, plugin
 from kdbridge.bandwidth.native.spectrum import Spectrum, normal_derivatives_at_zero
 from kdbridge.units import Array
 
-_ROOTS = {
+_ROOTS: dict[str, Callable[[Array], Array]] = {
     "symmetric": lambda covariance: matrix_power(covariance, 0.5),
     "lower": np.linalg.cholesky,
     # That of the inverse covariance, inverted.

@@ -10,14 +10,15 @@ from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.ages import AgeUnit
 from kdbridge.density import Model
+from kdbridge.density.likelihood import SELECTOR
+from kdbridge.density.mix import Mix
 from kdbridge.density.mixture import Mixture
-from kdbridge.density.multiscale import SCALES
 from kdbridge.density.weighting import before_weighting
 from kdbridge.errors import counted
 from kdbridge.geo import sphere
 from kdbridge.geo.grid import Grid
 from kdbridge.geo.plane import Plane
-from kdbridge.output.multiscale import multiscale_models, plot_parts
+from kdbridge.output.multiscale import multiscale_models, plot_parts, weights_by_size
 from kdbridge.output.tables import shown
 from kdbridge.units import Array
 
@@ -42,7 +43,13 @@ def line(label: str, text: str) -> str:
 
 def catalog_lines(catalog: Catalog) -> list[str]:
     reading = catalog.reading
-    amount = counted(len(catalog), "point")
+    if isinstance(catalog, Mix):
+        lines = [line("Mix", f"{counted(len(catalog.sources), 'source')} from {reading['source']}")]
+        for name, source in catalog.sources.items():
+            own = catalog_lines(source.catalog)
+            lines += [line("Source", name), *(f"  {text}" for text in own)]
+        return [*lines, line("Places in", _coordinates_text(reading)), line("Field", _field_text(catalog))]
+    amount = _amount_text(catalog)
     if merged := reading.get("merged"):
         amount = f"{counted(merged['events'], 'event')}, merged from {counted(merged['vents'], 'vent')},"
     rows = counted(reading["rows"], "row")
@@ -64,13 +71,25 @@ def catalog_lines(catalog: Catalog) -> list[str]:
     return lines
 
 
+def _amount_text(catalog: Catalog) -> str:
+    if catalog.lines is None:
+        return counted(len(catalog), "point")
+    lengths = catalog.lines.event_lengths
+    lines = f"{counted(int((lengths > 0).sum()), 'line')}, {shown(lengths.sum(), 3)} km in all,"
+    return lines if lengths.all() else f"{counted(int((lengths == 0).sum()), 'point')} and {lines}"
+
+
 def _coordinates_text(reading: dict[str, Any]) -> str:
     text = str(reading["coordinates"])
     if reading["body"]:
         text += f", on {reading['body']}" + (" (Earth was assumed)" if reading["body_assumed"] else "")
     if reading["body"] not in (None, "Earth") and "radius" not in reading["body"]:
         text += f" of radius {reading['body_radius_km']:g} km"
-    if reading["reprojected"]:
+    if reading["geometry"] == "sphere":
+        text += "; analysed on the sphere"
+        if reading["sphere_radius_km"] != reading["body_radius_km"]:
+            text += f" of equal area, of radius {reading['sphere_radius_km']:.1f} km"
+    elif reading["reprojected"]:
         text += "; moved to an equal-area plane"
     if reading["scale_distortion"] is not None:
         text += f"; scale distortion up to {reading['scale_distortion']:.2%}"
@@ -79,6 +98,8 @@ def _coordinates_text(reading: dict[str, Any]) -> str:
 
 def _field_text(catalog: Catalog) -> str:
     centre = catalog.centre_lonlat
+    if catalog.plane.geometry == "sphere" and centre is None:
+        return "all round the body"
     place = f"about {sphere.lonlat_text(*centre)}" if centre else "on a local plane"
     return f"{shown(catalog.width_km, 3)} km across, {place}"
 
@@ -91,6 +112,8 @@ def north_up(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def bandwidth_text(bandwidth: Bandwidth) -> str:
+    if bandwidth.selector == SELECTOR:
+        return f"{shown(bandwidth.major_sd_km, 3)} km, by leave-one-out likelihood. This is not SAMSE"
     origin = f"{bandwidth.selector} by {bandwidth.engine}" if bandwidth.engine else "as given"
     azimuth = north_up(bandwidth.to_row())["azimuth_true_deg"]
     (xx, xy), (_, yy) = bandwidth.matrix
@@ -104,6 +127,8 @@ def bandwidth_text(bandwidth: Bandwidth) -> str:
 def model_lines(model: Model) -> list[str]:
     settings = model.to_dict()
     text = settings["name"]
+    if "kernel" in settings:
+        text += f", with the {settings['kernel']} kernel"
     if "radius_km" in settings:
         text += f", radius {settings['radius_km']:g} km"
     if "neighbors" in settings:
@@ -113,26 +138,27 @@ def model_lines(model: Model) -> list[str]:
     if weighting := settings.get("weighting"):
         text += f", weighted by {weighting['raster']} ({weighting['sampling']})"
     if model.support:
-        text += f", normalised on {shown(model.support.area)} km²"
+        text += f", normalised on {shown(model.catalog.plane.area(model.support))} km²"
     lines = [line("Model", text)]
     if model.bandwidth:
-        lines.append(line("Bandwidth", bandwidth_text(model.bandwidth)))
-    if own := multiscale_models(model).get(""):
-        sizes = [shown(part.resolution_km, 2) for part in own.parts[len(SCALES) :]]
-        weights = own.weights.reshape(2, -1).sum(axis=0)
-        lines.append(
-            line(
-                "Parts",
-                ", ".join(
-                    f"{weight:.0%} at {size} km" for size, weight in zip(sizes, weights) if weight >= 0.005
-                ),
-            )
+        among = (
+            "; selected from the lines' centroids" if model.catalog.lines and model.bandwidth.engine else ""
         )
+        lines.append(line("Bandwidth", bandwidth_text(model.bandwidth) + among))
+    if own := multiscale_models(model).get(""):
+        sizes, weights = weights_by_size(own)
+        parts = zip(sizes, weights.sum(axis=0))
+        texts = [f"{weight:.0%} at {shown(size, 2)} km" for size, weight in parts if weight >= 0.005]
+        lines.append(line("Parts", ", ".join(texts)))
     if isinstance(mixture := before_weighting(model), Mixture):
         for group, part in mixture.parts.items():
             fit = bandwidth_text(part.bandwidth) if part.bandwidth else part.name
-            size = f"{mixture.shares[group]:.1%}, {counted(len(part.catalog), 'point')}"
-            lines.append(line("Group", f"{group}: {size}, {fit}"))
+            error = f" ± {mixture.share_sds[group]:.1%}" if group in mixture.share_sds else ""
+            size = f"{mixture.shares[group]:.1%}{error}, {_amount_text(part.catalog).rstrip(',')}"
+            if isinstance(model.catalog, Mix):
+                lines += [line("Source", f"{group}: {size}"), *(f"  {text}" for text in model_lines(part))]
+            else:
+                lines.append(line("Group", f"{group}: {size}, {fit}"))
     return lines
 
 
@@ -141,7 +167,9 @@ def parts_figure(model: Model) -> dict[str, Any]:
 
 
 def grid_text(grid: Grid) -> str:
-    return f"{grid.shape[1]:,} × {grid.shape[0]:,} nodes, {grid.dx:g} km apart"
+    degrees = grid.to_dict().get("spacing_deg")
+    apart = f"{degrees:.4g}° ({grid.dx:.3g} km)" if degrees else f"{grid.dx:g} km"
+    return f"{grid.shape[1]:,} × {grid.shape[0]:,} nodes, {apart} apart"
 
 
 def site_rows(sites: dict[str, Array], plane: Plane) -> list[dict[str, Any]]:

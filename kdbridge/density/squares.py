@@ -1,20 +1,22 @@
 """The mass of a model in a square about every node of a grid."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kdbridge.density import Model
 from kdbridge.errors import warn
 from kdbridge.geo.cells import Cells, Spans
 from kdbridge.geo.grid import Grid
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
+if TYPE_CHECKING:
+    from kdbridge.density.model import Model
+
 _MOST_PLACES = 6_000_000  # at which the density is evaluated, unless the grid itself is that large
 
 
-def square_masses(model: Model, grid: Grid, side: float) -> Array:
+def square_masses(model: "Model", grid: Grid, side: float) -> Array:
     """Squares may reach beyond the grid, and are cut only by the model's support, as a site is.
 
     The plane is cut along every square's edges, so that each square is a sum of whole cells.
@@ -32,7 +34,7 @@ def square_masses(model: Model, grid: Grid, side: float) -> Array:
     return np.asarray(up @ strips)
 
 
-def _cells(model: Model, grid: Grid, side: float) -> tuple[Cells, int]:
+def _cells(model: "Model", grid: Grid, side: float) -> tuple[Cells, int]:
     """The finest cells, and nodes along each one's side, that are worth their time."""
     resolution, most = model.resolution_km, max(_MOST_PLACES, 5 * grid.size)
     widest = resolution / (2 if model.is_smooth and model.support is None else 8)

@@ -1,0 +1,115 @@
+"""Smoothing points on the sphere through spherical harmonics, with ducc0.
+
+The error is absolute, about 1e-13 of the peak, so the tails must come from a direct sum.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kdbridge.geo.globe_grids import GlobeGrid
+from kdbridge.units import Array
+
+MOST_DEGREES = 2400  # about 500 MB
+_EPSILON = 2.1e-13  # the least that ducc0 accepts
+
+
+def degrees_needed(angle: float, error: float = 1e-14) -> int:
+    """For a kernel whose deviation is this many radians: where its multiplier falls below the error."""
+    return math.ceil(math.sqrt(-2 * math.log(error)) / angle) + 12
+
+
+def seconds(degrees: int, points: int) -> float:
+    """Of one transform, roughly; only for choosing between it and a direct sum."""
+    if degrees > MOST_DEGREES:
+        return math.inf
+    return 0.01 + 2e-7 * points + 1.4e-7 * degrees**2 + 6e-11 * degrees**3
+
+
+def kernel_multipliers(angle: float, degrees: int) -> Array:
+    """What von Mises-Fisher smoothing does to each degree l: I(l + ½, κ) / I(½, κ)."""
+    from scipy.special import ive
+
+    bessels = ive(np.arange(degrees + 1) + 0.5, angle**-2)
+    return bessels / bessels[0]
+
+
+def cap_multipliers(angle: float, count: int) -> Array:
+    """The same for the mean over a circle of this radius."""
+    from scipy.special import eval_jacobi
+
+    degrees = np.arange(1, count)
+    means = eval_jacobi(degrees - 1, 1, 1, math.cos(angle)) * (1 + math.cos(angle)) / (2 * degrees)
+    return np.append(1.0, means)
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """A density per steradian."""
+
+    coefficients: Array
+    degrees: int
+    epsilon: float
+
+    @classmethod
+    def of(cls, lonlat: Array, weights: Array, degrees: int, epsilon: float = _EPSILON) -> "Expansion":
+        from ducc0 import sht
+
+        own = sht.adjoint_synthesis_general(
+            map=weights[None], spin=0, lmax=degrees, loc=_located(lonlat), epsilon=epsilon, nthreads=0
+        )
+        return cls(own, degrees, epsilon)
+
+    def smoothed(self, multipliers: Array) -> "Expansion":
+        """Degrees that have no multiplier are dropped. Coefficients are listed order by order."""
+        degrees, starts = len(multipliers) - 1, np.append(0, np.cumsum(np.arange(self.degrees + 1, 0, -1)))
+        kept = [
+            self.coefficients[0, start : start + degrees + 1 - order] * multipliers[order:]
+            for order, start in enumerate(starts[: degrees + 1])
+        ]
+        return Expansion(np.concatenate(kept)[None], degrees, self.epsilon)
+
+    @property
+    def typical_peak(self) -> float:
+        """∫f² / ∫f, which is the mean of f where its mass is."""
+        own = self.coefficients[0]
+        power = 2 * np.vdot(own, own).real - np.vdot(own[: self.degrees + 1], own[: self.degrees + 1]).real
+        return float(power / (own[0].real * math.sqrt(4 * math.pi)))
+
+    def at(self, lonlat: Array) -> Array:
+        from ducc0 import sht
+
+        return sht.synthesis_general(
+            alm=self.coefficients,
+            spin=0,
+            lmax=self.degrees,
+            loc=_located(lonlat),
+            epsilon=self.epsilon,
+            nthreads=0,
+        )[0]
+
+    def on(self, grid: GlobeGrid) -> Array:
+        """Whole rings are worked out, a band of them at a time, and cut to the grid."""
+        from ducc0 import sht
+
+        values, around = np.empty(grid.shape), 2 * grid.rings
+        step = max(1, 8_000_000 // around)
+        for rows in (slice(start, start + step) for start in range(0, len(grid.y), step)):
+            count = len(values[rows])
+            whole = sht.synthesis(
+                alm=self.coefficients,
+                theta=math.pi / 2 - grid.latitudes[rows],
+                lmax=self.degrees,
+                nphi=np.full(count, around, dtype=np.uint64),
+                phi0=np.full(count, grid.x[0] * 2 * math.pi / grid.circumference),
+                ringstart=np.arange(count, dtype=np.uint64) * around,
+                spin=0,
+                nthreads=0,
+            )
+            values[rows] = whole.reshape(count, around)[:, : len(grid.x)]
+        return values
+
+
+def _located(lonlat: Array) -> Array:
+    return np.radians(np.column_stack([np.clip(90 - lonlat[:, 1], 0, 180), lonlat[:, 0] % 360 % 360]))

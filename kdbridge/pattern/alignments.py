@@ -1,0 +1,224 @@
+"""Directions in which pairs of vents lie unusually often: the two-point azimuths of Lutz (1986)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from kdbridge import extras
+from kdbridge.catalog import Catalog, as_catalog
+from kdbridge.catalog.model import Points
+from kdbridge.catalog.regions import Region
+from kdbridge.display import Shown
+from kdbridge.errors import InputError
+from kdbridge.pattern.window import Window
+from kdbridge.progress import progress
+from kdbridge.units import Array, fraction, whole
+
+BIN_DEG, BINS = 10, 18
+MOST_PAIRS = 3_000_000_000  # in all the patterns together
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Alignments(Shown):
+    """The two-point azimuths of a catalogue. `find_alignments` makes one.
+
+    Parameters
+    ----------
+    catalog : Catalog
+        The points in the window.
+    window : Window
+        The area within which they were judged.
+    directions : list of dict
+        The significant ones, strongest first, each with `azimuth_deg` from true north and a `p_value`.
+    bins : list of dict
+        Every bin of 10°, with its pairs, those expected, and the count corrected for the field's shape.
+    limit_km : float or None
+        The distance within which pairs were counted.
+    """
+
+    catalog: Catalog
+    window: Window
+    directions: list[dict[str, Any]]
+    bins: list[dict[str, Any]]
+    limit_km: float | None
+
+    def pairs_along(self, azimuth_deg: float) -> Array:
+        """The pairs that were counted within 5° of a direction.
+
+        Parameters
+        ----------
+        azimuth_deg : float
+            From true north.
+
+        Returns
+        -------
+        array
+            (n, 2) rows of the catalogue, the closest pairs first.
+        """
+        north, found = _north(self.catalog), []
+        for first, second, lengths, azimuths in _pairs(self.catalog.points, north, self.limit_km):
+            chosen = np.abs(_turn(azimuths - azimuth_deg)) <= BIN_DEG / 2
+            found.append(np.column_stack([lengths, first, second])[chosen])
+        table = np.vstack(found)
+        return table[np.argsort(table[:, 0], kind="stable"), 1:].astype(int)
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "points": len(self.catalog),
+            "directions, °": [row["azimuth_deg"] for row in self.directions] or None,
+        }
+
+    def _rows(self) -> extras.Rows:
+        return self.directions
+
+
+def find_alignments(
+    points: Points,
+    region: Region | None = None,
+    *,
+    local: bool = False,
+    simulations: int = 199,
+    level: float = 0.05,
+    seed: int = 0,
+) -> Alignments:
+    """Count the azimuths of pairs in bins of 10°, against random patterns in the same window (Lutz, 1986).
+
+    A bin's p-value is the share of patterns whose most unusual bin is as unusual, which allows for testing
+    18.
+
+    Parameters
+    ----------
+    points : Catalog or array
+        The points; an (n, 2) array is in km.
+    region : limits, path or polygon, optional
+        The window. By default the convex hull.
+    local : bool
+        Count only pairs nearer than (mean - deviation) / 3 of all distances (Cebriá and others, 2011).
+    simulations : int
+        How many random patterns.
+    level : float
+        Of significance.
+    seed : int
+        The seed of everything random.
+
+    Returns
+    -------
+    Alignments
+        The significant directions, and every bin.
+
+    Examples
+    --------
+    >>> rows = [[x + 0.01 * y, y] for x in (0, 13, 31, 40) for y in (0, 4, 11, 19, 22, 30, 37, 41)]
+    >>> round(find_alignments(rows).directions[0]["azimuth_deg"])
+    1
+    """
+    catalog = as_catalog(points)
+    catalog.plane.require_flat("<<alignments=True>>, since north is not one direction everywhere,")
+    window, catalog = Window.around(catalog, region)
+    level, simulations, count = (
+        fraction(level, "<<level>>"),
+        whole(simulations, "<<simulations>>", 1),
+        len(catalog),
+    )
+    if (simulations + 1) * count * (count - 1) / 2 > MOST_PAIRS:
+        raise InputError(
+            f"Alignments among {count:,} points, in {simulations:,} simulations, are over the limit of "
+            f"{MOST_PAIRS:,} pairs. Select a part of the field with <<bbox>>, or lower <<simulations>>."
+        )
+    north = _north(catalog)
+    rng, counts = np.random.default_rng([whole(seed, "The seed", 0), BINS]), np.zeros((simulations + 1, BINS))
+    limit = _cebria_limit(catalog.points) if local else None
+    with progress("Counting azimuths", simulations + 1) as advance:
+        for row in range(simulations + 1):  # row 0 is the catalogue
+            pattern = window.random_pattern(count, rng) if row else catalog.points
+            for *_, azimuths in _pairs(pattern, north, _cebria_limit(pattern) if local else None):
+                counts[row] += np.bincount((azimuths / BIN_DEG + 0.5).astype(np.intp) % BINS, minlength=BINS)
+            advance(1)
+    if not counts[0].any():
+        raise InputError(
+            "No two vents are within Cebriá's limit of each other. Leave out <<local_pairs=True>>."
+        )
+    bins = _tested(counts, level)
+    found = Alignments(catalog, window, [], bins, limit)
+    strengths = np.array([row["strength"] for row in bins])
+    is_peak = (strengths >= np.roll(strengths, 1)) & (strengths > np.roll(strengths, -1))
+    peaks = [own for own, peak in zip(bins, is_peak) if peak and own["significant"]]
+    for own in sorted(peaks, key=lambda own: -own["strength"]):
+        middle = own["azimuth_deg"]
+        found.directions.append({**own, "azimuth_deg": _centred(found, middle), "bin_deg": middle})
+    return found
+
+
+def _tested(counts: Array, level: float) -> list[dict[str, Any]]:
+    """The catalogue is scaled together with the random patterns, so that its rank among them is exact."""
+    totals = np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    usual = ((counts + 0.5 / BINS) / (totals + 0.5)).mean(axis=0)
+    excess = (counts - totals * usual) / np.sqrt(totals * usual)
+    spread = np.maximum(excess.std(axis=0), 1e-12)
+    strengths = (excess - excess.mean(axis=0)) / spread
+    strongest, expected = strengths.max(axis=1), totals[0] * usual
+    critical = expected + (np.quantile(strongest, 1 - level) * spread + excess.mean(axis=0)) * np.sqrt(
+        expected
+    )
+    evened, p_values = 1 / (BINS * usual), np.mean(strongest[:, None] >= strengths[0], axis=0)
+    return [
+        {
+            "azimuth_deg": float(number * BIN_DEG),
+            "pairs": int(counts[0, number]),
+            "expected": float(expected[number]),
+            "corrected": float(counts[0, number] * evened[number]),
+            "corrected_critical": float(critical[number] * evened[number]),
+            "strength": float(strengths[0, number]),
+            "p_value": float(p_values[number]),
+            "significant": bool(p_values[number] <= level + 1e-12),
+        }
+        for number in range(BINS)
+    ]
+
+
+def _centred(found: Alignments, azimuth: float) -> float:
+    """From a bin's middle to the median of the pairs about it, in [0, 180)."""
+    pairs = _pairs(found.catalog.points, _north(found.catalog), found.limit_km)
+    turns = np.concatenate(
+        [own[np.abs(own) <= BIN_DEG] for own in (_turn(block[-1] - azimuth) for block in pairs)]
+    )
+    middle = 0.0
+    for _ in range(3):
+        middle = float(
+            np.clip(np.median(turns[np.abs(turns - middle) <= BIN_DEG / 2 + 1e-9]), -BIN_DEG / 2, BIN_DEG / 2)
+        )
+    return round(azimuth + middle, 1) % 180
+
+
+def _pairs(points: Array, north: float, limit: float | None) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """In blocks: the two rows, the distance, and the true azimuth, of pairs at different places."""
+    x, y = np.ascontiguousarray(points.T)
+    step = max(1, 200_000 // len(points))
+    for start in range(0, len(points), step):
+        first, second = np.triu_indices(min(step, len(points) - start), 1, len(points) - start)
+        first, second = first + start, second + start
+        east, up = x[second] - x[first], y[second] - y[first]
+        lengths = np.sqrt(east * east + up * up)
+        kept = np.flatnonzero((lengths > 1e-6) & (lengths <= (limit or np.inf)))
+        azimuths = np.degrees(np.arctan2(east[kept], up[kept])) + (540 - north)
+        yield first[kept], second[kept], lengths[kept], azimuths % 180
+
+
+def _cebria_limit(points: Array) -> float:
+    from scipy.spatial.distance import cdist
+
+    count = len(points)
+    total = sum(cdist(block, points).sum() for block in np.array_split(points, count**2 // 1_000_000 + 1))
+    mean, mean_square = total / (count * (count - 1)), 2 * points.var(axis=0, ddof=1).sum()
+    return max(float(mean - np.sqrt(max(mean_square - mean**2, 0))) / 3, 1e-9)
+
+
+def _north(catalog: Catalog) -> float:
+    return catalog.plane.north_deg(catalog.points.mean(axis=0))
+
+
+def _turn(degrees: Array) -> Array:
+    """Between two undirected lines: from -90 to 90."""
+    return (degrees + 90) % 180 - 90
