@@ -1,14 +1,11 @@
 """The Gaussian grid, 10,225 clustered points on 1000 × 1000 nodes."""
 
 import math
-import subprocess
-import sys
-import tempfile
 from unittest import mock
 
 import numpy as np
 from KDEpy import FFTKDE
-from measure import ROOT, best, clustered, faster, in_r, peak_mb, report
+from measure import best, clustered, faster, in_r, peak_mb, report
 from scipy.stats import gaussian_kde
 
 import kdbridge as kb
@@ -90,7 +87,6 @@ def run():
             most=24 * size + 200,
             unit=" MB",
         )
-    _whole_command()
     _legacy()
 
 
@@ -114,31 +110,6 @@ def _beside_blas(seconds, operations):
     print(
         f"| One BLAS product with as many operations as the grid's products | {product:.3g} s | | "
         f"{operations / 1e6:.0f} million operations; the grid takes {seconds / product:.2g} times as long |"
-    )
-
-
-def _whole_command():
-    def command(*words):
-        return best(lambda: subprocess.run(words, check=True, capture_output=True))
-
-    with tempfile.TemporaryDirectory() as out:
-        ours = command(
-            sys.executable,
-            "-m",
-            "kdbridge",
-            "map",
-            ROOT / "examples/yucca_vents.csv",
-            "--crs",
-            "EPSG:26911",
-            "--out",
-            out,
-        )
-    theirs = command("Rscript", "-e", 'loadNamespace("ks")')
-    report(
-        "`kdbridge map` on Yucca, over the time to load ks",
-        ours / theirs,
-        most=3.5,
-        detail=f"{ours:.3g} s against {theirs:.3g} s",
     )
 
 

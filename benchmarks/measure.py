@@ -1,5 +1,6 @@
 """What the benchmarks share. Every speed is a ratio to a peer that is timed in the same run."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -29,6 +30,28 @@ def best(action, repeats=5):
         action()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def write_points(path, points, **columns):
+    table, header = np.column_stack([points, *columns.values()]), ",".join(["x", "y", *columns])
+    np.savetxt(path, table, "%.9g", ",", header=header, comments="")
+    return path
+
+
+def command(*words, may_refuse=False):
+    """Run kdbridge anew. Gives the seconds, the peak memory in MB, and whether it did the work."""
+    with tempfile.TemporaryFile() as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [sys.executable, "-m", "kdbridge", *map(str, words)], stdout=subprocess.DEVNULL, stderr=errors
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        errors.seek(0)
+        message = errors.read().decode()
+    if process.returncode and not (may_refuse and process.returncode == 2 and "limit" in message):
+        raise RuntimeError(message)
+    return seconds, usage.ru_maxrss * 1024 / 1e6, not process.returncode
 
 
 def in_r(setup, timed, result="NULL", repeats=3, **arrays):

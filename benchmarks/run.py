@@ -6,14 +6,14 @@ import warnings
 
 import measure
 
-PARTS = ("grid", "native", "reading", "patterns", "replicates", "multiscale", "kriging", "sphere")
+PARTS = "commands grid native reading patterns replicates multiscale kriging sphere sources growth"
+HEADINGS = ("Measure", "Result", "Target", "Detail")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in sys.argv[1:] or PARTS:
+    for part in sys.argv[1:] or PARTS.split():
         module = importlib.import_module(part)
-        print(
-            f"\n## {module.__doc__.rstrip('.')}\n\n| Measure | Result | Target | Detail |\n|---|---|---|---|"
-        )
+        headings = getattr(module, "HEADINGS", HEADINGS)
+        print(f"\n## {module.__doc__.rstrip('.')}\n\n| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
         module.run()
     sys.exit(bool(measure.missed))

@@ -261,8 +261,12 @@ def test_rows_that_are_left_out_change_nothing(question, seed, way):
 def test_turning_the_planet_changes_nothing_that_has_no_direction(question, seed):
     field = Field(seed)
     field.where = {"body": "venus"}
-    # Intervals count with SAMSE's kernel, which depends on the axes.
-    before = {key: value for key, value in field.answers(question).items() if "interval" not in key}
+
+    def answers():
+        """Intervals count with SAMSE's kernel, which depends on the axes."""
+        return {key: value for key, value in field.answers(question).items() if "interval" not in key}
+
+    before = answers()
     turned = Rotation.random(random_state=seed).apply(sphere.unit_vectors(field.places))
     field.places = np.array([sphere.direction(vector) for vector in turned])
-    assert_same(before, field.answers(question), 0.005)
+    assert_same(before, answers(), 0.005)

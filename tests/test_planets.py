@@ -18,7 +18,7 @@ def test_the_real_files_as_they_are(cli, data):
     assert "distorts scale by up to 8.5%" in tharsis.err
     iceland = cli("map", data / "gvp_holocene.csv", "--where", "Country == Iceland")
     assert "34 points" in iceland.out and "Earth was assumed" in iceland.out
-    assert "too wide for one plane" in cli("map", data / "gvp_holocene.csv", status=2).err
+    assert "too wide for one plane" in cli("bandwidth", data / "gvp_holocene.csv", status=2).err
     aleutians = cli(
         "map", data / "usgs_earthquakes.csv", "--bbox", "170,-165,48,58", "--sd", "30", "--json"
     ).json

@@ -65,6 +65,7 @@ RUNS = {
         "--crs EPSG:26911 --model gaussian:5 --model normal",
         {"crs": UTM, "model": ["gaussian:5", "normal"]},
     ),
+    "draw": (VENTS, "--crs EPSG:26911 --sd 5 --count 50", {"crs": UTM, "sd": 5, "count": 50}),
     "variogram": (GAUGES, f"{RAIN[0]} --directions 0,90", {**RAIN[1], "directions": (0, 90)}),
     "krige": (
         GAUGES,
@@ -180,7 +181,7 @@ def test_messages_name_only_real_settings_and_only_the_commands_write_flags():
     }
     for path in (ROOT / "kdbridge").rglob("*.py"):
         text = path.read_text()
-        assert set(re.findall(r"<<([a-z_]+)[=>]", text)) <= known | {"out", "input"}, path
+        assert set(re.findall(r"<<([a-z_]+)[=>]", text)) <= known | {"out", "overwrite", "input"}, path
         if path.parent.name not in ("cli", "runs"):
             assert not {flag.replace("-", "_") for flag in re.findall(r"--([a-z-]+)", text)} & known, path
 
@@ -195,7 +196,7 @@ def test_the_command_line_is_thin():
 
 
 def callables(name, thing):
-    if inspect.isclass(thing) and issubclass(thing, BaseException):
+    if inspect.ismodule(thing) or (inspect.isclass(thing) and issubclass(thing, BaseException)):
         return
     yield name, thing
     for member in dir(thing) if inspect.isclass(thing) else ():

@@ -55,8 +55,8 @@ def test_multipoints_empty_features_and_other_shapes(tmp_path):
     with pytest.warns(kb.KdbridgeWarning, match=r"without coordinates \(feature 2\)"):
         vents = kb.read_catalog(path, weight="w", body="mars")
     assert vents.weights.tolist() == [5, 5, 7] and vents.plane.body.name == "Mars"
-    with pytest.raises(kb.InputError, match="feature 1: this is a LineString"):
-        kb.read_catalog(write_geojson(tmp_path / "b.json", [many | {"type": "LineString"}]))
+    line = kb.read_catalog(write_geojson(tmp_path / "b.json", [many | {"type": "LineString"}]))
+    assert len(line) == 1 and line.coordinates[0] == pytest.approx([2, 3], abs=0.01)
 
 
 def test_sheets_with_a_title_and_text_numbers(tmp_path):

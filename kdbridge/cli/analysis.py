@@ -9,7 +9,9 @@ import click
 from kdbridge.cli.terminal import say
 from kdbridge.errors import warn_no_effect
 from kdbridge.files import require_writable
+from kdbridge.output.style import warm_up
 from kdbridge.output.tables import as_json
+from kdbridge.rbridge.session import while_ks_loads
 from kdbridge.record.earlier_runs import EarlierRun
 from kdbridge.record.provenance import SUMMARY
 from kdbridge.runs.common.analysis import Analysis
@@ -78,7 +80,8 @@ class AnalysisCommand(click.Command):
                 EarlierRun.in_folder(folder).require_own([SUMMARY])
         elif overwrite:
             warn_no_effect("overwrite", "without <<out>>")
-        result = self.analysis.execute(source, settings, may_write=out is not None)
+        with while_ks_loads(warm_up if out else None):
+            result = self.analysis.execute(source, settings, may_write=out is not None)
         summary = result.write(out, overwrite=overwrite) if out else result.summary
         if json:
             say(as_json(summary).rstrip())

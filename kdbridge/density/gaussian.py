@@ -34,10 +34,10 @@ def gaussian_grid(points: Array, weights: Array, matrix: Array, x: Array, y: Arr
             refined = _through_lattice(points, weights, matrix, x, y)
             if refined is not None:
                 return refined
-        return _kernel_sum(points, weights, matrix, x, y)
+        return kernel_sum(points, weights, matrix, x, y)
 
 
-def _kernel_sum(points: Array, weights: Array, matrix: Array, x: Array, y: Array) -> Array:
+def kernel_sum(points: Array, weights: Array, matrix: Array, x: Array, y: Array) -> Array:
     """Tiles cost more for each point, and the sheared lattice for each square bandwidth of ground."""
     if len(points) >= _FEWEST_TO_SHEAR and len(x) * len(y) >= _FEWEST_TO_SHEAR:
         values = sheared_sum(points, weights, matrix, x, y, _CELLS_FOR_A_POINT * len(points))
@@ -65,7 +65,7 @@ def _through_lattice(points: Array, weights: Array, matrix: Array, x: Array, y: 
     if counts.prod() > len(x) * len(y) / 2:
         return None
     lattice_x, lattice_y = (low[axis] + step[axis] * np.arange(counts[axis]) for axis in (0, 1))
-    coarse = _kernel_sum(points, weights, matrix - np.diag(spread**2), lattice_x, lattice_y)
+    coarse = kernel_sum(points, weights, matrix - np.diag(spread**2), lattice_x, lattice_y)
 
     values = np.empty((len(y), len(x)))
     across = list(_spreading(x - origin[0], lattice_x, spread[0], step[0]))

@@ -34,6 +34,7 @@ class KernelModel(Model):
     """f(s) = Σ shareᵢ K(dᵢᵀH⁻¹dᵢ / scaleᵢ²) / (scaleᵢ² √|H|), for a circular kernel K."""
 
     margin: ClassVar[float]  # of the default grid, in bandwidths
+    reach: ClassVar[float] = math.inf  # bandwidths, beyond which a kernel has no mass to speak of
     peak: ClassVar[float] = 1 / (2 * math.pi)  # K(0)
 
     def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
@@ -144,11 +145,9 @@ class KernelModel(Model):
 
     def masses_about(self, centres: Array, polygon: Polygon, scales: Array | None = None) -> Array:
         """How much of a kernel at each centre lies in the polygon, to about 1e-6."""
-        whitened, scales = (
-            shapely.transform(polygon, self._whitened),
-            np.ones(len(centres)) if scales is None else scales,
-        )
-        return radial_mass(whitened, self._whitened(centres), scales, self.mass_within)
+        whitened, centres = shapely.transform(polygon, self._whitened), self._whitened(centres)
+        scales = np.ones(len(centres)) if scales is None else scales
+        return radial_mass(whitened, centres, scales, self.mass_within, self.reach)
 
     def mass_by_edges(self, polygon: Polygon) -> float:
         return float(self.masses_about(self._points, polygon, self._scales) @ self._shares)
@@ -172,6 +171,7 @@ class KernelModel(Model):
 class Gaussian(KernelModel):
     name = "gaussian"
     margin = 4.0
+    reach = 9.0
     is_smooth = True
 
     @staticmethod
@@ -247,7 +247,9 @@ class Adaptive(Gaussian):
         """With every kernel, but with widths that these rows had no part in."""
         other, kept = copy.copy(self), np.delete(np.arange(len(self._points)), rows)
         pilot = gaussian_at(self._points[kept], self._shares[kept], self.matrix, self._points)
-        pilot[rows] += self._shares[rows] * self._per_area / (2 * math.pi)  # as every point has its own
+        place_of = distinct_places(self._points[rows])[1]
+        own = np.bincount(place_of, self._shares[rows])[place_of]  # as every place has its own kernels
+        pilot[rows] += own * self._per_area / (2 * math.pi)
         other._scale_by(np.log(pilot))
         return other
 
@@ -272,6 +274,7 @@ class Epanechnikov(KernelModel):
 
     name = "epanechnikov"
     margin = 1.05
+    reach = 1.0
     peak = 2 / math.pi
 
     def __init__(self, catalog: Catalog, radius_km: float) -> None:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from kdbridge.density.boxes import between
-from kdbridge.density.tiles import tiled_sum
+from kdbridge.density.gaussian import kernel_sum
 from kdbridge.units import Array
 
 _SHARE, _STEP = 0.3, 0.85  # as in `gaussian`
@@ -45,7 +45,8 @@ class Lattice:
         axes = [
             low + step * np.arange(count) for low, step, count in zip(self._low, self._step, self._counts)
         ]
-        coarse = tiled_sum(points, shares, self._matrix - np.diag(self._spread**2), *axes)
+        with np.errstate(under="ignore"):
+            coarse = kernel_sum(points, shares, self._matrix - np.diag(self._spread**2), *axes)
         coarse[coarse < 1e-200] = 0  # subnormal products are slow
         tiles = (self._centres - self._low) // (_TILE * self._step) @ (1, self._counts[0])
         order, values = np.argsort(tiles, kind="stable"), np.empty(len(tiles))

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _NEIGHBOURS = 24
 _FEW_PLACES = 300  # up to here every other place is a neighbour
 _MOST_NODES = 1_500_000
 _STEP, _REACH = 0.62, 6  # of the lattice, in deviations and in steps; the sums are then good to about 1e-5
+_PATCH = 24  # steps; the points of a patch go into one product
 _CHUNK = 20_000
 _HARMONIC_ERROR = 1e-8  # of the peak
 
@@ -119,28 +121,32 @@ class LeftOutOnPlane(LeftOut):
         """The kernel is the convolution of two of half its variance, so the points are spread onto a lattice
         with one and read back with the other, in linear time."""
         points, counts = self._positions / size, self.counts
-        corner = points.min(axis=0) - (_REACH + 1) * _STEP
-        shape = np.ceil((points.max(axis=0) - corner) / _STEP).astype(int) + _REACH + 2
-        if len(rows) < 200 or shape.astype(float).prod() > _MOST_NODES:
+        corner = points.min(axis=0)
+        shape = np.ceil(np.ptp(points, axis=0) / _STEP).astype(int) + _PATCH + 2 * _REACH
+        if len(rows) < 200 or shape.astype(float).prod() > max(_MOST_NODES, 100 * len(points)):
             return np.exp(log_kernel_sum(points, np.log(counts), points[rows], tolerance=1e-7))
-        around = np.arange(-_REACH + 1, _REACH + 1)
+        lattice, sums = np.zeros(shape), np.empty(len(points))
+        patches = list(_patches((points - corner) / _STEP))
+        for own, window, across, up in patches:
+            lattice[window] += (across * counts[own, None]).T @ up
+        for own, window, across, up in patches:
+            sums[own] = np.einsum("ij,ij->i", across @ lattice[window], up)
+        return sums[rows] * 2 * _STEP**2 / math.pi
 
-        def footprints(chosen: Array) -> tuple[Array, Array, Array]:
-            position = (points[chosen] - corner) / _STEP
-            nodes = np.floor(position).astype(int)[:, :, None] + around
-            factors = np.exp(-(((nodes - position[:, :, None]) * _STEP) ** 2))
-            return nodes[:, 0, :, None] * shape[1] + nodes[:, 1, None, :], factors[:, 0], factors[:, 1]
 
-        lattice = np.zeros(shape.prod())
-        for chosen in _chunks(np.arange(len(points))):
-            nodes, across, up = footprints(chosen)
-            spread = (across * counts[chosen, None])[:, :, None] * up[:, None]
-            lattice += np.bincount(nodes.ravel(), spread.ravel(), len(lattice))
-        sums = []
-        for chosen in _chunks(rows):
-            nodes, across, up = footprints(chosen)
-            sums.append(np.einsum("ni,ni->n", across, np.einsum("nij,nj->ni", lattice[nodes], up)))
-        return np.concatenate(sums) * 2 * _STEP**2 / math.pi
+def _patches(positions: Array) -> Iterator[tuple[Array, tuple[slice, slice], Array, Array]]:
+    """The rows in each square of the lattice, the window that they reach, and their factors along it."""
+    squares = (positions // _PATCH).astype(int)
+    numbers = squares[:, 0] * (squares[:, 1].max() + 1) + squares[:, 1]
+    order = np.argsort(numbers, kind="stable")
+    within = positions[order] - squares[order] * _PATCH
+    nodes = np.floor(within).astype(int)[:, :, None] + np.arange(1, 2 * _REACH + 1)
+    factors = np.zeros((len(order), 2, _PATCH + 2 * _REACH))
+    np.put_along_axis(factors, nodes, np.exp(-(((nodes - _REACH - within[:, :, None]) * _STEP) ** 2)), 2)
+    starts = np.flatnonzero(np.diff(numbers[order], prepend=-1))
+    for start, stop, (i, j) in zip(starts, [*starts[1:], len(order)], squares[order[starts]] * _PATCH):
+        window = slice(i, i + factors.shape[2]), slice(j, j + factors.shape[2])
+        yield order[start:stop], window, factors[start:stop, 0], factors[start:stop, 1]
 
 
 def left_out_for(catalog: Catalog, matrix: Array) -> tuple[LeftOut, float]:

@@ -4,6 +4,7 @@ import copy
 import functools
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -91,17 +92,20 @@ class NearestKernel(NeighbourModel):
 
     def _beyond(self, points: Array, skipped: int) -> Array:
         """The density without so many of each place's nearest vents."""
-        m, values = self.neighbors + skipped, np.empty(len(points))
+        values = np.empty(len(points))
+        for rows, kept, squared, reach in self._nearest(points, self.neighbors + skipped):
+            np.maximum(np.subtract(reach[:, None], squared, out=squared), 0, out=squared)
+            values[rows] = (squared @ self._shares[kept] / reach - skipped * self._shares[0]) / reach
+        return np.maximum(values, 0) * 2 / math.pi / self._integral
+
+    def _nearest(self, points: Array, m: int) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """As `blocks`, with the m-th least squared distance. For many neighbours a tree is far slower."""
 
         def keep(kept: Array, nearest: Array, farthest: Array) -> Array:
             return nearest <= np.partition(farthest, m - 1)[m - 1]
 
-        # For many neighbours a block of distances is far quicker than a tree.
         for rows, kept, squared in blocks(self.catalog.points, points, keep):
-            reach = np.maximum(np.partition(squared, m - 1)[:, m - 1], 1e-200)
-            np.maximum(np.subtract(reach[:, None], squared, out=squared), 0, out=squared)
-            values[rows] = (squared @ self._shares[kept] / reach - skipped * self._shares[0]) / reach
-        return np.maximum(values, 0) * 2 / math.pi / self._integral
+            yield rows, kept, squared, np.maximum(np.partition(squared, m - 1)[:, m - 1], 1e-200)
 
     def _ceiling(self, centres: Array, radius: float) -> Array:
         """The distance to the m-th vent changes no faster than the place."""
@@ -115,7 +119,9 @@ class NearestKernel(NeighbourModel):
         return np.where(reach > 5 * radius, most / np.maximum(reach - radius, radius) ** 2, np.inf)
 
     def detail_km(self, points: Array) -> Array:
-        reach = self._tree.query(points, [self.neighbors])[0][:, 0]
+        reach = np.empty(len(points))
+        for rows, _, _, squared in self._nearest(points, self.neighbors):
+            reach[rows] = np.sqrt(squared)
         return np.maximum(reach / 3, 1e-5 * math.sqrt(self.support.area))  # type: ignore[union-attr]
 
 

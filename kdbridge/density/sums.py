@@ -49,10 +49,9 @@ def log_kernel_sum(
 
 def seconds_a_place(sources: Array, places: Array, reach: float = 9.0) -> float:
     """Roughly, for places like these; only for choosing between this sum and another way."""
-    from scipy.spatial.distance import cdist
-
-    some_places, some_sources = (own[:: max(1, len(own) // 500)] for own in (places, sources))
-    near = len(sources) * float(np.mean(cdist(some_places, some_sources) < reach))
+    some_places, some_sources = (own[:: max(1, len(own) // 300)] for own in (places, sources))
+    squared = sum((own[:, None] - theirs) ** 2 for own, theirs in zip(some_places.T, some_sources.T))
+    near = len(sources) * float(np.mean(squared < reach**2))
     return 1e-7 + 3e-7 * math.sqrt(near) + 1.5e-8 * near
 
 

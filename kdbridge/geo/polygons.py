@@ -40,11 +40,14 @@ def edge_angles(points: Array, start: Array, end: Array) -> tuple[Array, Array, 
     return offset, np.arctan2(first, np.abs(offset)), np.arctan2(first + length, np.abs(offset))
 
 
-def radial_mass(polygon: Polygon, centres: Array, radii: Array, within: Callable[[Array], Array]) -> Array:
+def radial_mass(
+    polygon: Polygon, centres: Array, radii: Array, within: Callable[[Array], Array], reach: float = math.inf
+) -> Array:
     """How much of a circular kernel at each centre lies in the polygon.
 
     `within(q)` is the kernel's mass inside √q of its radii. Each edge, at distance d, adds
-    ∫ within((d cosh τ / radius)²) / (2π cosh τ) dτ, where d sinh τ runs along the edge.
+    ∫ within((d cosh τ / radius)²) / (2π cosh τ) dτ, where d sinh τ runs along the edge. `within` is 1
+    from `reach` radii on, so a farther edge adds only the angle that it spans.
     """
     start, end = edges(polygon)
     mass = np.zeros(len(centres))
@@ -52,12 +55,16 @@ def radial_mass(polygon: Polygon, centres: Array, radii: Array, within: Callable
     for rows in (slice(first, first + step) for first in range(0, len(centres), step)):
         offset, *angles = edge_angles(centres[rows], start, end)
         low, high = (np.clip(np.arcsinh(np.tan(angle)), -18, 18) for angle in angles)
-        parts = np.zeros_like(offset)
-        for chosen, (nodes, weights) in ((high - low < 0.3, _FEW_NODES), (high - low >= 0.3, _MANY_NODES)):
+        parts, is_near = angles[1] - angles[0], np.abs(offset) < reach * radii[rows, None]
+        is_short = high - low < 0.3
+        for chosen, (nodes, weights) in (
+            (is_near & is_short, _FEW_NODES),
+            (is_near & ~is_short, _MANY_NODES),
+        ):
             half = (high - low)[chosen] / 2
             stretch = np.cosh(low[chosen, None] + half[:, None] * (nodes + 1))
-            reach = (offset / radii[rows, None])[chosen, None] * stretch
-            parts[chosen] = within(reach * reach) / stretch @ weights * half
+            distance = (offset / radii[rows, None])[chosen, None] * stretch
+            parts[chosen] = within(distance * distance) / stretch @ weights * half
         mass[rows] = (np.sign(offset) * parts).sum(axis=1) / (2 * math.pi)
     return mass
 
@@ -105,6 +112,9 @@ def covers(polygon: Polygon, points: Array) -> Array:
 
 def coverage(polygon: Polygon, grid: Grid) -> Array:
     """The fraction of each node's cell that lies in the polygon."""
+    if shapely.get_num_coordinates(polygon) == 5 and polygon.equals(polygon.envelope):
+        west, south, east, north = polygon.bounds
+        return np.outer(_overlaps(grid.y, grid.dy, south, north), _overlaps(grid.x, grid.dx, west, east))
     shapely.prepare(polygon)
     share = shapely.intersects_xy(polygon, grid.x[None, :], grid.y[:, None]).astype(float)
     rim = shapely.get_coordinates(shapely.segmentize(polygon.boundary, min(grid.dx, grid.dy) / 2))
@@ -116,6 +126,10 @@ def coverage(polygon: Polygon, grid: Grid) -> Array:
     cells = shapely.box(x - grid.dx / 2, y - grid.dy / 2, x + grid.dx / 2, y + grid.dy / 2)
     share[row, column] = _areas_within(polygon, cells) / grid.cell_area
     return share
+
+
+def _overlaps(nodes: Array, step: float, low: float, high: float) -> Array:
+    return np.clip((high - nodes) / step + 0.5, 0, 1) - np.clip((low - nodes) / step + 0.5, 0, 1)
 
 
 def _areas_within(polygon: Polygon, boxes: Array) -> Array:

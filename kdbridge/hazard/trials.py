@@ -36,16 +36,23 @@ class Trials:
         order = np.argsort(np.linalg.norm(positions - positions.mean(axis=0), axis=1).round(9), kind="stable")
         self.folds = [targets[order[first::FOLDS]] for first in range(FOLDS)]
         self._selected: dict[tuple[bytes, str], Bandwidth] = {}
+        self._recipe: Recipe | None = None
+        self._fits: dict[bytes, Model] = {}
 
     def fitted(self, recipe: Recipe, unseen: Array) -> Model:
-        return self._tuned(recipe, unseen).fit(self._without(unseen))
+        """The fits without each fold serve twice, so those of the latest recipe are kept."""
+        if recipe is not self._recipe or len(self._fits) > 2 * FOLDS:
+            self._recipe, self._fits = recipe, {}
+        if (key := unseen.tobytes()) not in self._fits:
+            self._fits[key] = self._tuned(recipe, unseen).fit(self._without(unseen))
+        return self._fits[key]
 
     def leave_one_out(self, recipe: Recipe, name: str) -> Array:
         """The log density at each vent, normalised on the region, from the vents at other places."""
         logs = np.empty(len(self.catalog))
         tunes = (
             recipe.radius == "samse"
-            or recipe.model == "multiscale"
+            or recipe.model in ("multiscale", "adaptive")
             or (recipe.has_bandwidth and recipe.bandwidth is None)
         )
         with progress(f"Scoring {name}", sum(map(len, self.folds))) as advance:
@@ -91,7 +98,8 @@ class Trials:
     def _tuned_on_all(self, recipe: Recipe, unseen: Array) -> Model:
         """A model of every vent, with what it tunes taken from the others."""
         if recipe.model != "multiscale":
-            model = self._tuned(recipe, unseen).fit(self.catalog)
+            tuned = self._tuned(recipe, unseen)
+            model = self.fitted(recipe, unseen[:0]) if tuned is recipe else tuned.fit(self.catalog)
             return model.piloted_without(unseen) if isinstance(model, Adaptive) else model
         trained = self.fitted(recipe, unseen)
         assert isinstance(trained, Multiscale) and trained.bandwidth is not None

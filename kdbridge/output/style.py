@@ -8,6 +8,7 @@ from typing import Any
 
 from kdbridge.errors import require_choice
 from kdbridge.files import PathLike, staged_file
+from kdbridge.geo import gdal
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
@@ -28,6 +29,15 @@ def _as_png(figure: Any) -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=100, bbox_inches="tight")
     return image.getvalue()
+
+
+def warm_up() -> None:
+    """Load what the first files need: matplotlib, its fonts, its parser of formulas, and GDAL."""
+    figure = new_figure(2, 2)
+    ax = figure.add_subplot(title=r"$\times10^{-3}$")
+    figure.colorbar(ax.contourf([[0, 1], [1, 2]]))
+    _as_png(figure)
+    gdal.version()
 
 
 def new_axes(width: float = 6.5, height: float = 4.5) -> Any:

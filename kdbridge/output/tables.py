@@ -39,6 +39,10 @@ def _inert(cell: Any) -> Any:
 
 def plain(value: Any) -> Any:
     """The same in Python's own types, with None for what is not finite."""
+    if type(value) is float:  # most are, and the tests below are slow
+        return value if math.isfinite(value) else None
+    if value is None or type(value) in (str, int):
+        return value
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -72,5 +76,6 @@ def as_text(rows: Rows, headings: Mapping[str, str], digits: int = 4) -> str:
     for key, heading in headings.items():
         cells = [heading, *(shown(row.get(key), digits) for row in rows)]
         align = str.ljust if any(isinstance(row.get(key), str) for row in rows) else str.rjust
-        columns.append([align(cell, max(map(len, cells))) for cell in cells])
+        width = max(map(len, cells))
+        columns.append([align(cell, width) for cell in cells])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns))

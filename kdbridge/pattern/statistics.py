@@ -1,5 +1,6 @@
 """Nearest-neighbour statistics and Ripley's K, for points and a polygon in km."""
 
+import functools
 import math
 
 import numpy as np
@@ -116,7 +117,26 @@ class _EdgeView:
             gap, low, high, side = (
                 part.take(entry) for part in (self._gap, self._low, self._high, self._side)
             )
-            angle = np.arccos(np.minimum(gap / radius.take(cut), 1))
+            angle = _arccos(np.minimum(gap / radius.take(cut), 1))
             lost = side * np.maximum(np.minimum(angle, high) + np.minimum(angle, -low), 0)
             inside -= np.bincount(cut, lost, len(inside))
         return radius, 2 * math.pi / np.maximum(inside, 2 * math.pi / _LARGEST_WEIGHT) - 1
+
+
+@functools.cache
+def _arccos_terms() -> list[float]:
+    series = np.polynomial.Chebyshev.interpolate(lambda y: 2 * np.arcsin((y / 2) ** 0.5) / y**0.5, 14, [0, 1])
+    return series.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist()
+
+
+def _arccos(cosines: Array) -> Array:
+    """To 1e-13 from 0 to 1, as √(1 - x) times a polynomial. Without AVX-512 NumPy's takes twice as long."""
+    if len(cosines) < 3000:
+        return np.arccos(cosines)
+    rest, (highest, *terms) = 1 - cosines, _arccos_terms()
+    angles = np.full(len(rest), highest)
+    for term in terms:
+        angles *= rest
+        angles += term
+    angles *= np.sqrt(rest, out=rest)
+    return angles

@@ -1,9 +1,12 @@
 """Exchanging values with R. Used by one thread at a time."""
 
 import ctypes
+import functools
 import os
 import platform
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -19,7 +22,7 @@ INSTALL_KS = 'Install it (Debian, Ubuntu: sudo apt-get install r-cran-ks; in R: 
 class Interpreter:
     """R with the functions of `r/` in an environment of their own."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_started: Callable[[], object] = lambda: None) -> None:
         already_imported = "rpy2.rinterface" in sys.modules
         with process_state.preserved():
             self._r = starting.import_rinterface()
@@ -30,6 +33,7 @@ class Interpreter:
                     self._start()
                 else:
                     self._define_functions()
+                on_started()
                 loaded = self.call("load_ks", {})
         if ours and already_imported:  # the user's code may hold rpy2's own way to start R
             self._finish_starting()
@@ -59,7 +63,7 @@ class Interpreter:
 
     def call(self, function: str, arguments: dict[str, Any]) -> dict[str, Any]:
         """Call one of the functions. Values cross as data, never as R source."""
-        with self._lock:
+        with self._lock, _events_unpolled(self._r.openrlib.R_HOME):
             converted = {name: self._to_r(value) for name, value in arguments.items()}
             try:
                 reply = self._functions["guarded"](self._functions[function], **converted)
@@ -84,8 +88,27 @@ class Interpreter:
         return np.array(list(value), dtype=float)
 
 
-def _interrupt_flag(home: str) -> ctypes.c_int:
+@functools.cache
+def _library(home: str) -> ctypes.CDLL:
     from rpy2 import situation
 
-    library = ctypes.CDLL(situation.get_rlib_path(home, platform.system()))
-    return ctypes.c_int.in_dll(library, "UserBreak" if os.name == "nt" else "R_interrupts_pending")
+    return ctypes.CDLL(situation.get_rlib_path(home, platform.system()))
+
+
+def _interrupt_flag(home: str) -> ctypes.c_int:
+    return ctypes.c_int.in_dll(_library(home), "UserBreak" if os.name == "nt" else "R_interrupts_pending")
+
+
+@contextmanager
+def _events_unpolled(home: str) -> Iterator[None]:
+    """rpy2 has R poll Python for a GUI's events, so R would stand still while another thread works."""
+    hook = (
+        ctypes.c_void_p()
+        if os.name == "nt"
+        else ctypes.c_void_p.in_dll(_library(home), "ptr_R_ProcessEvents")
+    )
+    usual, hook.value = hook.value, None
+    try:
+        yield
+    finally:
+        hook.value = usual

@@ -6,7 +6,7 @@ R is not thread-safe. Waiting, rather than running R, also leaves the main threa
 import os
 import queue
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -18,6 +18,7 @@ from kdbridge.rbridge.sharing import this_thread_holds_r
 from kdbridge.rbridge.starting import WITHOUT_R
 
 _uses: ContextVar[dict[str, str] | None] = ContextVar("uses", default=None)
+_meanwhile: ContextVar[Callable[[], object] | None] = ContextVar("meanwhile", default=None)
 _STACK_BYTES = 64 * 2**20  # a thread's default stack is too small for R on some systems
 
 
@@ -38,6 +39,7 @@ class _Session:
         self._lock = threading.Lock()
         self._owner: int | None = None
         self._running: _Job | None = None
+        self._has_started = threading.Event()
 
     def run(self, job: _Job) -> dict[str, Any]:
         self._ensure_thread()
@@ -52,7 +54,13 @@ class _Session:
 
     def _wait_for(self, job: _Job) -> None:
         try:
+            is_first, other_work = self.interpreter is None, _meanwhile.get()
             self._jobs.put(job)
+            if is_first and other_work:
+                # Not before R has started, since it changes the environment as it does.
+                while not (self._has_started.wait(0.02) or job.done.is_set()):
+                    pass
+                other_work()
             # In short waits, because the signal may be delivered to another thread.
             while not job.done.wait(0.1):
                 pass
@@ -93,7 +101,7 @@ class _Session:
         while True:
             job = self._jobs.get()
             try:
-                self.interpreter = self.interpreter or Interpreter()
+                self.interpreter = self.interpreter or Interpreter(self._has_started.set)
                 with self._lock:
                     self._running = job
                 if job.function and not job.cancelled:
@@ -143,3 +151,13 @@ def recording_versions() -> Iterator[dict[str, str]]:
         yield used
     finally:
         _uses.reset(token)
+
+
+@contextmanager
+def while_ks_loads(other_work: Callable[[], object] | None) -> Iterator[None]:
+    """If the block has to wait for ks to load, which takes a second or two, it does this work meanwhile."""
+    token = _meanwhile.set(other_work)
+    try:
+        yield
+    finally:
+        _meanwhile.reset(token)
