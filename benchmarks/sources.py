@@ -21,7 +21,11 @@ def _lines():
     vents, angles = kb.read_catalog(points, units="km"), rng.uniform(0, np.pi, len(points))
     recipe = kb.Recipe(bandwidth=kb.select_bandwidth(vents, engine="native"))
     west, south, east, north = recipe.fit(vents).bounds
-    grid = Grid(np.linspace(west, east, 1000), np.linspace(south, north, 1000))
+    (x, dx), (y, dy) = (
+        np.linspace(west, east, 1000, retstep=True),
+        np.linspace(south, north, 1000, retstep=True),
+    )
+    grid = Grid(x, y, dx, dy)
     of_points = best(lambda: recipe.fit(vents).on(grid))
     for length in (20, 200):
         half = length / 2 * np.column_stack([np.cos(angles), np.sin(angles)])

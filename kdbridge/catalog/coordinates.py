@@ -88,6 +88,11 @@ def from_shapes(layer: Layer, table: Table, way: str | None) -> Coordinates:
     is_shape, points = (dimensions == 2) | ((dimensions == 1) & (way != "vertices")), whole.copy()
     for row in np.flatnonzero((dimensions == 1) & ~is_shape):
         points[row] = shapely.multipoints(shapely.get_coordinates(layer.geometries[row]))
+    if len(whole) == 1 and is_shape[0] and (parts := int(shapely.get_num_geometries(whole[0]))) > 1:
+        warn(
+            f"{table.source} has one feature of {parts:,} parts, which is one event. If each part is one, "
+            "split it first, as ogr2ogr -explodecollections does."
+        )
     centres = middles(whole[is_shape])
     if (
         not (layer.crs and layer.crs.is_projected)

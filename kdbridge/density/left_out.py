@@ -18,7 +18,7 @@ from kdbridge.units import Array
 _NEIGHBOURS = 24
 _FEW_PLACES = 300  # up to here every other place is a neighbour
 _MOST_NODES = 1_500_000
-_STEP, _REACH = 0.62, 6  # of the lattice, in deviations and in steps; the sums are then good to about 1e-5
+_STEP, _REACH = 0.55, 8  # of the lattice, in deviations and in steps; the sums are then good to 1e-7
 _PATCH = 24  # steps; the points of a patch go into one product
 _CHUNK = 20_000
 _HARMONIC_ERROR = 1e-8  # of the peak

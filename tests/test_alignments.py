@@ -1,0 +1,72 @@
+"""The two-point azimuth test, on patterns with a known truth."""
+
+import itertools
+
+import numpy as np
+import pytest
+import shapely
+from pyproj import Geod, Transformer
+from scipy.stats import binomtest
+
+import kdbridge as kb
+from kdbridge.geo.polygons import UniformSampler
+from kdbridge.pattern import find_alignments
+
+WINDOWS = {
+    "round": shapely.Point(0, 0).buffer(10),
+    "long": shapely.affinity.rotate(shapely.box(0, 0, 60, 8), 25),
+}
+
+
+def rows_at(*azimuths, seed=1):
+    rng, angles = np.random.default_rng(seed), np.radians(azimuths)[:, None, None]
+    along = rng.uniform(-6, 6, (len(azimuths), 7, 1)) * np.dstack([np.sin(angles), np.cos(angles)])
+    return (rng.uniform(0, 60, (len(azimuths), 1, 2)) + along + rng.normal(0, 0.05, along.shape)).reshape(
+        -1, 2
+    )
+
+
+@pytest.mark.parametrize("trials", [100, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("window", "local"), [("round", False), ("long", False), ("long", True)])
+def test_random_patterns_are_rejected_at_the_nominal_rate(window, local, trials):
+    rng, sampler = np.random.default_rng(0), UniformSampler(WINDOWS[window])
+    rejected = sum(
+        bool(find_alignments(sampler.draw(40, rng), local=local, simulations=19, seed=seed).directions)
+        for seed in range(trials)
+    )
+    print(f"rejected {rejected} of {trials}")
+    assert binomtest(rejected, trials, 0.05).pvalue > 0.01
+
+
+def test_the_bins_count_each_pair_once_and_cebrias_limit_is_his():
+    points = rows_at(30, 30, 100, 100)
+    steps = np.array([second - first for first, second in itertools.combinations(points, 2)])
+    lengths, bins = np.hypot(*steps.T), np.rint(np.degrees(np.arctan2(*steps.T)) / 10).astype(int) % 18
+    limit = (lengths.mean() - lengths.std()) / 3
+    every, local = (find_alignments(points, local=own, simulations=19) for own in (False, True))
+    assert [row["pairs"] for row in every.bins] == np.bincount(bins, minlength=18).tolist()
+    assert [row["pairs"] for row in local.bins] == np.bincount(bins[lengths <= limit], minlength=18).tolist()
+    assert local.limit_km == pytest.approx(limit)
+
+
+def test_two_directions_are_found_strongest_first():
+    found = find_alignments(rows_at(*[118] * 7, *[32] * 4), local=True).directions
+    assert [row["azimuth_deg"] for row in found] == pytest.approx([118, 32], abs=2)
+    assert found[0]["p_value"] <= found[1]["p_value"] <= 0.05
+
+
+def test_azimuths_count_from_true_north_and_the_figures_are_drawn(tmp_path):
+    east, north = (rows_at(*[30] * 8) - 30).T * 1000
+    count = len(east)
+    lon, lat, _ = Geod(ellps="WGS84").fwd(
+        np.full(count, 50.0),
+        np.full(count, -72.0),
+        np.degrees(np.arctan2(east, north)),
+        np.hypot(east, north),
+    )
+    polar = np.column_stack(Transformer.from_crs(4326, 3031, always_xy=True).transform(lon, lat))
+    for keep in (False, True):
+        result = kb.run("pattern", polar, crs=3031, keep_crs=keep, alignments=True, simulations=39)
+        assert result.summary["alignments"][0]["azimuth_deg"] == pytest.approx(30, abs=2)
+    assert {"rose.png", "pairs.png", "azimuths.csv"} < set(result.write(tmp_path)["files"])
+    assert "Lutz" in result.cite()

@@ -1,0 +1,108 @@
+"""The short cuts that many points or sites need, each against the plain calculation."""
+
+import threading
+
+import numpy as np
+import pytest
+from helpers import direct_sum
+
+import kdbridge as kb
+from kdbridge.density.left_out import LeftOutOnPlane
+from kdbridge.geo.grid import Grid
+from kdbridge.hazard import Site, assess, site_table
+from kdbridge.parallel import in_threads
+from kdbridge.pattern import analyse_pattern, randomness
+
+MATRIX = np.array([[9.0, -3], [-3, 4]])
+
+
+def clustered(count, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.normal(0, 25, (6, 2))[np.arange(count) % 6] + rng.normal(0, 6, (count, 2))
+
+
+def test_a_gaussian_sum_at_many_places_is_exact_in_the_tails_too():
+    points, places = clustered(4000), np.random.default_rng(1).uniform(-90, 90, (6000, 2))
+    found, wanted = kb.density_at(points, MATRIX, places)[:150], direct_sum(points, MATRIX, places[:150])
+    np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-290)
+    assert wanted.min() < 1e-40
+
+
+def test_a_large_cauchy_sum_is_exact():
+    points, grid = clustered(3000), Grid.covering((-300, -200, 300, 400), 2.4)
+    found = kb.Recipe("cauchy", bandwidth=MATRIX).fit(points).on(grid).ravel()[::331]
+    offsets = grid.nodes()[::331, None] - points
+    squared = np.einsum("pni,ij,pnj->pn", offsets, np.linalg.inv(MATRIX), offsets)
+    wanted = ((1 + squared) ** -1.5).mean(axis=1) / (2 * np.pi * np.sqrt(np.linalg.det(MATRIX)))
+    np.testing.assert_allclose(found, wanted, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        kb.Recipe(bandwidth=MATRIX),
+        kb.Recipe(bandwidth=MATRIX, edge_correction=(-70, 70, -80, 70)),
+        kb.Recipe("multiscale", bandwidth=MATRIX),
+        kb.Recipe("adaptive", bandwidth=MATRIX),
+        kb.Recipe("cauchy", bandwidth=MATRIX),
+    ],
+    ids=["gaussian", "edge-corrected", "multiscale", "adaptive", "cauchy"],
+)
+def test_sites_together_get_what_each_gets_alone(recipe, monkeypatch):
+    model = recipe.fit(kb.read_catalog(clustered(120), units="km"))
+    centres = [*clustered(7) + 1, (66, 66)]
+    sites = [Site.from_point(model.catalog, own, area_km2=area) for own in centres for area in (0.01, 30)]
+    alone = assess(model, sites, years=1e4, rate=10).sites
+    monkeypatch.setattr(site_table, "MANY_SITES", 1)
+    for first, second in zip(alone, assess(model, sites, years=1e4, rate=10).sites, strict=True):
+        assert second["probability"] == pytest.approx(first["probability"], rel=1e-4)
+        top = first["probability_interval"][1]
+        assert second["probability_interval"] == pytest.approx(first["probability_interval"], abs=2e-3 * top)
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        kb.Recipe(bandwidth=MATRIX),
+        kb.Recipe("cauchy", bandwidth=MATRIX),
+        kb.Recipe("epanechnikov", radius=4),
+        kb.Recipe("nearest-kernel", neighbors=8),
+    ],
+    ids=lambda recipe: recipe.model,
+)
+def test_leaving_out_by_subtraction_equals_leaving_out(recipe):
+    points = np.vstack([clustered(80), clustered(80)[:5], [[150, 150]]])
+    model = recipe.fit(points)
+    wanted = [
+        model.without(np.flatnonzero((points == own).all(axis=1))).log_at(own[None])[0] for own in points
+    ]
+    np.testing.assert_allclose(model.log_left_out(np.arange(len(points))), wanted, rtol=1e-8)
+
+
+@pytest.mark.parametrize("size", [0.1, 1, 4])
+def test_the_lattice_that_weighs_the_multiscale_parts_is_right(size):
+    left_out = LeftOutOnPlane(kb.Catalog(clustered(2500)), MATRIX)
+    places, found = left_out.places, left_out.log_densities(size)
+    for row in range(0, len(places), 400):
+        wanted = direct_sum(np.delete(places, row, axis=0), MATRIX * size**2, places[[row]])
+        assert found[row] == pytest.approx(np.log(wanted[0]), abs=1e-4)
+
+
+def test_simulations_in_threads_give_the_same_result(monkeypatch):
+    alone = analyse_pattern(clustered(60), simulations=39).to_dict()
+    monkeypatch.setattr(randomness, "_MANY_POINTS", 0)
+    assert analyse_pattern(clustered(60), simulations=39).to_dict() == alone
+
+
+def test_threads_take_no_more_work_after_an_interruption():
+    taken, lock = [], threading.Lock()
+
+    def work(number):
+        with lock:
+            taken.append(number)
+        if number == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        list(in_threads(work, range(1000)))
+    assert len(taken) < 20
