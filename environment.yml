@@ -24,3 +24,4 @@ dependencies:
   - threadpoolctl>=3
   - pykdtree>=1.3.10
   - ducc0>=0.35
+  - jinja2>=3.1

@@ -16,7 +16,7 @@ from kdbridge.errors import InputError, KdbridgeError, KdbridgeWarning, NotInsta
 from kdbridge.geo.bodies import Body
 from kdbridge.output import plot_ellipses, plot_map, write_contours, write_raster
 from kdbridge.runs import NAMES as _ANALYSES
-from kdbridge.runs import Result, cite, replay, run
+from kdbridge.runs import Result, cite, replay, report, run
 from kdbridge.versions import VERSION
 
 if TYPE_CHECKING:  # for editors; each of these loads on first use
@@ -63,6 +63,7 @@ __all__ = [
     "plot_map",
     "read_catalog",
     "replay",
+    "report",
     "run",
     "run_bandwidth",
     "run_compare",

@@ -31,7 +31,7 @@ class Held:
 
 
 def bundled(folder: str) -> Path:
-    """`r` or `examples`: inside the package when installed, beside it in a checkout."""
+    """Inside the package, except that in a checkout `r` and `examples` are beside it."""
     package = Path(__file__).parent
     return package / folder if (package / folder).is_dir() else package.parent / folder
 

@@ -66,7 +66,9 @@ def test_missing_system_packages_give_one_message(checkout):
 
 def test_the_other_lists_of_requirements_keep_in_step():
     listed = re.search(r"\[tool.kdbridge\].*?\[(.*?)\n\]", (ROOT / "pyproject.toml").read_text(), re.S)[1]
-    required = {text.partition(";")[0] for text in re.findall(r'"(.+)"', listed) if "< '3.11'" not in text}
+    required = {
+        text.partition(";")[0] for text in re.findall(r'"(.+)"', listed.lower()) if "< '3.11'" not in text
+    }
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())
     beyond_pip = {"python>=3.11", "pip", "r-base", "r-ks", "rpy2", "gdal", "libgdal-netcdf"}
     assert {

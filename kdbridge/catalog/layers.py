@@ -73,7 +73,7 @@ class Layer:
 
 
 def read_layer(path: Path, kind: str, source: str, wanted: str | None, dimension: int) -> Layer:
-    """Read a layer, preferring those with geometries of this dimension: 0 for points, 2 for polygons."""
+    """Read a layer, preferring those with geometries of this dimension: from 0 for points to 2."""
     default = kind == "kml" or (kind == "json" and not _geojson_has_crs(path, source))
     if kind == "shp":
         for sidecar in path.parent.iterdir():
@@ -85,8 +85,8 @@ def read_layer(path: Path, kind: str, source: str, wanted: str | None, dimension
         dataset = osgeo.gdal.OpenEx(str(path.resolve()), flags, allowed_drivers=_DRIVERS[kind])
         layers = {layer.GetName(): layer for layer in map(dataset.GetLayer, range(dataset.GetLayerCount()))}
         fitting = [name for name, layer in layers.items() if _holds(layer, dimension)]
-        if not (fitting or dimension):  # lines and polygons are events too
-            fitting = [name for name, layer in layers.items() if _holds(layer, 1) or _holds(layer, 2)]
+        if not fitting and dimension < 2:  # any shape is an event, and any can be drawn
+            fitting = [name for name, layer in layers.items() if any(_holds(layer, own) for own in (0, 1, 2))]
         if not layers or not (fitting or wanted or len(layers) == 1):
             raise InputError(f"{source} has no layer of {'polygons' if dimension else 'points'}.")
         layer = layers[

@@ -58,7 +58,7 @@ def box_on(given: Any, plane: Plane, name: str) -> Polygon:
     return projected.buffer(0) if degrees else projected
 
 
-def onto_plane(coordinates: Coordinates, layer: Layer, plane: Plane) -> Array:
+def onto_plane(coordinates: Coordinates, layer: Layer, plane: Plane, *, allow_gaps: bool = False) -> Array:
     values, source = coordinates.values, layer.table.source
     on_earth = plane.body == EARTH and np.abs(values).max() <= 360
     if layer.crs and (on_earth or not layer.crs_is_default):
@@ -76,7 +76,7 @@ def onto_plane(coordinates: Coordinates, layer: Layer, plane: Plane) -> Array:
         own_km = (plane.source or plane).km_per_source_unit
         ratio = KM_PER_UNIT[coordinates.unit] / own_km if coordinates.unit else 1.0
         points = plane.project(values * (1.0 if abs(ratio - 1) < 1e-4 else ratio))
-    if np.isnan(points).any():
+    if np.isnan(points).any() and not allow_gaps:
         raise InputError(
             f"{source} has places that cannot be put on the catalogue's plane. Check its coordinates."
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from kdbridge.geo.crs import as_crs
 from kdbridge.units import Array
 
 # Formats that can name other files or servers (VRT, and the detached labels of ISIS3 and PDS) are left out.
-_DRIVERS = ["GTiff", "netCDF", "AAIGrid", "XYZ", "HFA", "GSAG", "GSBG", "GS7BG", "SRTMHGT", "USGSDEM"]
+DRIVERS = ("GTiff", "netCDF", "AAIGrid", "XYZ", "HFA", "GSAG", "GSBG", "GS7BG", "SRTMHGT", "USGSDEM")
 _CELLS_IN_A_STRIP = 2_000_000
 _MOST_CELLS_READ = 2_000_000_000
 
@@ -46,27 +46,34 @@ class RasterFile:
     transform: tuple[float, ...]
     crs: CRS | None
     has_legend: bool
+    drivers: tuple[str, ...] = DRIVERS
 
     @classmethod
-    def opened(cls, given: PathLike) -> "RasterFile":
+    def opened(
+        cls, given: PathLike, drivers: tuple[str, ...] = DRIVERS, *, every_band: bool = False
+    ) -> "RasterFile":
         path = local_file(given)
         beside = _sidecars(path)
-        with _dataset(path, beside) as (_, dataset):
+        with _dataset(path, beside, drivers) as (_, dataset):
             transform = dataset.GetGeoTransform(can_return_null=True)
             if not dataset.RasterCount or transform is None:
                 raise InputError(
-                    f"{path.name} has no single georeferenced band. Export one with gdal_translate."
+                    f"{path.name} has no single georeferenced band. Export one with gdal_translate, or put "
+                    "its world file beside it."
                 )
             band, bands = dataset.GetRasterBand(1), dataset.RasterCount
             shape, crs = (dataset.RasterYSize, dataset.RasterXSize), gdal.crs_of(dataset.GetSpatialRef())
             has_legend = band.GetColorTable() is not None or bool(band.GetCategoryNames())
         if crs is None:
             warn(f"{path.name} has no CRS, so it was taken to be in the catalogue's coordinates.")
-        if bands > 1:
+        if bands > 1 and not every_band:
             warn(f"{path.name} has {bands} bands, and the first was used.")
-        return cls(
-            path.absolute(), path.name, beside, shape, tuple(transform), crs and as_crs(crs), has_legend
-        )
+        crs = crs and as_crs(crs)
+        return cls(path.absolute(), path.name, beside, shape, tuple(transform), crs, has_legend, drivers)
+
+    def dataset(self) -> AbstractContextManager[tuple[Any, Any]]:
+        """The `osgeo` package, and the open file."""
+        return _dataset(self.path, self.beside, self.drivers)
 
     @property
     def everything(self) -> Window:
@@ -102,13 +109,21 @@ class RasterFile:
         origin = matrix @ (1, window.columns.start, window.rows.start)
         return tuple(np.column_stack([origin, matrix[:, 1:] * window.step]).ravel().tolist())
 
+    def every(self, stride: int) -> Array:
+        """The first cell of so many, along both sides."""
+        rows, columns = self.everything.rows, self.everything.columns
+        with self.dataset() as (osgeo, dataset):
+            band = dataset.GetRasterBand(1)
+            lines = (_strip(osgeo, band, rows[row : row + 1], columns) for row in rows[::stride])
+            return np.array([line[0, ::stride].copy() for line in lines])
+
     def read(self, window: Window) -> tuple[Array, Array]:
         """The mean of each block, NaN where most of it has no data; and one cell of each as it stands."""
         step, columns = window.step, window.columns
         means = np.empty((-(-len(window.rows) // step), -(-len(columns) // step)))
         specimens = means if step == 1 else np.empty_like(means)
         height = max(1, _CELLS_IN_A_STRIP // (len(columns) * step)) * step
-        with _dataset(self.path, self.beside) as (osgeo, dataset):
+        with self.dataset() as (osgeo, dataset):
             band, flushed = dataset.GetRasterBand(1), 0
             for top in range(0, len(window.rows), height):
                 rows = window.rows[top : top + height]
@@ -135,13 +150,15 @@ def _sidecars(path: Path) -> tuple[str, ...]:
 
 
 @contextmanager
-def _dataset(path: Path, beside: tuple[str, ...]) -> Iterator[tuple[Any, Any]]:
-    failure = f"{path.name} cannot be read as a GeoTIFF, netCDF or ASCII grid"
+def _dataset(path: Path, beside: tuple[str, ...], drivers: tuple[str, ...]) -> Iterator[tuple[Any, Any]]:
+    failure = (
+        f"{path.name} cannot be read as a {'PNG, JPEG, ' * ('PNG' in drivers)}GeoTIFF, netCDF or ASCII grid"
+    )
     with gdal.session(failure, AAIGRID_DATATYPE="Float64") as osgeo:
         flags = osgeo.gdal.OF_RASTER | osgeo.gdal.OF_VERBOSE_ERROR
         yield (
             osgeo,
-            osgeo.gdal.OpenEx(str(path.resolve()), flags, _DRIVERS, sibling_files=[path.name, *beside]),
+            osgeo.gdal.OpenEx(str(path.resolve()), flags, list(drivers), sibling_files=[path.name, *beside]),
         )
 
 

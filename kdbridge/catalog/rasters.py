@@ -72,7 +72,7 @@ class Raster:
             return self
         west, south, east, north = bounds
         lattice = np.meshgrid(np.linspace(west, east, 41), np.linspace(south, north, 41))
-        pixels = self._pixels_in_file(np.reshape(lattice, (2, -1)).T, plane)
+        pixels = self.pixels_in_file(np.reshape(lattice, (2, -1)).T, plane)
         needed = self.file.window_over(pixels, MOST_CELLS_HELD)
         for window, part in self._parts:  # a bootstrap asks for much the same ground again and again
             if window.holds(needed):
@@ -150,7 +150,7 @@ class Raster:
     def _beyond(self, points: Array, plane: Plane) -> Array:
         """Values from the rest of the file, where the density is slight."""
         assert self.file is not None
-        pixels = self._pixels_in_file(points, plane)
+        pixels = self.pixels_in_file(points, plane)
         if not (in_file := _are_within(pixels, self.file.shape)).any():
             return np.full(len(points), np.nan)
         window = self.file.window_over(pixels[:, in_file], MOST_CELLS_HELD // 4)
@@ -159,7 +159,7 @@ class Raster:
         )
         return part.at(points, plane)
 
-    def _pixels_in_file(self, points: Array, plane: Plane) -> Array:
+    def pixels_in_file(self, points: Array, plane: Plane) -> Array:
         assert self.file is not None
         return self._pixels(points, plane, self.file.transform, self.file.shape)
 

@@ -19,7 +19,7 @@ from kdbridge.versions import VERSION
 
 ANALYSES = ("map", "bandwidth", "compare", "pattern", "hazard", "score", "variogram", "krige")
 # The help lists those first, in that order, and then any other module of runs/.
-_TOOLS = ("replay", "cite", "example", "doctor")  # each is a module here
+_TOOLS = ("report", "replay", "cite", "example", "doctor")  # each is a module here
 COMMANDS = tuple(dict.fromkeys([*ANALYSES, *runs.NAMES, *_TOOLS]))
 
 

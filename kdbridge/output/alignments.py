@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kdbridge.output.furniture import frame_map
 from kdbridge.output.maps import draw_outline, draw_points
 from kdbridge.output.style import COLOURS, axes_or_new, new_figure
+from kdbridge.output.views import FLAT
 from kdbridge.pattern.alignments import BIN_DEG, Alignments
 
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ def plot_pairs(alignments: Alignments, *, ax: "Axes | None" = None) -> "Axes":
     draw_points(ax, catalog, legend=False)
     ax.margins(0.12)
     ax.autoscale_view()
-    frame_map(ax, catalog.plane, colour="0.4")
+    FLAT.frame(ax, catalog.plane, "0.4")
     if alignments.directions:
         ax.figure.legend(
             *ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, fontsize=8

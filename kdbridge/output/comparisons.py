@@ -4,10 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kdbridge.geo.bodies import EARTH
+from kdbridge.geo.coastlines import coastlines_over
 from kdbridge.geo.grid import bounds_of
-from kdbridge.output.furniture import degree_label, frame_map
+from kdbridge.output.furniture import degree_label
+from kdbridge.output.ground import current_ground
 from kdbridge.output.maps import add_colorbar, draw_field, draw_points, map_panels, plot_map
 from kdbridge.output.style import COLOURS, axes_or_new, halo, label_points, literal, new_figure, series_style
+from kdbridge.output.views import FLAT
 from kdbridge.pattern import Comparison, published
 from kdbridge.pattern.comparison import Member
 
@@ -92,7 +96,7 @@ def plot_weighted(member: Member) -> "Figure":
     largest = float(np.abs(difference.values).max()) or limits[1]
     draw_field(axes[2], difference, title="Difference", limits=(-largest, largest), cmap="RdBu_r")
     draw_points(axes[2], member.density.catalog)
-    figure.suptitle(literal(member.name))
+    figure.suptitle(literal(member.name, 70))
     return figure
 
 
@@ -130,6 +134,9 @@ def plot_locator(comparison: Comparison) -> "Figure":
                 np.radians(ticks), [degree_label(tick, letters) for tick in ticks], size=7, color="0.35"
             )
         ax.grid(color="0.8", linewidth=0.5)
+        if body == EARTH.name and current_ground().has_coast:
+            coast = coastlines_over(np.array([[0.0, 0], [0, 10], [180, 0]]))
+            ax.plot(*np.radians(coast).T, color="0.45", linewidth=0.35, gid="coast")
         ax.scatter(
             *np.transpose(list(centres.values())),
             40,
@@ -263,7 +270,7 @@ def plot_migration(comparison: Comparison, *, ax: "Axes | None" = None) -> "Axes
     everything = np.vstack(groups)
     west, south, east, north = bounds_of(everything, 0.15 * np.ptp(everything, axis=0).max() or 1.0)
     ax.set(xlim=(west, east), ylim=(south, north))
-    frame_map(ax, plane, colour="0.3")
+    FLAT.frame(ax, plane, "0.3")
     ax.figure.legend(
         *ax.get_legend_handles_labels(), title="Centre", loc="outside right center", frameon=False, fontsize=9
     )

@@ -86,7 +86,7 @@ def plot_variogram(
         ylim=(min(0, ax.dataLim.y0 * 1.1), max(0, ax.get_ylim()[1])),
     )
     ax.yaxis.set_major_formatter(_tick_text)  # a shared power of ten would stand among the pair counts
-    ax.set_title(literal(curves[0].name), size=11, pad=6 + _draw_pair_counts(ax, curves, reach))
+    ax.set_title(literal(curves[0].name, 40), size=11, pad=6 + _draw_pair_counts(ax, curves, reach))
     _draw_legend(ax, below=len(curves) > 1)
     return ax
 
@@ -277,7 +277,7 @@ def plot_cross_validation(result: CrossValidation, stations: Samples, *, ax: "Ax
     )
     ends = min(*ax.get_xlim(), *ax.get_ylim()), max(*ax.get_xlim(), *ax.get_ylim())
     ax.plot(ends, ends, color="black", linewidth=0.8)
-    ax.set(xlim=ends, ylim=ends, aspect="equal", xlabel=literal(f"Measured {stations.label}"))
+    ax.set(xlim=ends, ylim=ends, aspect="equal", xlabel=literal(f"Measured {stations.label}", 55))
     ax.set_ylabel("Estimated from the others" + (", ± 1 kriging deviation" if errors is not None else ""))
     ax.set_title(f"Cross-validation of {result.scores['method']}, as mapped", size=11)
     return ax
@@ -324,7 +324,7 @@ def plot_network(rows: Sequence[dict[str, Any]], variance: Field, stations: Samp
             label=label,
             **series_style(index),
         )
-    curve.set(xlabel="Stations added", ylabel=literal(variance.name), ylim=(0, None))
+    curve.set(xlabel="Stations added", ylabel=literal(variance.name, 45), ylim=(0, None))
     curve.set_box_aspect(0.9)
     curve.locator_params("x", integer=True)
     curve.legend(frameon=False)

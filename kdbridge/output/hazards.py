@@ -183,7 +183,7 @@ def plot_limits(
         _draw_panel(ax, field, heading, (top / 1e4, top), catalog, sites, view)
     add_colorbar(axes[1].images[0], axes, probability)
     if title:
-        figure.suptitle(literal(title))
+        figure.suptitle(literal(title, 70))
     return figure
 
 

@@ -11,9 +11,12 @@ from kdbridge.density import DensityMap, Level
 from kdbridge.density.kernels import Epanechnikov
 from kdbridge.density.weighting import before_weighting
 from kdbridge.errors import require_choice
+from kdbridge.files import PathLike
 from kdbridge.geo.grid import Field
 from kdbridge.geo.polygons import Polygon
+from kdbridge.output.fonts import settle_fonts
 from kdbridge.output.furniture import kernel_inset
+from kdbridge.output.ground import Ground, current_ground, drawn_on
 from kdbridge.output.style import axes_or_new, halo, literal, new_axes, panels
 from kdbridge.output.views import FLAT, View, polar_views, view_of
 from kdbridge.units import Array
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 SCALES = ("linear", "log")
 _MOST_PIXELS = 1500  # along a side; more cannot be seen
 _LOG_DECADES = 4
+_FEW_POINTS, _PATCH_PT, _MOST_COVERED = 150, 8.0, 0.12
 
 
 def plot_map(
@@ -35,6 +39,8 @@ def plot_map(
     title: str | None = None,
     limits: tuple[float, float] | None = None,
     colorbar: bool = True,
+    basemap: PathLike | None = None,
+    overlay: PathLike | Sequence[PathLike] = (),
 ) -> "Axes":
     """Draw a density with its contours, vents, kernel, north arrow, scale bar and graticule.
 
@@ -54,6 +60,10 @@ def plot_map(
         The ends of the colour scale, for maps that share one.
     colorbar : bool
         Whether to add one.
+    basemap : path, optional
+        A georeferenced image of the body to draw beneath. An elevation model becomes a hillshade.
+    overlay : path or sequence of paths
+        Lines and polygons to draw above.
 
     Returns
     -------
@@ -83,7 +93,11 @@ def plot_map(
         if density.model.support is not None:
             draw_outline(ax, density.model.support, view, color="white", linestyle="--")
 
-    draw_views(ax, view, density.catalog, draw)
+    ground = Ground.opened(basemap, None, overlay) if basemap or overlay else current_ground()
+    if basemap or overlay:
+        ground.require_on([density.plane])
+    with drawn_on(ground):
+        draw_views(ax, view, density.catalog, draw)
     if view.is_world:
         return ax
     if density.bandwidth:
@@ -155,14 +169,29 @@ def draw_field(
         norm, values = LogNorm(bottom, top), np.maximum(values, bottom / 10)
     half_x, half_y = (x[1] - x[0]) / 2, (y[1] - y[0]) / 2
     extent = x[0] - half_x, x[-1] + half_x, y[0] - half_y, y[-1] + half_y
-    image = ax.imshow(values, origin="lower", extent=extent, norm=norm, cmap=cmap)
+    has_basemap = current_ground().has_basemap_for(view.ground_of(field.plane))
+    colours = _see_through(cmap, fades=scale == "log" or limits[0] == 0) if has_basemap else cmap
+    image = ax.imshow(values, origin="lower", extent=extent, norm=norm, cmap=colours)
     ax.set_facecolor("0.85")  # shows through no-data
     view.frame(ax, field.plane, "white" if cmap == "viridis" else "black")
     if title:
-        ax.set_title(literal(title), fontsize=11)
+        inches = ax.get_position().width * ax.figure.get_figwidth()
+        ax.set_title(literal(title, max(24, round(11 * inches))), fontsize=11)
     if colorbar:
         add_colorbar(image, ax, field)
+    settle_fonts(ax.figure)
     return image
+
+
+def _see_through(cmap: str, fades: bool) -> Any:
+    """Colours through which a basemap shows. Those of a density vanish where there is next to none."""
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    steps = np.linspace(0, 1, 256)
+    colours = colormaps[cmap](steps)
+    colours[:, 3] = 0.6 * np.minimum(np.sqrt(steps / 0.15), 1) if fades else 0.55
+    return ListedColormap(colours)
 
 
 def add_colorbar(image: Any, axes: Any, field: Field) -> None:
@@ -175,7 +204,7 @@ def add_colorbar(image: Any, axes: Any, field: Field) -> None:
     )
     if field.name == "density" and field.provenance.get("weight"):
         name += f", weighted by {field.provenance['weight']}"
-    label = literal(f"{name} ({field.unit})" if field.unit else name)
+    label = literal(f"{name} ({field.unit})" if field.unit else name, 50)
     log = isinstance(image.norm, LogNorm)
     below = "min" if log and image.get_array().min() < image.norm.vmin else "neither"
     bar = image.figure.colorbar(image, ax=axes, label=label, extend=below, aspect=28, pad=0.025)
@@ -193,6 +222,8 @@ def draw_contours(ax: Any, field: Field, labels: dict[float, str], avoid: Array)
     if not (inside := sorted(level for level in labels if np.nanmin(values) < level < np.nanmax(values))):
         return
     lines = ax.contour(x, y, values, levels=inside, colors="white", linewidths=0.8, linestyles="solid")
+    if any(image.get_gid() == "basemap" for image in ax.images):
+        lines.set_path_effects(halo("0.2", 1.6))
     corners = np.array([[x[0], y[0]], [x[-1], y[-1]]])
     avoid = avoid[np.isfinite(avoid[:, 0])]
     taken = np.vstack([avoid[:: max(1, len(avoid) // 2000)], corners[:1]])
@@ -230,7 +261,7 @@ def draw_points(ax: Any, catalog: Catalog, view: View = FLAT, *, legend: bool = 
         sizes = np.maximum(catalog.weights * per_weight, size / 6)
         keys = [float(f"{catalog.weights.max() * share:.1g}") for share in (1, 0.3, 0.05)]
         handles = [ax.scatter([], [], key * per_weight, label=f"{key:g}", **style) for key in keys]
-        heading = literal(catalog.reading.get("weight") or "Weight")
+        heading = literal(catalog.reading.get("weight") or "Weight", 18)
         if legend:
             ax.legend(
                 handles=handles,
@@ -252,7 +283,26 @@ def draw_points(ax: Any, catalog: Catalog, view: View = FLAT, *, legend: bool = 
             path_effects=halo("black", 1.9 * width),
             zorder=3,
         )
-    ax.scatter(*points.T, sizes, zorder=3, rasterized=len(catalog) > 5000, **style)
+    sizes = np.broadcast_to(sizes, len(points))
+    drawn = _uncrowded(ax, points, sizes) if len(points) > _FEW_POINTS else np.full(len(points), True)
+    ax.scatter(*points[drawn].T, sizes[drawn], zorder=3, rasterized=len(catalog) > 5000, gid="vents", **style)
+    if legend and not drawn.all():
+        note = "Where points crowd, only some are drawn"
+        ax.text(0.5, 0.995, note, transform=ax.transAxes, size=6, ha="center", va="top", path_effects=halo())
+
+
+def _uncrowded(ax: Any, points: Array, sizes: Array) -> Array:
+    """Which markers to draw, from the largest down, so that they leave most of each patch clear."""
+    sides = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    km_a_point = (sides / (72 * ax.figure.get_size_inches() * ax.get_position().size)).max()
+    patches = np.nan_to_num(points // (_PATCH_PT * km_a_point), posinf=0, neginf=0) @ (1, 1e6)
+    # The last key shuffles the rows, which are often in order of place.
+    order = np.lexsort([np.arange(len(points)) * 0.618034 % 1, -sizes, patches])
+    before = np.cumsum(sizes[order]) - sizes[order]
+    before -= before[np.searchsorted(patches[order], patches[order])]
+    drawn = np.isnan(points[:, 0])
+    drawn[order[before < _MOST_COVERED * _PATCH_PT**2]] = True
+    return drawn
 
 
 def draw_outline(ax: Any, polygon: Polygon, view: View = FLAT, **style: Any) -> None:

@@ -2,6 +2,8 @@
 
 import functools
 import io
+import textwrap
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,10 +11,12 @@ from typing import Any
 from kdbridge.errors import require_choice
 from kdbridge.files import PathLike, staged_file
 from kdbridge.geo import gdal
+from kdbridge.output.fonts import drawing
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MOST_LINES = 6
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -27,7 +31,8 @@ def new_figure(width: float = 6.5, height: float = 5.0) -> Any:
 
 def _as_png(figure: Any) -> bytes:
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=100, bbox_inches="tight")
+    with drawing(figure):
+        figure.savefig(image, format="png", dpi=100, bbox_inches="tight")
     return image.getvalue()
 
 
@@ -69,10 +74,17 @@ def series_style(index: int) -> dict[str, str]:
     }
 
 
-def literal(text: object) -> str:
-    """Users' text, which matplotlib would take for mathematics between dollars, or hide after an
-    underscore."""
-    escaped = str(text).replace("$", r"\$")
+def literal(text: object, width: int = 32) -> str:
+    """Users' text, in lines of so many letters.
+
+    matplotlib would take it for mathematics between dollars, or hide it after an underscore.
+    """
+    lines = []
+    for line in str(text).split("\n"):
+        wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in line)
+        fitting = max(8, round(width * len(line) / max(1, len(line) + 0.8 * wide)))
+        lines += textwrap.wrap(line, fitting, max_lines=_MOST_LINES, placeholder="…") or [""]
+    escaped = "\n".join(lines).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
@@ -86,7 +98,8 @@ def label_points(ax: Any, labels: Sequence[tuple[str, Any]], size: float) -> Non
     """Put each name on the first side of its point where it covers no other name or point. Call this last."""
     from matplotlib.transforms import Bbox
 
-    ax.figure.draw_without_rendering()
+    with drawing(ax.figure):
+        ax.figure.draw_without_rendering()
     taken = [
         Bbox([centre - 3, centre + 3]) for centre in (ax.transData.transform(place) for _, place in labels)
     ]
@@ -98,11 +111,12 @@ def label_points(ax: Any, labels: Sequence[tuple[str, Any]], size: float) -> Non
     for name, place in labels:
         text = ax.annotate(literal(name), place, sides[0], textcoords="offset points", size=size, va="center")
         text.set(path_effects=halo(), zorder=6, in_layout=False)
-        for side in [*sides, sides[0]]:
-            text.set(position=side, ha="left" if side[0] > 0 else "right")
-            if not text.get_window_extent().count_overlaps(taken):
-                break
-        taken.append(text.get_window_extent())
+        with drawing(text):
+            for side in [*sides, sides[0]]:
+                text.set(position=side, ha="left" if side[0] > 0 else "right")
+                if not text.get_window_extent().count_overlaps(taken):
+                    break
+            taken.append(text.get_window_extent())
 
 
 def save_figure(figure: Any, path: PathLike, kind: str | None = None) -> None:
@@ -112,5 +126,9 @@ def save_figure(figure: Any, path: PathLike, kind: str | None = None) -> None:
     kind = kind or Path(path).suffix[1:].lower()
     require_choice("Figure format", kind, (*FIGURE_FORMATS, "eps"))
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
-    with staged_file(path) as target, rc_context({"svg.hashsalt": "kdbridge", "pdf.fonttype": 42}):
+    with (
+        staged_file(path) as target,
+        rc_context({"svg.hashsalt": "kdbridge", "pdf.fonttype": 42}),
+        drawing(figure),
+    ):
         figure.savefig(target, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.08, metadata=undated)

@@ -19,6 +19,7 @@ from kdbridge.geo.grid import Field, Grid
 from kdbridge.geo.lines import Segments
 from kdbridge.geo.plane import Plane
 from kdbridge.output.furniture import degree_label, frame_map
+from kdbridge.output.ground import Sheet, current_ground
 from kdbridge.output.style import halo
 from kdbridge.units import Array
 
@@ -53,7 +54,21 @@ class View:
         kept[:-1, 2] = (np.abs(end[:-1] - start[1:]) > 1e-9).any(axis=1)
         return path[kept]
 
+    def places(self, points: Array) -> Array:
+        """The inverse of `points`, with NaN off the body."""
+        return points
+
+    def ground_of(self, plane: Plane) -> Plane:
+        """The catalogue's plane, for a field that is shown on this one."""
+        return plane
+
     def frame(self, ax: Any, plane: Plane, colour: str) -> None:
+        """Call this once the limits are set. `colour` is that of lines which show on the map."""
+        self._furnish(ax, plane, colour)
+        sheet = Sheet(ax, self.ground_of(plane), self.places, self.points)
+        current_ground().draw(sheet, on_dark=colour == "white", must_show=not isinstance(self, Polar))
+
+    def _furnish(self, ax: Any, plane: Plane, colour: str) -> None:
         frame_map(ax, plane, colour=colour)
 
 
@@ -79,7 +94,13 @@ class Projected(View):
         """And the place on the globe of each, which is NaN off it."""
         west, south, east, north = self.bounds
         grid = Grid.covering(self.bounds, max(east - west, north - south) / self.pixels)
-        return grid, self.globe.from_lonlat(self._to_lonlat(grid.nodes()))
+        return grid, self.places(grid.nodes())
+
+    def places(self, points: Array) -> Array:
+        return self.globe.from_lonlat(self._to_lonlat(points))
+
+    def ground_of(self, plane: Plane) -> Plane:
+        return self.globe
 
     def _to_lonlat(self, points: Array) -> Array:
         return self.screen.to_lonlat(points)
@@ -120,18 +141,15 @@ class World(Projected):
         corners = screen.from_lonlat(np.array([[-180.0, 0], [180, 0], [0, -90], [0, 90]]))
         return cls(globe, screen, bounds_of(corners))
 
-    @functools.cached_property
-    def _pixels(self) -> tuple[Grid, Array]:
+    def _to_lonlat(self, points: Array) -> Array:
         """Parallels are straight and evenly divided, so one inverse for each row does for all its pixels."""
-        grid = Grid.covering(self.bounds, (self.bounds[2] - self.bounds[0]) / self.pixels)
-        heights = np.clip(grid.y, self.bounds[1], self.bounds[3])
+        heights, row = np.unique(np.clip(points[:, 1], self.bounds[1], self.bounds[3]), return_inverse=True)
         lat = self.screen.to_lonlat(np.column_stack([0 * heights, heights]))[:, 1].clip(-90, 90)
-        per_degree = self.screen.from_lonlat(np.column_stack([np.ones(len(lat)), lat]))[:, :1]
-        lon = grid.x / per_degree
-        lon[np.abs(lon) > 180] = np.nan
-        return grid, self.globe.from_lonlat(np.column_stack([lon.ravel(), lat.repeat(len(grid.x))]))
+        per_degree = self.screen.from_lonlat(np.column_stack([np.ones(len(lat)), lat]))[:, 0]
+        lon = points[:, 0] / per_degree[row]
+        return np.column_stack([np.where(np.abs(lon) > 180, np.nan, lon), lat[row]])
 
-    def frame(self, ax: Any, plane: Plane, colour: str) -> None:
+    def _furnish(self, ax: Any, plane: Plane, colour: str) -> None:
         ax.set(aspect="equal", xticks=[], yticks=[], frame_on=False, autoscale_on=False)
         along, drawn = (
             np.linspace(-1, 1, 181),
@@ -161,7 +179,7 @@ class World(Projected):
 class Polar(Projected):
     """From a pole to 60°."""
 
-    def frame(self, ax: Any, plane: Plane, colour: str) -> None:
+    def _furnish(self, ax: Any, plane: Plane, colour: str) -> None:
         from matplotlib.patches import Circle
 
         ax.set(aspect="equal", xticks=[], yticks=[], frame_on=False, autoscale_on=False)

@@ -12,9 +12,8 @@ from kdbridge.errors import InputError, listing
 from kdbridge.files import recording_inputs
 from kdbridge.record.provenance import SUMMARY, checksum, read_summary
 
-LEFT_OVER = (
-    "earlier_files"  # in a summary's run: the checksum of each result of earlier runs that is still there
-)
+LEFT_OVER = "earlier_files"  # in a summary's run: the checksums of earlier results that are still there
+REPORT = "report.html"
 _COPYING_S = 5.0  # so much later than its summary may a file be dated, once its folder has been copied
 _FIGURES = (".png", ".pdf", ".svg")
 
@@ -116,6 +115,12 @@ class EarlierRun:
                 for raster in rasters
             )
         return b"kdbridge_software" in content
+
+
+def is_report(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as stream:
+        return b'<meta name="generator" content="kdbridge ' in stream.read(200)
+    return False
 
 
 def _header(content: bytes) -> list[str]:

@@ -15,7 +15,7 @@ from kdbridge.record.stored_files import FAULTS, check_files, raster_gap
 from kdbridge.record.tolerances import Tolerance, compared
 
 # A summary may come from anyone, so it never chooses where to write or what to connect to.
-_NEVER_REPLAYED = {"out", "json", "scheduler", "workers"}
+NEVER_REPLAYED = {"out", "json", "scheduler", "workers"}
 _MOST_LISTED = 12
 # Release 0.1's probability rasters were rough everywhere. Up to this share of the peak that is only noted.
 _ROUGH_RASTER, _NOTABLE_RASTER = 0.05, 0.002
@@ -139,9 +139,9 @@ def replay_summary(
     run, is_old = before["run"], corrections.is_from_first_release(before)
     if out and Path(out).resolve() == path.parent.resolve():
         raise InputError("<<out>> would replace the results that are being checked. Choose another folder.")
-    found = _locate(run["inputs"], path.parent, inputs)
+    found = locate_inputs(run["inputs"], path.parent, inputs)
     changed = [entry["name"] for entry in run["inputs"] if checksum(found[entry["path"]]) != entry["sha256"]]
-    run_again = prepare(_restored(corrections.upgraded_options(before), found))
+    run_again = prepare(restored_options(corrections.upgraded_options(before), found))
     within, refusal = Tolerance.for_run(before, tolerance), None
     # A run that writes may work out more than one that does not, so it is repeated into a scratch folder.
     with tempfile.TemporaryDirectory() as scratch:
@@ -196,7 +196,7 @@ def _rough_rasters(files: dict[str, str], folder: Path, fresh: Path, tolerance: 
     return notable
 
 
-def _restored(options: dict[str, Any], found: dict[str, Path]) -> dict[str, Any]:
+def restored_options(options: dict[str, Any], found: dict[str, Path]) -> dict[str, Any]:
     def restored(value: Any) -> Any:
         if isinstance(value, list):
             return [restored(item) for item in value]
@@ -204,10 +204,12 @@ def _restored(options: dict[str, Any], found: dict[str, Path]) -> dict[str, Any]
             raise InputError("The summary's options are damaged. Use it as it was written.")
         return str(found[value["path"]]) if isinstance(value, dict) else value
 
-    return {name: restored(value) for name, value in options.items() if name not in _NEVER_REPLAYED}
+    return {name: restored(value) for name, value in options.items() if name not in NEVER_REPLAYED}
 
 
-def _locate(inputs: list[dict[str, str]], folder: Path, replacements: Sequence[PathLike]) -> dict[str, Path]:
+def locate_inputs(
+    inputs: list[dict[str, str]], folder: Path, replacements: Sequence[PathLike]
+) -> dict[str, Path]:
     """Where it was named, or recorded, or failing that a file of its name near the summary."""
     names = [entry["name"] for entry in inputs]
     given = {}

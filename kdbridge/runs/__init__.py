@@ -15,6 +15,7 @@ from kdbridge.catalog.sources import Source, is_path
 from kdbridge.errors import InputError, listing, suggestion
 from kdbridge.files import PathLike
 from kdbridge.record.citation import Citation
+from kdbridge.record.earlier_runs import REPORT
 from kdbridge.record.provenance import Summary, read_summary
 from kdbridge.record.replay import Replay, replay_summary
 from kdbridge.runs.common.analysis import DECLARED, Analysis
@@ -82,6 +83,38 @@ def cite(summary: PathLike) -> Citation:
     """
     _, stored = read_summary(summary)
     return _recorded(stored, summary, "Only these can be cited").cite(stored, str(summary))
+
+
+def report(summary: PathLike, path: PathLike | None = None, *, overwrite: bool = False) -> Path:
+    """Write one page about a stored run, to hand over. It needs no network, and prints well.
+
+    Parameters
+    ----------
+    summary : path
+        A summary.json, or the folder that holds it.
+    path : path, optional
+        The page. By default report.html, beside the summary.
+    overwrite : bool
+        Also replace a file that is not a report.
+
+    Returns
+    -------
+    pathlib.Path
+        Where it was written.
+
+    Examples
+    --------
+    >>> written = run("map", "yucca_vents.csv", crs="EPSG:26911", sd="8km").write("results")
+    >>> report("results").name
+    'report.html'
+    """
+    from kdbridge.runs.common.reporting import write_report
+
+    file, stored = read_summary(summary)
+    target = file.parent / REPORT if path is None else Path(path).expanduser()
+    target = target / REPORT if target.is_dir() and path is not None else target
+    write_report(find(stored["run"]["command"]), file, stored, target, overwrite)
+    return target
 
 
 def replay(

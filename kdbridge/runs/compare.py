@@ -34,12 +34,12 @@ from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import Events
 from kdbridge.settings.declare import setting
 from kdbridge.settings.model import Smoothing
-from kdbridge.settings.output import Figures
+from kdbridge.settings.output import Maps
 from kdbridge.settings.places import ClusterContour, Spacing
 
 
 @dataclass(frozen=True, kw_only=True)
-class CompareOutput(Figures):
+class CompareOutput(Maps):
     """Output."""
 
     published: bool = setting(

@@ -22,13 +22,13 @@ from kdbridge.runs.common.outcome import Outcome
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import setting
-from kdbridge.settings.output import Figures
+from kdbridge.settings.output import Maps
 from kdbridge.settings.places import Seed
 from kdbridge.units import Length
 
 
 @dataclass(frozen=True, kw_only=True)
-class PatternSettings(EventsAnywhere, Seed, Figures):
+class PatternSettings(EventsAnywhere, Seed, Maps):
     """Tests."""
 
     region: Region | None = setting(

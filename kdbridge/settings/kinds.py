@@ -74,6 +74,10 @@ def _file(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, str | os.PathLike) else held(value)
 
 
+def _files(value: Any) -> tuple[Any, ...]:
+    return tuple(map(_file, value if isinstance(value, list | tuple) else [value]))
+
+
 def _region(value: Any) -> Any:
     if hasattr(value, "geom_type") and not hasattr(value, "columns"):
         raise ValueError("is a bare shape, whose coordinates could be any. Give a GeoDataFrame with its CRS.")
@@ -169,6 +173,7 @@ NUMBER = Kind("NUMBER", _number)
 COLUMN, LENGTH = text("COLUMN"), text("LENGTH")
 AGE, AREA = Kind("AGE", _amount), Kind("AREA", _amount)
 FILE = Kind("FILE", _file, may_be_file=True)
+FILES = Kind("FILE", _files, may_be_file=True, is_repeatable=True)
 PATH = Kind("FILE", os.fspath, may_be_file=True)
 FOLDER = Kind("FOLDER", os.fspath)
 REGION = Kind("W,E,S,N|FILE", _region, may_be_file=True)

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from kdbridge.catalog import Catalog
+from kdbridge.catalog.sources import Source
 from kdbridge.errors import InputError
+from kdbridge.files import PathLike
+from kdbridge.output.ground import STYLES, Ground
 from kdbridge.output.rasters import FORMATS, raster_format
 from kdbridge.output.style import FIGURE_FORMATS
 from kdbridge.settings import kinds
@@ -29,7 +32,28 @@ class Figures(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rasters(Figures):
+class Maps(Figures):
+    """Output."""
+
+    basemap: PathLike | None = setting(
+        None, kinds.PATH, "A georeferenced image to draw beneath. An elevation model becomes a hillshade."
+    )
+    basemap_style: str | None = setting(
+        None, kinds.choice(STYLES), "By default a hillshade for one band that is not of bytes."
+    )
+    overlay: Source | Sequence[Source] = setting(
+        (), kinds.FILES, "A layer of lines, polygons or points to draw above."
+    )
+    no_coastlines: bool = setting(False, kinds.FLAG, "Leave the coast off maps of Earth.")
+
+    def ground(self) -> Ground:
+        if self.basemap is None:
+            self.report_unused("without <<basemap>>", "basemap_style")
+        return Ground.opened(self.basemap, self.basemap_style, self.overlay, not self.no_coastlines)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rasters(Maps):
     """Output."""
 
     raster_format: str = setting(

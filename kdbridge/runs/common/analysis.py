@@ -10,13 +10,14 @@ from kdbridge import rbridge
 from kdbridge.catalog.sources import Source, is_path
 from kdbridge.errors import InputError, recording_warnings
 from kdbridge.files import recording_inputs
+from kdbridge.output.ground import Ground
 from kdbridge.record.citation import Citation, Sentences
 from kdbridge.record.provenance import Provenance, Summary
 from kdbridge.runs.common.outcome import Outcome
 from kdbridge.runs.common.result import Result
 from kdbridge.settings import kinds
 from kdbridge.settings.declare import Setting, Settings, declared
-from kdbridge.settings.output import OUTPUT
+from kdbridge.settings.output import OUTPUT, Maps
 from kdbridge.spelling import as_keyword, as_run_keywords, spell
 
 Keywords = ParamSpec("Keywords")
@@ -67,7 +68,10 @@ class Analysis:
                 settings.report_unused(
                     "without <<out>>", *(name for name in known if known[name].heading == OUTPUT)
                 )
+            ground = settings.ground() if isinstance(settings, Maps) else Ground()
             outcome = self.compute(Request(source, may_write), settings)
+            ground.require_on(outcome.planes)
+            outcome.ground = ground
         file_options = {key, *(name for name in known if known[name].kind.may_be_file)}
         provenance = Provenance.of(self.name, {key: source, **settings.values()}, file_options, opened, in_r)
         return Result._of(outcome, settings, provenance, warned, self.cite)

@@ -8,6 +8,8 @@ from typing import Any
 from kdbridge.catalog import Catalog
 from kdbridge.extras import Rows
 from kdbridge.geo.grid import Field
+from kdbridge.geo.plane import Plane
+from kdbridge.output.ground import Ground
 from kdbridge.output.tables import as_text
 
 
@@ -34,6 +36,14 @@ class Outcome:
     others: dict[str, Callable[[Path], object]] = field(default_factory=dict)
     for_files: Callable[[], None] | None = None
     failed: bool = False
+    ground: Ground = field(default_factory=Ground)
+
+    @property
+    def planes(self) -> list[Plane]:
+        """Those on which it draws maps."""
+        if comparison := self.objects.get("comparison"):
+            return [member.catalog.plane for member in comparison.members]
+        return [] if self.catalog is None else [self.catalog.plane]
 
     def add_table(self, name: str, rows: Rows, headings: Mapping[str, str], digits: int = 4) -> None:
         """In the summary and, unless it is empty, on the screen and as a file."""

@@ -1,5 +1,6 @@
 """What a run returns."""
 
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,12 +12,14 @@ from kdbridge.display import Shown
 from kdbridge.errors import listing, recording_warnings, require_choice, suggestion, warn
 from kdbridge.files import PathLike, record_input, recording_inputs, require_replaceable, staged
 from kdbridge.geo.grid import Field
+from kdbridge.output.fonts import settle_fonts
+from kdbridge.output.ground import drawn_on
 from kdbridge.output.rasters import raster_format, write_raster
 from kdbridge.output.style import save_figure
 from kdbridge.output.tables import as_json, plain, write_csv
 from kdbridge.progress import progress
 from kdbridge.record.citation import Citation
-from kdbridge.record.earlier_runs import LEFT_OVER, EarlierRun
+from kdbridge.record.earlier_runs import LEFT_OVER, REPORT, EarlierRun, is_report
 from kdbridge.record.provenance import SUMMARY, Provenance, Summary, checksum
 from kdbridge.runs.common.outcome import Advice, Outcome
 from kdbridge.settings.declare import Settings
@@ -110,7 +113,7 @@ class Result(Shown):
 
         One is drawn when it is first asked for, and written as you leave it.
         """
-        return _OnDemand(self._completed().figures, self._make)
+        return _OnDemand(self._completed().figures, self._draw)
 
     def cite(self) -> Citation:
         """A methods paragraph for this run, with the references that it used.
@@ -157,7 +160,33 @@ class Result(Shown):
                 document = provenance.document(self._outcome.summary, with_this_folder, target, checksums)
                 document["run"] |= {LEFT_OVER: left_over} if left_over else {}
                 (stage / SUMMARY).write_text(as_json(document), encoding="utf-8")
+        if is_report(target / REPORT):  # it tells of the run that has just been replaced
+            self._report(target, target / REPORT, False)
         return document
+
+    def report(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write one page about this run, to hand over, without the other files.
+
+        Parameters
+        ----------
+        path : path
+            The page, such as "report.html".
+        overwrite : bool
+            Also replace a file that is not a report.
+
+        Returns
+        -------
+        pathlib.Path
+            Where it was written.
+        """
+        with tempfile.TemporaryDirectory() as folder:
+            self.write(folder)
+            return self._report(Path(folder), path, overwrite)
+
+    def _report(self, folder: Path, path: PathLike, overwrite: bool) -> Path:
+        from kdbridge.runs import report  # which imports this module
+
+        return report(folder, path, overwrite=overwrite)
 
     def to_dataframe(self, table: str | None = None) -> "pandas.DataFrame":
         """One of `tables` as a DataFrame.
@@ -225,7 +254,7 @@ class Result(Shown):
     @contextmanager
     def _recording(self) -> Iterator[list[str]]:
         """Warnings that come after the run still belong in the summary that is written."""
-        with recording_warnings(self._warned) as warned, as_run_keywords():
+        with recording_warnings(self._warned) as warned, as_run_keywords(), drawn_on(self._outcome.ground):
             yield warned
 
     def _completed(self) -> Outcome:
@@ -240,6 +269,11 @@ class Result(Shown):
             with self._recording():
                 self._made[maker] = maker()
         return self._made[maker]
+
+    def _draw(self, drawer: Callable[[], "Figure"]) -> "Figure":
+        with self._recording():
+            settle_fonts(figure := self._make(drawer))
+        return figure
 
     def _write_files(self, folder: Path) -> None:
         settings, outcome = self.settings.values(), self._completed()

@@ -1,0 +1,1 @@
+"""One page about a stored run, made from its summary and the files beside it."""

@@ -1,0 +1,60 @@
+"""What a run took for granted: about its input, and in its method."""
+
+from collections.abc import Iterator
+
+from kdbridge.geo.sphere import lonlat_text
+from kdbridge.output.tables import shown
+from kdbridge.record.provenance import Summary
+
+_INDEPENDENT = "Each point is one independent event, and none is missing where it is buried or unmapped."
+_STEADY = "New vents follow the density of the old ones: the field neither moves nor changes its shape."
+_STATIONARY = "One variogram holds over the whole area."
+_OF_METHODS = {
+    "hazard": (_INDEPENDENT, _STEADY, "Vents open at a steady rate, each independently of the last."),
+    "draw": (_INDEPENDENT, _STEADY),
+    "pattern": (_INDEPENDENT, "Vents could have formed, and been found, anywhere in the window."),
+    "variogram": (_STATIONARY,),
+    "krige": (_STATIONARY,),
+    "crosscheck": (),
+}
+_AGE_ORIGINS = {"heading": "as their heading says", "given": "as given", "assumed": "which was ASSUMED"}
+
+
+def assumptions(summary: Summary) -> Iterator[str]:
+    parts = summary.get("sources") or summary.get("fields")
+    for own in parts or [summary] * ("catalog" in summary):
+        yield from (f"{own['name']}: {text}" if parts else text for text in _of_reading(own["catalog"]))
+    if window := summary.get("window"):
+        yield f"The window is a {window['kind']} of {shown(window['area_km2'])} km²."
+    if (rate := summary.get("rate")) and rate.get("span_myr"):
+        yield f"The record is complete: {rate['events']:,} events in {rate['span_myr']:.3g} million years."
+    if rate and rate.get("region_share", 1) != 1:
+        yield f"The region gets {rate['region_share']:.1%} of the whole field's rate."
+    yield from _OF_METHODS.get(summary["run"]["command"], (_INDEPENDENT,))
+
+
+def _of_reading(reading: Summary) -> Iterator[str]:
+    columns = "the columns {} and {}".format(*reading["columns"]) if reading["columns"] else "its geometry"
+    body = (
+        f", on {reading['body']}" + (", which was ASSUMED" * reading["body_assumed"])
+        if reading["body"]
+        else ""
+    )
+    yield f"The places in {reading['source']} are from {columns}, read as {reading['coordinates']}{body}."
+    if centre := reading.get("centre_lonlat"):
+        yield f"That makes the field {shown(reading['width_km'], 3)} km across, about {lonlat_text(*centre)}."
+    if reading.get("geometry") == "sphere":
+        yield f"Distances and areas are on a sphere with a radius of {reading['sphere_radius_km']:,.1f} km."
+    elif reading["scale_distortion"] is not None:
+        yield f"Distances are on a plane, which distorts them by up to {reading['scale_distortion']:.2%}."
+    if reading.get("age_units"):
+        origin = _AGE_ORIGINS[reading["age_units_from"]]
+        yield f"The ages in {reading['age']} are in {reading['age_units']}, {origin}."
+    if reading["weight"]:
+        yield f"The points are weighted by {reading['weight']}."
+    if conditions := reading.get("selection"):
+        yield f"Only rows with {' and '.join(conditions)} count."
+    for entry in reading["left_out"]:
+        yield f"Rows without {entry['lacking']} were left out: {entry['count']:,} of them."
+    if merged := reading.get("merged"):
+        yield f"{merged['vents']:,} vents were merged into {merged['events']:,} events."

@@ -1,0 +1,187 @@
+"""Each analysis's result in plain words. Summaries of release 0.1 lack some of the keys."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from kdbridge.errors import counted, listing
+from kdbridge.output.tables import shown
+from kdbridge.record.provenance import Summary
+
+Words = Iterator[str]
+_MOST_SPELT_OUT = 5
+
+
+def _map(summary: Summary) -> Words:
+    cluster, grid = summary["cluster"], summary["grid"]
+    share = f"{math.erf(cluster['sigma'] / math.sqrt(2)):.1%}"
+    if cluster["area_km2"]:
+        yield (
+            f"The {cluster['sigma']:g}σ cluster, the smallest area that holds {share} of the density, covers "
+            f"{shown(cluster['area_km2'])} km². It has {cluster['count']:,} of the "
+            f"{counted(summary['count'], 'point')}."
+        )
+    else:
+        reason = cluster.get("reason") or "the grid holds too little of it"
+        yield f"The cluster could not be measured: {reason}."
+    yield f"The greatest {grid['quantity']} on the map is {shown(grid['peak_per_km2'], 3)} {grid['unit']}."
+    yield "These figures have no interval. They depend on the model and on its bandwidth."
+
+
+def _hazard(summary: Summary) -> Words:
+    sites, rate = summary["sites"], summary["rate"]
+    level = summary.get("confidence") or summary["run"]["options"].get("confidence") or 0.9
+    years = f"{summary['years']:,.0f} years" if summary["years"] >= 10 else f"{summary['years']:g} years"
+    for site in sorted(sites, key=lambda site: -site["probability"])[:_MOST_SPELT_OUT]:
+        yield (
+            f"The probability that one or more vents open in “{site['name']}” ({shown(site['area_km2'], 3)} "
+            f"km²) within {years} is {_chance(site['probability'])}. {_interval(site, level)}"
+        )
+    if len(sites) > _MOST_SPELT_OUT:
+        yield f"Those are the highest of {len(sites):,} sites."
+    if not sites:
+        yield f"No site was given. The maps show the probability of a new vent within {years}."
+    origin = {"given": "as it was given, with no uncertainty", "model": "by the model's own integral"}
+    basis = (
+        origin.get(rate["source"])
+        or f"from their ages ({level:.0%} interval {_span(rate['interval_per_myr'])})"
+    )
+    yield f"Vents open in the whole field at {shown(rate['per_myr'], 3)} per million years, {basis}."
+
+
+def _chance(probability: float) -> str:
+    if not 1e-9 < probability < 0.1:
+        return shown(probability, 2) if probability < 0.99 else "over 0.99"
+    return f"{shown(probability, 2)}, or about 1 in {float(f'{1 / probability:.2g}'):,.0f}"
+
+
+def _interval(site: Summary, level: float) -> str:
+    if site.get("interval_method") == "weighted count":
+        return f"Its {level:.0%} interval is {_span(site['probability_interval'])}."
+    reason = site.get("interval_reason") or "the release that made this run gave none"
+    spread = site.get("probability_bootstrap_range")
+    instead = f" The bootstrap's range, which may miss the truth, is {_span(spread)}." if spread else ""
+    return f"It has no interval, because {reason}.{instead}"
+
+
+def _span(ends: Any) -> str:
+    return f"{shown(ends[0], 2)} to {shown(ends[1], 2)}"
+
+
+def _bandwidth(summary: Summary) -> Words:
+    for row in summary["bandwidths"][:_MOST_SPELT_OUT]:
+        azimuth = row.get("azimuth_true_deg") or row["azimuth_deg"]
+        yield (
+            f"By {row['name']}, the kernel has deviations of {shown(row['major_sd_km'], 3)} and "
+            f"{shown(row['minor_sd_km'], 3)} km, with its long axis at an azimuth of {round(azimuth)}°."
+        )
+
+
+def _compare(summary: Summary) -> Words:
+    for own in summary["fields"][: 2 * _MOST_SPELT_OUT]:
+        found = f"a {summary['sigma']:g}σ cluster of {shown(own.get('area_km2'))} km²"
+        found = found if own.get("area_km2") else "no cluster that could be measured"
+        yield f"“{own['name']}” has {counted(own['count'], 'point')} and {found}."
+    for step in summary["migration"][:_MOST_SPELT_OUT]:
+        yield (
+            f"The centre of “{step['to']}” is {step['distance_km']:.3g} km from that of “{step['from']}”, "
+            f"on a bearing of {step['bearing_deg']:.0f}°."
+        )
+    if test := summary["test"]:
+        yield f"By the two-sample test, {test['verdict']} (p = {test['p_value']:.2g})."
+
+
+def _pattern(summary: Summary) -> Words:
+    tests = {
+        "clark_evans": "the distances between neighbours",
+        "hopkins": "Hopkins F",
+        "ripley": "Ripley's K",
+    }
+    for key, name in tests.items():
+        yield f"By {name}, the pattern is {summary[key]['verdict']} (p = {summary[key]['p_value']:.2g})."
+    clusters = summary["clusters"]
+    yield (
+        f"At a distance of {clusters['distance_km']:.3g} km, the points fall into "
+        f"{counted(len(clusters['sizes']), 'cluster')}, of {listing(clusters['sizes'])}."
+    )
+    if "alignments" in summary:
+        found = [f"{row['azimuth_deg']:.0f}° (p = {row['p_value']:.2g})" for row in summary["alignments"]]
+        yield (
+            f"They line up at {' and '.join(found)} from true north."
+            if found
+            else "No alignment is significant."
+        )
+
+
+def _score(summary: Summary) -> Words:
+    for key, what in (("leave_one_out", "a vent that it has not seen"), ("forecast", "the younger vents")):
+        best, *rest = summary[key] or [{}]
+        if best.get("gain_nats") is not None:
+            ties = [row["model"] for row in rest if row["verdict"].startswith("cannot")]
+            yield (
+                f"The model that best places {what} is {best['model']}. It gains {best['gain_nats']:.2f} ± "
+                f"{best['gain_se_nats']:.2f} nats a vent over an even spread, so its density there is "
+                f"{shown(math.exp(best['gain_nats']), 2)} times as high."
+                + (f" These cannot be told from it: {listing(ties)}." if ties else "")
+            )
+
+
+def _draw(summary: Summary) -> Words:
+    drawn = summary["drawn"]
+    yield f"vents.csv has {counted(drawn['count'], 'vent')}, drawn with the seed {drawn['seed']}."
+    if drawn["region_share"] < 1:
+        yield f"They are confined to a region that holds {drawn['region_share']:.1%} of the density."
+
+
+def _variogram(summary: Summary) -> Words:
+    model = summary["model"]
+    name = f"the logarithm of {summary['value']}" if summary["transform"] == "log" else summary["value"]
+    how = "as fitted" if model["fitted"] else "as given"
+    yield f"The variogram of {name} at {counted(summary['count'], 'station')} is {model['variogram']}, {how}."
+    if check := summary.get("cauchy_schwarz"):
+        yield f"The joint model of the two variables is {'valid' if check['passed'] else 'NOT valid'}."
+
+
+def _krige(summary: Summary) -> Words:
+    name = summary["value"]
+    if grid := summary.get("grid"):
+        yield f"On the map, {name} runs from {shown(grid['value_min'])} to {shown(grid['value_max'])}."
+    for site in summary["sites"][:_MOST_SPELT_OUT]:
+        if site["value"] is None:
+            yield f"At “{site['name']}” there is no estimate."
+            continue
+        ends = [site["estimate"] + side * 1.645 * math.sqrt(max(site["variance"], 0)) for side in (-1, 1)]
+        low, high = (shown(math.exp(end) if summary["transform"] == "log" else end, 3) for end in ends)
+        yield (
+            f"At “{site['name']}”, {name} is estimated as {shown(site['value'])}. If the variogram is right "
+            f"and the errors are normal, its 90% interval is {low} to {high}."
+        )
+    for own in summary.get("polygons", [])[:_MOST_SPELT_OUT]:
+        yield f"The mean over “{own['name']}” is {shown(own['mean'])}."
+    if mapped := (summary.get("cross_validation") or {}).get("as_mapped"):
+        judged = (
+            "about right" if mapped["smse_acceptable"] else "NOT borne out, and so neither are the intervals"
+        )
+        yield (
+            f"At stations that were left out, the squared error was {shown(mapped['relative_mse'], 2)} of "
+            f"the values' variance. The kriging variances are {judged}."
+        )
+    yield from _variogram(summary)
+
+
+def _crosscheck(summary: Summary) -> Words:
+    yield summary.get("verdict") or f"A suite of {counted(len(summary['exported']), 'input')} was exported."
+
+
+FINDINGS: dict[str, tuple[str, Callable[[Summary], Words]]] = {
+    "map": ("Where the vents cluster", _map),
+    "hazard": ("The probability of a new vent", _hazard),
+    "bandwidth": ("The kernel's size and shape", _bandwidth),
+    "compare": ("Volcanic fields compared", _compare),
+    "pattern": ("Whether the vents cluster", _pattern),
+    "score": ("Which model forecasts best", _score),
+    "draw": ("Vents drawn at random", _draw),
+    "variogram": ("How values vary with distance", _variogram),
+    "krige": ("Values between the stations", _krige),
+    "crosscheck": ("A port of a bandwidth selector, checked", _crosscheck),
+}
