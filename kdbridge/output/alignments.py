@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kdbridge.output.maps import draw_outline, draw_points
+from kdbridge.output.maps import draw_outline
+from kdbridge.output.markers import draw_points
 from kdbridge.output.style import COLOURS, axes_or_new, new_figure
 from kdbridge.output.views import FLAT
 from kdbridge.pattern.alignments import BIN_DEG, Alignments
@@ -35,6 +36,8 @@ def plot_rose(alignments: Alignments) -> "Figure":
     >>> result = kb.run("pattern", "yucca_vents.csv", crs="EPSG:26911", simulations=39, alignments=True)
     >>> figure = plot_rose(result.objects["alignments"])
     """
+    from matplotlib.ticker import MaxNLocator
+
     figure, rows = new_figure(5.4, 5.8), alignments.bins * 2
     ax = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
     angles, width = np.radians(np.arange(len(rows)) * BIN_DEG), np.radians(BIN_DEG)
@@ -66,8 +69,11 @@ def plot_rose(alignments: Alignments) -> "Figure":
     ax.set_thetagrids(range(0, 360, 30), ["N", *(f"{angle}°" for angle in range(30, 360, 30))])
     ax.set_rlabel_position(90 + (alignments.directions[0]["azimuth_deg"] if alignments.directions else 15))
     ax.tick_params(labelsize=8)
-    ax.locator_params("y", nbins=4)
-    ax.grid(color="0.9")
+    ax.set_yticks(
+        [tick for tick in MaxNLocator(4).tick_values(*ax.get_ylim()) if 0 < tick < ax.get_ylim()[1]]
+    )
+    ax.grid(color="0.5", alpha=0.25)
+    ax.set_axisbelow(False)
     if alignments.limit_km:
         ax.set_title(f"Pairs within {alignments.limit_km:.3g} km", size=11)
     figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)

@@ -9,7 +9,8 @@ from kdbridge.geo.coastlines import coastlines_over
 from kdbridge.geo.grid import bounds_of
 from kdbridge.output.furniture import degree_label
 from kdbridge.output.ground import current_ground
-from kdbridge.output.maps import add_colorbar, draw_field, draw_points, map_panels, plot_map
+from kdbridge.output.maps import add_colorbar, draw_field, map_panels, plot_map
+from kdbridge.output.markers import draw_points
 from kdbridge.output.style import COLOURS, axes_or_new, halo, label_points, literal, new_figure, series_style
 from kdbridge.output.views import FLAT
 from kdbridge.pattern import Comparison, published

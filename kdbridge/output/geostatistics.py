@@ -10,7 +10,8 @@ from kdbridge.geo.grid import Field
 from kdbridge.geostat import Coregionalisation, Samples, Variogram
 from kdbridge.geostat.empirical import SampleVariogram
 from kdbridge.geostat.validation import CrossValidation
-from kdbridge.output.maps import draw_contours, draw_field, draw_points, map_panels
+from kdbridge.output.maps import draw_contours, draw_field, map_panels
+from kdbridge.output.markers import draw_points
 from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, series_style
 
 if TYPE_CHECKING:

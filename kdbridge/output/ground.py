@@ -82,11 +82,12 @@ class Ground:
         return self.basemap is not None and not _misfit(self.basemap, plane)
 
     def draw(self, sheet: Sheet, *, on_dark: bool, must_show: bool) -> None:
+        colour = "0.8" if on_dark else "0.55"
         if self.basemap and self.has_basemap_for(sheet.plane):
             self._draw_basemap(self.basemap, sheet, must_show)
-            on_dark = False
+            colour = "#1B4965"
         if self.has_coast and sheet.plane.crs and sheet.plane.body == EARTH:
-            _draw_coast(sheet, "0.8" if on_dark else "#1B4965")
+            _draw_coast(sheet, colour)
         for number, overlay in enumerate(self.overlays):
             if not _misfit(overlay, sheet.plane):
                 _draw_overlay(overlay, sheet, _OVERLAY_COLOURS[number % len(_OVERLAY_COLOURS)], must_show)

@@ -13,10 +13,10 @@ from kdbridge.output.maps import (
     add_colorbar,
     draw_contours,
     draw_field,
-    draw_points,
     draw_views,
     map_panels,
 )
+from kdbridge.output.markers import draw_points
 from kdbridge.output.multiscale import plot_parts
 from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, panels, series_style
 from kdbridge.output.views import FLAT, View, view_of

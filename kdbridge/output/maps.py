@@ -17,6 +17,7 @@ from kdbridge.geo.polygons import Polygon
 from kdbridge.output.fonts import settle_fonts
 from kdbridge.output.furniture import kernel_inset
 from kdbridge.output.ground import Ground, current_ground, drawn_on
+from kdbridge.output.markers import draw_points
 from kdbridge.output.style import axes_or_new, halo, literal, new_axes, panels
 from kdbridge.output.views import FLAT, View, polar_views, view_of
 from kdbridge.units import Array
@@ -26,8 +27,7 @@ if TYPE_CHECKING:
 
 SCALES = ("linear", "log")
 _MOST_PIXELS = 1500  # along a side; more cannot be seen
-_LOG_DECADES = 4
-_FEW_POINTS, _PATCH_PT, _MOST_COVERED = 150, 8.0, 0.12
+_LOG_DECADES, _MANY_RINGS = 4, 60
 
 
 def plot_map(
@@ -222,7 +222,9 @@ def draw_contours(ax: Any, field: Field, labels: dict[float, str], avoid: Array)
     if not (inside := sorted(level for level in labels if np.nanmin(values) < level < np.nanmax(values))):
         return
     lines = ax.contour(x, y, values, levels=inside, colors="white", linewidths=0.8, linestyles="solid")
-    if any(image.get_gid() == "basemap" for image in ax.images):
+    if sum(map(len, lines.allsegs)) > _MANY_RINGS:  # which would cover the values
+        lines.set_linewidth(0.3)
+    elif any(image.get_gid() == "basemap" for image in ax.images):
         lines.set_path_effects(halo("0.2", 1.6))
     corners = np.array([[x[0], y[0]], [x[-1], y[-1]]])
     avoid = avoid[np.isfinite(avoid[:, 0])]
@@ -248,61 +250,6 @@ def draw_contours(ax: Any, field: Field, labels: dict[float, str], avoid: Array)
                 zorder=4,
                 clip_on=True,
             )
-
-
-def draw_points(ax: Any, catalog: Catalog, view: View = FLAT, *, legend: bool = True) -> None:
-    """Marker area is in proportion to weight, above a least size that keeps every point visible."""
-    size = float(np.clip(1400 / len(catalog), 0.6, 16))
-    style = {"facecolor": "white", "edgecolor": "black", "linewidth": 0.5 if size > 4 else 0.1}
-    sizes: Any = size
-    has_points = catalog.lines is None or not catalog.lines.event_lengths.all()
-    if catalog.weights is not None and np.ptp(catalog.weights) and has_points:
-        per_weight = 7 * size / catalog.weights.max()
-        sizes = np.maximum(catalog.weights * per_weight, size / 6)
-        keys = [float(f"{catalog.weights.max() * share:.1g}") for share in (1, 0.3, 0.05)]
-        handles = [ax.scatter([], [], key * per_weight, label=f"{key:g}", **style) for key in keys]
-        heading = literal(catalog.reading.get("weight") or "Weight", 18)
-        if legend:
-            ax.legend(
-                handles=handles,
-                title=heading,
-                loc="upper right",
-                fontsize=8,
-                title_fontsize=8,
-                edgecolor="none",
-            )
-    points = view.points(catalog.points)
-    if catalog.lines is not None:
-        is_point = catalog.lines.event_lengths == 0
-        points, sizes = points[is_point], np.broadcast_to(sizes, len(catalog))[is_point]
-        width = float(np.clip(12 / math.sqrt(len(catalog)), 0.3, 1.2))
-        ax.plot(
-            *view.strokes(catalog.lines).T,
-            color="white",
-            linewidth=width,
-            path_effects=halo("black", 1.9 * width),
-            zorder=3,
-        )
-    sizes = np.broadcast_to(sizes, len(points))
-    drawn = _uncrowded(ax, points, sizes) if len(points) > _FEW_POINTS else np.full(len(points), True)
-    ax.scatter(*points[drawn].T, sizes[drawn], zorder=3, rasterized=len(catalog) > 5000, gid="vents", **style)
-    if legend and not drawn.all():
-        note = "Where points crowd, only some are drawn"
-        ax.text(0.5, 0.995, note, transform=ax.transAxes, size=6, ha="center", va="top", path_effects=halo())
-
-
-def _uncrowded(ax: Any, points: Array, sizes: Array) -> Array:
-    """Which markers to draw, from the largest down, so that they leave most of each patch clear."""
-    sides = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
-    km_a_point = (sides / (72 * ax.figure.get_size_inches() * ax.get_position().size)).max()
-    patches = np.nan_to_num(points // (_PATCH_PT * km_a_point), posinf=0, neginf=0) @ (1, 1e6)
-    # The last key shuffles the rows, which are often in order of place.
-    order = np.lexsort([np.arange(len(points)) * 0.618034 % 1, -sizes, patches])
-    before = np.cumsum(sizes[order]) - sizes[order]
-    before -= before[np.searchsorted(patches[order], patches[order])]
-    drawn = np.isnan(points[:, 0])
-    drawn[order[before < _MOST_COVERED * _PATCH_PT**2]] = True
-    return drawn
 
 
 def draw_outline(ax: Any, polygon: Polygon, view: View = FLAT, **style: Any) -> None:

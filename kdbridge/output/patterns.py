@@ -130,9 +130,13 @@ def plot_clusters(pattern: Pattern, clusters: Clusters, *, ax: "Axes | None" = N
     if not view.is_world:
         draw_outline(ax, window, color="0.3", linestyle="--")
         ax.lines[0].set_label(f"Window ({pattern.window.kind})")
-    area = float(np.clip(3000 / len(points), 2, 32))
+    area = float(np.clip(12_000 / len(points), 3, 32))
     for label, size in enumerate(clusters.sizes[:_MOST_IN_LEGEND], 1):
-        style = {"color": _colour(label), "marker": _MARKERS[(label - 1) % len(_MARKERS)], "linewidth": 0.3}
+        style = {
+            "color": _colour(label),
+            "marker": _MARKERS[(label - 1) % len(_MARKERS)],
+            "linewidth": area / 100,
+        }
         ax.scatter(
             *points[clusters.labels == label].T,
             area,
@@ -152,7 +156,8 @@ def plot_clusters(pattern: Pattern, clusters: Clusters, *, ax: "Axes | None" = N
         west, south, east, north = view.bounds
     ax.set(xlim=(west, east), ylim=(south, north))
     view.frame(ax, plane, "0.3")
-    ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside right center", frameon=False, fontsize=9)
+    style = {"frameon": False, "fontsize": 9, "markerscale": (32 / area) ** 0.5}
+    ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside right center", **style)
     return ax
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap
-from kdbridge.output.maps import add_colorbar, draw_field, draw_points, map_panels
+from kdbridge.output.maps import add_colorbar, draw_field, map_panels
+from kdbridge.output.markers import draw_points
 from kdbridge.output.views import view_of
 
 

@@ -113,7 +113,7 @@ def run_pattern(request: Request, settings: PatternSettings) -> Outcome:
     summary["clusters"] = {key: getattr(clusters, key) for key in ("distance_km", "sizes", "next_merge_km")}
     evans, hopkins, ripley = pattern.clark_evans, pattern.hopkins, pattern.ripley
     donnelly = "" if evans["ratio_donnelly"] is None else f", or {evans['ratio_donnelly']:.3f} by Donnelly"
-    later = f"; the next merge is at {clusters.next_merge_km:.3g} km" if clusters.next_merge_km else ""
+    later = f"; the next merge is at {shown(clusters.next_merge_km, 3)} km" if clusters.next_merge_km else ""
     lines = [
         *catalog_lines(catalog),
         line("Window", f"{window.kind} of {shown(window.area_km2)} km², with {len(inside):,} points"),
@@ -122,8 +122,8 @@ def run_pattern(request: Request, settings: PatternSettings) -> Outcome:
             f"{evans['ratio']:.3f}{donnelly}: {_verdict(evans)}",
         ),
         line("Hopkins F", f"{hopkins['f']:.3g} ± {hopkins['f_sd']:.2g}: {_verdict(hopkins)}"),
-        line("Ripley's L", f"out to {ripley['radius_km'][-1]:.3g} km: {_verdict(ripley)}"),
-        line("Clusters", f"of {listing(clusters.sizes)} at {clusters.distance_km:.3g} km{later}"),
+        line("Ripley's L", f"out to {shown(ripley['radius_km'][-1], 3)} km: {_verdict(ripley)}"),
+        line("Clusters", f"of {listing(clusters.sizes)} at {shown(clusters.distance_km, 3)} km{later}"),
         f"p-values are ranks among {pattern.simulations} random patterns (seed {pattern.seed}), "
         "which limits how small they get.",
     ]

@@ -84,8 +84,8 @@ def _compare(summary: Summary) -> Words:
         yield f"“{own['name']}” has {counted(own['count'], 'point')} and {found}."
     for step in summary["migration"][:_MOST_SPELT_OUT]:
         yield (
-            f"The centre of “{step['to']}” is {step['distance_km']:.3g} km from that of “{step['from']}”, "
-            f"on a bearing of {step['bearing_deg']:.0f}°."
+            f"The centre of “{step['to']}” is {shown(step['distance_km'], 3)} km from that of "
+            f"“{step['from']}”, on a bearing of {step['bearing_deg']:.0f}°."
         )
     if test := summary["test"]:
         yield f"By the two-sample test, {test['verdict']} (p = {test['p_value']:.2g})."
@@ -101,7 +101,7 @@ def _pattern(summary: Summary) -> Words:
         yield f"By {name}, the pattern is {summary[key]['verdict']} (p = {summary[key]['p_value']:.2g})."
     clusters = summary["clusters"]
     yield (
-        f"At a distance of {clusters['distance_km']:.3g} km, the points fall into "
+        f"At a distance of {shown(clusters['distance_km'], 3)} km, the points fall into "
         f"{counted(len(clusters['sizes']), 'cluster')}, of {listing(clusters['sizes'])}."
     )
     if "alignments" in summary:

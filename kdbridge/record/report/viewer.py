@@ -22,9 +22,10 @@ from kdbridge.geo.geometry import bounds_of
 from kdbridge.geo.globe import Globe
 from kdbridge.geo.grid import Grid
 from kdbridge.geo.plane import Plane
+from kdbridge.output.tables import shown
 from kdbridge.output.views import FLAT
 from kdbridge.record.report.stored import StoredRun
-from kdbridge.units import Array
+from kdbridge.units import Array, area_km2
 
 _LABELS = {
     "probability": "Probability",
@@ -125,9 +126,7 @@ def _rasters(run: StoredRun, paths: list[Path]) -> tuple[Frame, list[dict[str, A
         if stem == "density":
             label = f"{summary['grid']['quantity'].capitalize()}, {summary['grid']['unit']}"
         elif stem.startswith("probability"):
-            label += (
-                f", in {run.options['site_area']}{' km²' * (not isinstance(run.options['site_area'], str))}"
-            )
+            label += f", in {shown(area_km2(run.options['site_area'], '<<site_area>>'))} km²"
         elif stem == "estimate":
             label += f" of {summary['value']}"
         is_spiky = (
