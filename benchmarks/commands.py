@@ -13,7 +13,7 @@ def run():
         vents, sites = write_points(Path(folder, "vents.csv"), clustered(10_000)), Path(folder, "sites.csv")
         write_points(sites, clustered(10_000) + np.random.default_rng(1).normal(0, 20, (10_000, 2)))
 
-        def seconds(name, *more, repeats=2):
+        def seconds(name, *more, repeats=1):
             return min(command(name, vents, "--units", "km", *more)[0] for _ in range(repeats))
 
         mapping = seconds("map", "--engine", "native", repeats=3)
@@ -22,7 +22,8 @@ def run():
             ("`score` with its default models", 10, "score"),
             ("`pattern` with its default tests", 40, "pattern"),
         ):
-            own = seconds(name, *more, *([] if name == "pattern" else ["--engine", "native"]))
+            engine = [] if name == "pattern" else ["--engine", "native"]
+            own = seconds(name, *more, *engine, repeats=3 if name == "hazard" else 1)
             detail = f"{own:.3g} s against {mapping:.3g} s"
             report(f"{what}, over `map --engine native`", own / mapping, most=most, detail=detail)
         _small_map(folder)

@@ -1,4 +1,4 @@
-"""The multiscale model's gain over SAMSE, in ten folds, all refitted: python benchmarks/forecasts.py"""
+"""Each model's gain over SAMSE, in ten folds, all refitted: python benchmarks/forecasts.py"""
 
 import warnings
 
@@ -17,32 +17,40 @@ CATALOGUES = {
 }
 
 
+CHOICES = {
+    "multiscale": ("multiscale", "samse"),
+    "adaptive": ("adaptive", "samse"),
+    "cauchy": ("cauchy", "samse"),
+    "scv": ("gaussian", "scv"),
+    "samse-symmetric": ("gaussian", "samse-symmetric"),
+    "normal": ("gaussian", "normal"),
+}
+
+
 def gains(points, seed):
-    """At each vent. Vents at one place share a fold."""
+    """For each choice, at each vent. Vents at one place share a fold."""
     _, place = np.unique(points.round(6), axis=0, return_inverse=True)
-    folds, found = (
-        (np.random.default_rng(seed).permutation(place.max() + 1) % 10)[place],
-        np.empty(len(points)),
-    )
+    folds = (np.random.default_rng(seed).permutation(place.max() + 1) % 10)[place]
+    found = np.empty((len(CHOICES), len(points)))
     for unseen in (folds == fold for fold in range(10)):
-        mixed, single = (
-            kb.Recipe(model, selection={"engine": "native"}).fit(points[~unseen]).log_at(points[unseen])
-            for model in ("multiscale", "gaussian")
+        usual, *others = (
+            kb.Recipe(model, selection={"engine": "native", "selector": selector})
+            .fit(points[~unseen])
+            .log_at(points[unseen])
+            for model, selector in (("gaussian", "samse"), *CHOICES.values())
         )
-        found[unseen] = mixed - single
+        found[:, unseen] = others - usual
     return found
 
 
-def show(name, count, values):
-    print(
-        f"| {name} | {count:,} | {values.mean():.2f} ± {values.std(ddof=1) / np.sqrt(len(values)):.2f} |",
-        flush=True,
-    )
+def show(name, count, rows):
+    cells = (f"{round(row.mean(), 2) + 0.0:.2f} ± {row.std(ddof=1) / np.sqrt(len(row)):.2f}" for row in rows)
+    print(f"| {name} | {count:,} | {' | '.join(cells)} |".replace("-", "−"), flush=True)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print("| Catalogue | Vents | Gain, nats per vent |\n|---|---|---|")
+    print(f"| Catalogue | Vents | `{'` | `'.join(CHOICES)}` |\n|{'---|' * (2 + len(CHOICES))}")
     for name, (file, where) in CATALOGUES.items():
         points = kb.read_catalog(SHARED / file, **where).points
         show(name, len(points), np.mean([gains(points, seed) for seed in range(5)], axis=0))
@@ -50,4 +58,4 @@ if __name__ == "__main__":
         samples = np.random.default_rng(count).multivariate_normal(
             [0, 0], [[400, 100], [100, 100]], (20, count)
         )
-        show("One normal, 20 samples", count, np.array([gains(points, 0).mean() for points in samples]))
+        show("One normal, 20 samples", count, np.transpose([gains(own, 0).mean(axis=1) for own in samples]))

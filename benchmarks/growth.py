@@ -1,7 +1,6 @@
 """Growth with the number of points."""
 
 import itertools
-import os
 import tempfile
 from pathlib import Path
 
@@ -29,20 +28,19 @@ RUNS = (
     "bandwidth --engine native",
     "hazard --engine native --rate 10 --site 0,0",
     "draw --engine native --count 100000",
-    "score --engine native",
-    "pattern",
-    "pattern --alignments",
+    "pattern --simulations 39",
+    "pattern --simulations 39 --alignments --radii 5",
     "compare --engine native --group half",
     "variogram --value rain",
     "krige --value rain --neighbors 32",
+    "score --engine native",
 )
 
 
 def run():
-    """KDBRIDGE_ONLY keeps the commands that have that text."""
     with tempfile.TemporaryDirectory() as folder:
         files = [_catalogue(Path(folder, f"{count}.csv"), count) for count in COUNTS]
-        for words in (words for words in RUNS if os.environ.get("KDBRIDGE_ONLY", "") in words):
+        for words in RUNS:
             name, *more = words.split()
             where = "--x lon --y lat --body venus" if "--sphere" in more else "--x x --y y --units km"
             _row(words, [command(name, file, *where.split(), *more, may_refuse=True) for file in files])

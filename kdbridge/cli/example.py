@@ -9,6 +9,7 @@ from kdbridge.files import bundled, staged
 
 _EXAMPLES = {
     "yucca": ("yucca_vents.csv", "Connor and Hill (1995), Table 1", "map {} --crs EPSG:26911"),
+    "spreadsheet": ("yucca_vents.xlsx", "Connor and Hill (1995), Table 1", "map {} --crs EPSG:26911"),
     "nevada": (
         "nevada_precipitation.csv",
         "Hevesi (1990), Table I.1",
@@ -21,7 +22,7 @@ _EXAMPLES = {
 @click.argument("name", type=click.Choice(list(_EXAMPLES)), default="yucca")
 @click.option("--out", metavar="FOLDER", default=".", help="Where to put it.  [default: here]")
 def command(name: str, out: str) -> None:
-    """Copy out a bundled catalogue to try: vents near Yucca Mountain, or rain gauges in Nevada."""
+    """Copy out a catalogue to try: vents near Yucca Mountain, as text or a spreadsheet, or rain gauges."""
     file, credit, use = _EXAMPLES[name]
     content, target = (bundled("examples") / file).read_bytes(), Path(out, file)
     if target.is_file() and target.read_bytes() != content:

@@ -18,6 +18,7 @@ from kdbridge.errors import InputError, warn
 from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array
 
+_FEW_NEIGHBOURS = 24
 _SMALLEST_AREA_KM2 = 1.0  # the paper's floor, which keeps the rate finite at a vent
 
 
@@ -95,11 +96,17 @@ class NearestKernel(NeighbourModel):
         values = np.empty(len(points))
         for rows, kept, squared, reach in self._nearest(points, self.neighbors + skipped):
             np.maximum(np.subtract(reach[:, None], squared, out=squared), 0, out=squared)
-            values[rows] = (squared @ self._shares[kept] / reach - skipped * self._shares[0]) / reach
+            sums = np.einsum("ij,ij->i", squared, np.broadcast_to(self._shares[kept], squared.shape))
+            values[rows] = (sums / reach - skipped * self._shares[0]) / reach
         return np.maximum(values, 0) * 2 / math.pi / self._integral
 
     def _nearest(self, points: Array, m: int) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """As `blocks`, with the m-th least squared distance. For many neighbours a tree is far slower."""
+        """As `blocks`, with the m-th least squared distance. A tree is quicker only for few neighbours."""
+        if m <= _FEW_NEIGHBOURS:
+            for rows in np.array_split(np.arange(len(points)), len(points) // 50_000 + 1):
+                distances, kept = self._tree.query(points[rows], m)
+                yield rows, kept, distances**2, np.maximum(distances[:, -1] ** 2, 1e-200)
+            return
 
         def keep(kept: Array, nearest: Array, farthest: Array) -> Array:
             return nearest <= np.partition(farthest, m - 1)[m - 1]

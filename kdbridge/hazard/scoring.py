@@ -222,7 +222,7 @@ def _ranking(results: Mapping[str, Array | str], area_km2: float, places: Array)
             continue
         row |= {
             "log_likelihood": float(own.sum()),
-            "gain_nats": round(float(own.mean() + math.log(area_km2)), 12),
+            "gain_nats": round(float(own.mean() + math.log(area_km2)), 12) + 0.0,
         }
         row |= {"gain_se_nats": round(standard_error(own), 12), "verdict": "best"}
         if name != order[0]:

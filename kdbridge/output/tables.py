@@ -70,6 +70,12 @@ def shown(value: Any, digits: int = 4) -> str:
     return "–" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
 
 
+def span(ends: Any, digits: int = 3) -> str:
+    """An interval of a probability or a rate. A lower end that is nothing beside the upper is 0."""
+    low, high = ends
+    return f"{shown(0.0 if low < 1e-9 * high else low, digits)} to {shown(high, digits)}"
+
+
 def as_text(rows: Rows, headings: Mapping[str, str], digits: int = 4) -> str:
     """Aligned columns, for the keys of `headings`: text to the left and numbers to the right."""
     columns = []

@@ -208,6 +208,10 @@ CORRECTIONS: dict[str, tuple[Callable[[Replayed], bool], str]] = {
         "A merged cell now holds for every row that it spans.",
     ),
     "utm-zones": (lambda run: run.warns("puts the points in UTM"), "A column of UTM zones is now obeyed."),
+    "lines": (
+        lambda run: any(catalog.get("shapes") for catalog in run.catalogs),
+        "Each segment of a GMT file is now one line, and not a vent at each vertex.",
+    ),
     "two-sample-test": (
         lambda run: run.differs(r"^test\.") and not run.differs("count|matrix"),
         "The two-sample test now bins as asked, says whether it did, and uses exact gradients for large "

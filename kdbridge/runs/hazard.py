@@ -11,7 +11,7 @@ from kdbridge.hazard import Hazard, Site, assess, bootstrap, sweep
 from kdbridge.hazard.sites import require_inside
 from kdbridge.output import hazards
 from kdbridge.output.maps import map_axes
-from kdbridge.output.tables import as_text, shown
+from kdbridge.output.tables import as_text, shown, span
 from kdbridge.record.hazard_methods import hazard_methods
 from kdbridge.runs.common.analysis import Request, analysis
 from kdbridge.runs.common.lines import catalog_lines, line, model_lines, parts_figure
@@ -104,7 +104,7 @@ def _rate_lines(hazard: Hazard, confidence: float) -> list[str]:
         until = f", until {rate.youngest_ma:g} Ma" if rate.youngest_ma else ""
         origin = (
             f"{rate.events} events in {rate.span_myr:.3g} Myr{until}; {confidence:.0%} interval "
-            f"{_span(rate.interval_per_myr)}"
+            f"{span(rate.interval_per_myr)}"
         )
     text = f"{shown(rate.per_myr, 3)} per Myr ({origin})"
     if (share := rate.share_for(hazard.model)) != 1:
@@ -195,7 +195,7 @@ def _add_bootstrap(
     if result.cluster_area_interval_km2:
         mapped = shown(outcome.summary["cluster"]["area_km2"])
         text += (
-            f"; 2σ area {_span(result.cluster_area_interval_km2)} km² unsmoothed ({result.confidence:.0%}), "
+            f"; 2σ area {span(result.cluster_area_interval_km2)} km² unsmoothed ({result.confidence:.0%}), "
             f"{mapped} as mapped"
         )
     outcome.lines.append(line("Bootstrap", text))
@@ -220,7 +220,7 @@ def _add_sites(outcome: Outcome, hazard: Hazard, confidence: float) -> None:
         "probability_bootstrap_range": "Bootstrap range",
     }
     spans |= {key: text for key, text in others.items() if key in first}
-    printed = [site | {key: _span(site[key]) for key in spans} for site in hazard.sites]
+    printed = [site | {key: span(site[key]) for key in spans} for site in hazard.sites]
     outcome.lines.append(as_text(printed, headings | spans, digits=3))
     if "sources" in first:
         shares = [
@@ -254,7 +254,3 @@ def _add_sweep(outcome: Outcome, rows: list[dict[str, Any]]) -> None:
     outcome.summary["sweep"], outcome.tables["sweep"] = rows, flat
     outcome.figures["sweep"] = lambda: hazards.plot_sweep(rows)
     outcome.lines += ["", as_text(flat, {key: key for key in flat[0]}, digits=3)]
-
-
-def _span(interval: Any) -> str:
-    return f"{shown(interval[0], 3)} to {shown(interval[1], 3)}"

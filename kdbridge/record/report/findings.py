@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 from kdbridge.errors import counted, listing
-from kdbridge.output.tables import shown
+from kdbridge.output.tables import shown, span
 from kdbridge.record.provenance import Summary
 
 Words = Iterator[str]
@@ -44,7 +43,7 @@ def _hazard(summary: Summary) -> Words:
     origin = {"given": "as it was given, with no uncertainty", "model": "by the model's own integral"}
     basis = (
         origin.get(rate["source"])
-        or f"from their ages ({level:.0%} interval {_span(rate['interval_per_myr'])})"
+        or f"from their ages ({level:.0%} interval {span(rate['interval_per_myr'], 2)})"
     )
     yield f"Vents open in the whole field at {shown(rate['per_myr'], 3)} per million years, {basis}."
 
@@ -57,15 +56,11 @@ def _chance(probability: float) -> str:
 
 def _interval(site: Summary, level: float) -> str:
     if site.get("interval_method") == "weighted count":
-        return f"Its {level:.0%} interval is {_span(site['probability_interval'])}."
+        return f"Its {level:.0%} interval is {span(site['probability_interval'], 2)}."
     reason = site.get("interval_reason") or "the release that made this run gave none"
     spread = site.get("probability_bootstrap_range")
-    instead = f" The bootstrap's range, which may miss the truth, is {_span(spread)}." if spread else ""
+    instead = f" The bootstrap's range, which may miss the truth, is {span(spread, 2)}." if spread else ""
     return f"It has no interval, because {reason}.{instead}"
-
-
-def _span(ends: Any) -> str:
-    return f"{shown(ends[0], 2)} to {shown(ends[1], 2)}"
 
 
 def _bandwidth(summary: Summary) -> Words:
@@ -116,7 +111,9 @@ def _pattern(summary: Summary) -> Words:
 def _score(summary: Summary) -> Words:
     for key, what in (("leave_one_out", "a vent that it has not seen"), ("forecast", "the younger vents")):
         best, *rest = summary[key] or [{}]
-        if best.get("gain_nats") is not None:
+        if best.get("model") == "uniform":
+            yield f"No model places {what} better than an even spread does."
+        elif best.get("gain_nats") is not None:
             ties = [row["model"] for row in rest if row["verdict"].startswith("cannot")]
             yield (
                 f"The model that best places {what} is {best['model']}. It gains {best['gain_nats']:.2f} ± "
@@ -164,7 +161,7 @@ def _krige(summary: Summary) -> Words:
         )
         yield (
             f"At stations that were left out, the squared error was {shown(mapped['relative_mse'], 2)} of "
-            f"the values' variance. The kriging variances are {judged}."
+            f"the variance among them. The kriging variances are {judged}."
         )
     yield from _variogram(summary)
 

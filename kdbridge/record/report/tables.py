@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from kdbridge.output.tables import shown
+from kdbridge.output.tables import shown, span
 from kdbridge.record.report.stored import StoredRun
 from kdbridge.units import NUMBER
 
@@ -94,7 +94,7 @@ def _table(title: str, rows: list[dict[str, Any]], note: str) -> Table:
 
 def _cell(key: str, value: Any) -> str:
     if isinstance(value, list) and key.endswith(("_interval", "_range")):
-        return " to ".join(shown(end, 3) for end in value)
+        return span(value)
     if value is None or isinstance(value, list | dict):
         return ""
     return f"{value:.8g}" if key in _PLACES and isinstance(value, float) else shown(value)
