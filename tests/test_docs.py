@@ -3,10 +3,14 @@ import importlib
 import os
 import pkgutil
 import re
+import runpy
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 from helpers import ROOT, output_of
 from matplotlib import pyplot
@@ -15,30 +19,52 @@ import kdbridge
 from kdbridge.cli import COMMANDS, load_command
 from kdbridge.runs import NAMES
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = runpy.run_path(str(ROOT / "manual" / "pages.py"))
+PAGES, blocks = MANUAL["PAGES"], MANUAL["blocks"]
 
 
-def examples(page):
-    """Blocks marked `shell` set up a machine; test_install.py and scripts/check-image cover those."""
-    return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page.read_text())
+def shown_lines(page):
+    return [line for _, text in blocks(page, "text") for line in text.splitlines()]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [own for own in PAGES if blocks(own, "sh", "python")], ids=lambda own: own.name)
 @pytest.mark.slow
-def test_every_example_runs(page, tmp_path):
-    shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
-    env = {
-        **os.environ,
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-        "MPLBACKEND": "agg",
-    }
-    for language, code in examples(page):
-        (tmp_path / "example.txt").write_text(code)
-        output_of(
-            *(["bash", "-e"] if language == "sh" else [sys.executable]), "example.txt", cwd=tmp_path, env=env
-        )
-    for image in re.findall(r'src="images/(.+?)"', page.read_text()):
-        assert list(tmp_path.glob(f"*/{image}")), image
+def test_every_example_runs_and_gives_what_is_shown(page, tmp_path):
+    printed = MANUAL["run_examples"](page, tmp_path).splitlines()
+    assert [line for line in shown_lines(page) if line not in printed] == []
+    assert all(path.stat().st_size for path in MANUAL["images"](page, tmp_path).values())
+
+
+@pytest.mark.slow
+def test_the_notebook_gives_the_tutorials_numbers_and_figures(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
+    nbclient.execute(notebook, cwd=str(tmp_path))
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    printed = "".join(output.get("text", "") for output in outputs).splitlines()
+    missing = [line for line in shown_lines(ROOT / "docs" / "tutorial.md") if line not in printed]
+    assert missing == ["Wrote contours.gpkg, density.tif, map.png, summary.json to density"]
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 3
+
+
+@pytest.mark.slow
+def test_the_site_has_the_reference_and_a_broken_link_fails_it(tmp_path):
+    for name in ("docs", "manual", "examples"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    for name in ("mkdocs.yml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    build = [sys.executable, "-m", "mkdocs", "build"]
+    output_of(*build, cwd=tmp_path)
+    assert "--merge-within LENGTH" in (tmp_path / "site" / "commands.html").read_text()
+    assert "Hazard.probability_map" in (tmp_path / "site" / "functions.html").read_text()
+    with open(tmp_path / "docs" / "maps.md", "a") as page:
+        page.write("\n[Broken](hazard.md#no-such-heading)\n")
+    failed = subprocess.run(build, cwd=tmp_path, capture_output=True, text=True)
+    assert failed.returncode and "no-such-heading" in failed.stderr
+
+
+def test_each_page_opens_with_its_question():
+    assert [page.name for page in PAGES[1:] if not re.match(r"# .*\?\n", page.read_text())] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -48,7 +74,7 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             assert anchor in [
-                re.sub(r"\W+", "-", title.lower()) for title in re.findall(r"(?m)^#+ (.+)", path.read_text())
+                re.sub(r"\W+", "-", title.lower()).strip("-") for title in re.findall(r"(?m)^#+ (.+)", path.read_text())
             ]
 
 
