@@ -25,4 +25,6 @@ def on_files(files, config):
 
 
 def on_page_markdown(markdown, **context):
-    return markdown.replace("](../examples/", "](examples/").replace("examples/README.md)", "examples/index.md)")
+    return markdown.replace("](../examples/", "](examples/").replace(
+        "examples/README.md)", "examples/index.md)"
+    )

@@ -1,4 +1,4 @@
-"""Running a page's examples, for the tests. As a script, it redraws the images of the pages named, or of all."""
+"""Running a page's examples. As a script, it redraws the images of the pages named, or of all."""
 
 import os
 import re
@@ -25,7 +25,9 @@ def run_examples(page, folder):
     for language, code in blocks(page, "sh", "python"):
         Path(folder, "example.txt").write_text(code)
         command = [*(["bash", "-e"] if language == "sh" else [sys.executable]), "example.txt"]
-        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=900)
+        done = subprocess.run(
+            command, cwd=folder, env=environment, capture_output=True, text=True, timeout=900
+        )
         if done.returncode:
             raise RuntimeError(f"{page.name}:\n{code}\n{done.stdout}{done.stderr}")
         printed += done.stdout

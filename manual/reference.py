@@ -37,7 +37,10 @@ def commands():
 
 
 def functions():
-    parts = ["# What does each function take?", "`help()` prints the same. See also the [conventions](python.md)."]
+    parts = [
+        "# What does each function take?",
+        "`help()` prints the same. See also the [conventions](python.md).",
+    ]
     for module in map(importlib.import_module, MODULES.split()):
         parts += [f"## {module.__name__}", _docstring(module)]
         for name in module.__all__:

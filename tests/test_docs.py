@@ -27,7 +27,9 @@ def shown_lines(page):
     return [line for _, text in blocks(page, "text") for line in text.splitlines()]
 
 
-@pytest.mark.parametrize("page", [own for own in PAGES if blocks(own, "sh", "python")], ids=lambda own: own.name)
+@pytest.mark.parametrize(
+    "page", [own for own in PAGES if blocks(own, "sh", "python")], ids=lambda own: own.name
+)
 @pytest.mark.slow
 def test_every_example_runs_and_gives_what_is_shown(page, tmp_path):
     printed = MANUAL["run_examples"](page, tmp_path).splitlines()
@@ -74,7 +76,8 @@ def test_links_lead_somewhere(page):
         assert path.exists(), target
         if anchor:
             assert anchor in [
-                re.sub(r"\W+", "-", title.lower()).strip("-") for title in re.findall(r"(?m)^#+ (.+)", path.read_text())
+                re.sub(r"\W+", "-", title.lower()).strip("-")
+                for title in re.findall(r"(?m)^#+ (.+)", path.read_text())
             ]
 
 

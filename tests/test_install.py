@@ -18,7 +18,7 @@ def checkout(tmp_path_factory):
     shutil.copytree(
         ROOT,
         folder,
-        ignore=shutil.ignore_patterns(".*", "*.egg-info", "__pycache__", "results", "build", "dist"),
+        ignore=shutil.ignore_patterns(".*", "*.egg-info", "__pycache__", "results", "site", "build", "dist"),
     )
     for step in ("init -q", "add -A", "-c user.name=test -c user.email=test@localhost commit -qm files"):
         output_of("git", *step.split(), cwd=folder)
@@ -46,6 +46,7 @@ def test_a_new_environment_gets_a_working_kdbridge(checkout, tmp_path, kind):
         run("kdbridge", "map", "yucca_vents.csv", "--crs", "EPSG:26911", "--out", "results", "--json")
     )
     assert summary["bandwidth"]["matrix_km2"][0][0] == pytest.approx(71.2312, rel=1e-5)
+    assert "report.html" in run("kdbridge", "report", "results")
     code = (
         "import kdtools, kdbridge, pathlib; "
         "print(pathlib.Path(kdbridge.__file__).with_name('py.typed').resolve(strict=True))"

@@ -1,6 +1,7 @@
 """Density models, on grids and at points."""
 
-from kdbridge.density.maps import Cluster, DensityMap, Level, density_at, density_map
+from kdbridge.density.mapping import density_at, density_map
+from kdbridge.density.maps import Cluster, DensityMap, Level
 from kdbridge.density.model import Model
 from kdbridge.density.recipe import Recipe
 

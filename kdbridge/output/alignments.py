@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+__all__ = ["plot_pairs", "plot_rose"]
+
 _MOST_DIRECTIONS = 4
 
 

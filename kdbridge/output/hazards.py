@@ -1,4 +1,4 @@
-"""Figures of hazard: probability maps, sweeps, percentile maps and scores."""
+"""Figures of hazard: probability maps, sweeps and percentile maps. Those of scores are named here too."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kdbridge.catalog import Catalog
-from kdbridge.errors import InputError
 from kdbridge.geo.grid import Field
-from kdbridge.hazard import Scores, Site, Uncertainty
+from kdbridge.hazard import Site, Uncertainty
 from kdbridge.output.maps import (
     add_colorbar,
     draw_contours,
@@ -18,7 +17,8 @@ from kdbridge.output.maps import (
 )
 from kdbridge.output.markers import draw_points
 from kdbridge.output.multiscale import plot_parts
-from kdbridge.output.style import COLOURS, axes_or_new, label_points, literal, panels, series_style
+from kdbridge.output.scores import plot_calibration, plot_scores
+from kdbridge.output.style import axes_or_new, label_points, literal, panels, series_style
 from kdbridge.output.views import FLAT, View, view_of
 
 if TYPE_CHECKING:
@@ -187,58 +187,6 @@ def plot_limits(
     return figure
 
 
-def plot_calibration(scores: Scores, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw the share of unseen vents inside each model's contours against the share that they claim.
-
-    Parameters
-    ----------
-    scores : Scores
-        From `score_models`.
-    ax : matplotlib Axes, optional
-        Where to draw. By default a new pyplot figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The ones drawn on.
-
-    Examples
-    --------
-    >>> import kdbridge as kb
-    >>> result = kb.run("score", "yucca_vents.csv", crs="EPSG:26911", model="normal")
-    >>> ax = plot_calibration(result.objects["scores"])
-    """
-    if not scores.calibration:
-        raise InputError("These scores have no calibration to draw.")
-    ax, models = axes_or_new(ax), dict.fromkeys(row["model"] for row in scores.calibration)
-    for index, name in enumerate(models):
-        rows = [row for row in scores.calibration if row["model"] == name]
-        nominal, share, low, high = (
-            [100 * row[key] for row in rows] for key in ("nominal", "share", "chance_low", "chance_high")
-        )
-        if not index:
-            ax.fill_between(nominal, low, high, color="0.9", label="95% of right models")
-        ax.plot(
-            nominal,
-            share,
-            marker="osD^vP<X"[index % 8],
-            markersize=4,
-            linewidth=1.1,
-            label=literal(name),
-            **series_style(index),
-        )
-    ax.plot([0, 100], [0, 100], color="0.5", linewidth=0.8, zorder=1)
-    ax.set(xlim=(0, 102), ylim=(0, 102), aspect="equal")
-    ax.set(xlabel="Share of the density inside the contour (%)", ylabel="Unseen vents inside it (%)")
-    for place, words, side in (
-        ((3, 99), "Too smooth", ("left", "top")),
-        ((99, 3), "Too sharp", ("right", "bottom")),
-    ):
-        ax.text(*place, words, ha=side[0], va=side[1], size=8, color="0.4")
-    ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize=8)
-    return ax
-
-
 def plot_sweep(rows: Sequence[dict[str, Any]]) -> "Figure":
     """Draw the probability against the smoothing and, where it changes, the regional rate.
 
@@ -278,63 +226,6 @@ def plot_sweep(rows: Sequence[dict[str, Any]]) -> "Figure":
         ax.set(xlabel=_SWEPT[key], ylim=(0, 1.1 * ax.get_ylim()[1]))
         ax.locator_params("x", integer=key == "neighbors")
         ax.grid(color="0.92")
-    return figure
-
-
-def plot_scores(scores: Scores) -> "Figure":
-    """Draw each model's information gain, with one standard error.
-
-    Parameters
-    ----------
-    scores : Scores
-        From `score_models`.
-
-    Returns
-    -------
-    matplotlib Figure
-        With a panel for each ranking.
-
-    Examples
-    --------
-    >>> import kdbridge as kb
-    >>> result = kb.run("score", "yucca_vents.csv", crs="EPSG:26911", model="normal")
-    >>> figure = plot_scores(result.objects["scores"])
-    """
-    rankings = {"Leave one out": scores.leave_one_out}
-    if scores.forecast:
-        rankings[f"Forecast of the {scores.forecast_count} youngest"] = scores.forecast
-    figure, axes = panels(len(rankings), width=5.2, height=1.7 + 0.3 * len(scores.leave_one_out))
-    for (title, rows), ax in zip(rankings.items(), axes):
-        for place, row in enumerate(rows):
-            if row.get("gain_nats") is None:
-                ax.text(
-                    0.02,
-                    place,
-                    row["verdict"].partition(":")[0],
-                    transform=ax.get_yaxis_transform(),
-                    va="center",
-                    size=8,
-                    color="0.4",
-                )
-                continue
-            fill = "white" if row["verdict"].startswith("worse") else COLOURS[0]
-            ax.errorbar(
-                row["gain_nats"],
-                place,
-                xerr=row["gain_se_nats"],
-                fmt="o",
-                color=COLOURS[0],
-                markerfacecolor=fill,
-            )
-        ax.set_yticks(range(len(rows)), [literal(row["model"]) for row in rows])
-        ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
-        if ax.get_xlim()[0] < -10:  # one very bad model must not flatten the others
-            ax.set_xscale("symlog", linthresh=2)
-        ax.set(ylim=(len(rows) - 0.5, -0.5), xlabel="Gain over uniform (nats per vent)")
-        ax.set_title(title, size=11)
-    figure.supxlabel(
-        "Bars are one standard error. Open symbols are significantly worse than the best.", size=8
-    )
     return figure
 
 

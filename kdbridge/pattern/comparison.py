@@ -13,7 +13,8 @@ from kdbridge.catalog.model import Points
 from kdbridge.density import DensityMap, Model, Recipe
 from kdbridge.density.grids import check_spacing, grid_for
 from kdbridge.density.kernels import Gaussian
-from kdbridge.density.maps import check_grid, map_on
+from kdbridge.density.mapping import check_grid
+from kdbridge.density.maps import map_on
 from kdbridge.density.model import joint_bounds
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, NotInstalledError, RError, named_warnings, warn
