@@ -21,9 +21,7 @@ def states_shapes(text: str) -> bool:
 
 def segment_starts(text: str) -> Array | None:
     """The numbers of the lines that begin segments, if it is plain GMT text that may hold lines."""
-    if not (text.startswith(">") or "\n>" in text or "\r>" in text) or re.search(
-        r"@G(MULTI)?POINT", text[:1000]
-    ):
+    if ">" not in text or not re.search(r"(?:^|[\r\n])>", text) or re.search(r"@G(MULTI)?POINT", text[:1000]):
         return None
     return np.array(
         [number for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1) if line[:1] == ">"]

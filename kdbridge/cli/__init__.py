@@ -1,5 +1,6 @@
 """The command line: words to settings, and results to the terminal."""
 
+import gc
 import importlib
 import io
 import signal
@@ -82,6 +83,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         status = 2
     finally:
         signal.signal(signal.SIGTERM, previous)
+    if arguments is None:  # the process ends here, and need not first look for cycles in all that it loaded
+        gc.freeze()
     sys.exit(status)
 
 
