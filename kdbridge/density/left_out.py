@@ -36,7 +36,8 @@ class LeftOut(ABC):
         count, tree = len(self.places), KDTree(self._positions)
         self._has_all = count <= _FEW_PLACES
         ranks = np.arange(2, (count if self._has_all else _NEIGHBOURS) + 1)
-        self._squared, self._theirs = np.empty((count, len(ranks))), np.empty((count, len(ranks)), np.float32)
+        kind = np.min_scalar_type(self.counts.max())
+        self._squared, self._theirs = np.empty((count, len(ranks))), np.empty((count, len(ranks)), kind)
         for rows in _chunks(np.arange(count if len(ranks) else 0)):
             distances, nearest = tree.query(self._positions[rows], ranks)
             self._squared[rows], self._theirs[rows] = distances**2, self.counts[nearest]
