@@ -1,6 +1,5 @@
 """What the benchmarks share. Every speed is a ratio to a peer that is timed in the same run."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -11,6 +10,7 @@ import numpy as np
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"
+_PRINT_PEAK = "print(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
 missed = []
 
 
@@ -40,18 +40,14 @@ def write_points(path, points, **columns):
 
 def command(*words, may_refuse=False):
     """Run kdbridge anew. Gives the seconds, the peak memory in MB, and whether it did the work."""
-    with tempfile.TemporaryFile() as errors:
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, "-m", "kdbridge", *map(str, words)], stdout=subprocess.DEVNULL, stderr=errors
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
-        errors.seek(0)
-        message = errors.read().decode()
-    if process.returncode and not (may_refuse and process.returncode == 2 and "limit" in message):
-        raise RuntimeError(message)
-    return seconds, usage.ru_maxrss * 1024 / 1e6, not process.returncode
+    # The process reports its own peak, since the one that its parent is told starts at the parent's.
+    code = f"from kdbridge.cli import main\ntry: main()\nfinally: {_PRINT_PEAK}"
+    start = time.perf_counter()
+    done = subprocess.run([sys.executable, "-c", code, *map(str, words)], capture_output=True, text=True)
+    seconds = time.perf_counter() - start
+    if done.returncode and not (may_refuse and done.returncode == 2 and "limit" in done.stderr):
+        raise RuntimeError(done.stderr)
+    return seconds, int(done.stdout.split()[-1]) * 1024 / 1e6, not done.returncode
 
 
 def in_r(setup, timed, result="NULL", repeats=3, **arrays):
@@ -75,9 +71,8 @@ def in_r(setup, timed, result="NULL", repeats=3, **arrays):
 
 def peak_mb(code):
     """The peak resident memory of a new process that runs the code, interpreter and libraries included."""
-    ending = "\nprint(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
     start = "import numpy as np, kdbridge as kb; from measure import *\n"
-    command = [sys.executable, "-W", "ignore", "-c", start + code + ending]
+    command = [sys.executable, "-W", "ignore", "-c", f"{start}{code}\n{_PRINT_PEAK}"]
     return int(subprocess.check_output(command, cwd=Path(__file__).parent).split()[-1]) * 1024 / 1e6
 
 
