@@ -21,6 +21,7 @@ from jupyter_client.manager import start_new_kernel
 
 import kdbridge as kb
 from kdbridge import geostat, hazard, pattern
+from kdbridge.legacy.libraries import LOADERS
 from kdbridge.runs import NAMES
 
 VENTS, GAUGES = "yucca_vents.csv", "nevada_precipitation.csv"
@@ -82,6 +83,7 @@ PUBLIC = {
     f"{module}.{name}": getattr(importlib.import_module(module), name)
     for module in json.loads((ROOT / "tests" / "public_interface.json").read_text())["python"]
     for name in importlib.import_module(module).__all__
+    if module != "kdtools" or name not in LOADERS  # other libraries, which old scripts expect
 }
 
 
@@ -181,7 +183,13 @@ def test_messages_name_only_real_settings_and_only_the_commands_write_flags():
     }
     for path in (ROOT / "kdbridge").rglob("*.py"):
         text = path.read_text()
-        assert set(re.findall(r"<<([a-z_]+)[=>]", text)) <= known | {"out", "overwrite", "input"}, path
+        assert set(re.findall(r"<<([a-z_]+)[=>]", text)) <= known | {
+            "out",
+            "overwrite",
+            "input",
+            "share",
+            "share_sd",
+        }, path
         if path.parent.name not in ("cli", "runs"):
             assert not {flag.replace("-", "_") for flag in re.findall(r"--([a-z-]+)", text)} & known, path
 
@@ -196,7 +204,7 @@ def test_the_command_line_is_thin():
 
 
 def callables(name, thing):
-    if inspect.ismodule(thing) or (inspect.isclass(thing) and issubclass(thing, BaseException)):
+    if inspect.isclass(thing) and issubclass(thing, BaseException):
         return
     yield name, thing
     for member in dir(thing) if inspect.isclass(thing) else ():

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from kdbridge import extras
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.regions import Region
 from kdbridge.density.drawing import draw_vents
@@ -83,6 +85,7 @@ def run_draw(request: Request, settings: DrawSettings) -> Outcome:
         lines,
         catalog,
         objects={"model": model, "vents": vents},
+        frames={"vents": lambda: _vents_frame(vents)},
         layers={"vents": lambda lonlat: vents.to_geodataframe(lonlat=lonlat)},
         others={"vents.csv": lambda path: _write_vents(vents, path)},
     )
@@ -90,14 +93,21 @@ def run_draw(request: Request, settings: DrawSettings) -> Outcome:
     return outcome
 
 
+def _headings(vents: Catalog) -> list[str]:
+    return ["x", "y", "longitude", "latitude"] if vents.plane.crs else ["x", "y"]
+
+
+def _vents_frame(vents: Catalog) -> Any:
+    return extras.load("pandas").DataFrame(np.vstack(list(_blocks(vents))), columns=_headings(vents))
+
+
 def _write_vents(vents: Catalog, path: Path) -> None:
     """To about a millimetre. Formatting a block at once is several times as quick as a row at a time."""
     plane = vents.plane
     unit_km = 111.0 if plane.degrees else (plane.source or plane).km_per_source_unit
     own = f"%.{max(0, round(6 + np.log10(unit_km)))}f"
-    headings, formats = ["x", "y"], [own, own]
-    if plane.crs:
-        headings, formats = [*headings, "longitude", "latitude"], [*formats, "%.8f", "%.8f"]
+    headings = _headings(vents)
+    formats = [own, own, "%.8f", "%.8f"][: len(headings)]
     with path.open("w", encoding="ascii", newline="") as file:
         file.write(",".join(headings) + "\n")
         for block in _blocks(vents):

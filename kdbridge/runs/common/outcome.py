@@ -22,7 +22,8 @@ class Outcome:
     """Maps, figures and layers are made only when they are asked for, so each is a function.
 
     Files take these names with their format's suffix, except `others`. `objects` are the library's own
-    results, by name. `for_files` adds what is worked out only if files or maps are wanted.
+    results, by name. `for_files` adds what is worked out only if files or maps are wanted. `frames`
+    make the DataFrames of tables that are too large to hold as rows.
     """
 
     summary: dict[str, Any]
@@ -31,6 +32,7 @@ class Outcome:
     objects: dict[str, Any] = field(default_factory=dict)
     maps: dict[str, Callable[[], Field]] = field(default_factory=dict)
     tables: dict[str, Rows] = field(default_factory=dict)
+    frames: dict[str, Callable[[], Any]] = field(default_factory=dict)
     figures: dict[str, Callable[[], Any]] = field(default_factory=dict)
     layers: dict[str, Callable[[bool], Any]] = field(default_factory=dict)
     others: dict[str, Callable[[Path], object]] = field(default_factory=dict)

@@ -189,7 +189,7 @@ class Result(Shown):
         return report(folder, path, overwrite=overwrite)
 
     def to_dataframe(self, table: str | None = None) -> "pandas.DataFrame":
-        """One of `tables` as a DataFrame.
+        """One of `tables`, or the vents that were drawn, as a DataFrame.
 
         Parameters
         ----------
@@ -201,10 +201,10 @@ class Result(Shown):
         pandas.DataFrame
             With the columns of the CSV file.
         """
-        tables = self.tables
-        name = table or next(iter(tables), "sites")
-        require_choice("Table", name, tables)
-        return extras.dataframe(tables[name])
+        tables, frames = self.tables, self._outcome.frames
+        name = table or next(iter([*tables, *frames]), "sites")
+        require_choice("Table", name, [*tables, *frames])
+        return frames[name]() if name in frames else extras.dataframe(tables[name])
 
     def to_geodataframe(self, layer: str = "catalog", *, lonlat: bool = False) -> "geopandas.GeoDataFrame":
         """The catalogue, the contours, the sites or the polygons, as a GeoDataFrame.
