@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--slow", action="store_true", help="also run the installs, the manual and the long sweeps"
+        "--slow", action="store_true", help="also run the slow tests, and every case of the sampled ones"
     )
 
 
@@ -31,12 +31,24 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--slow"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("slow")])
-        items[:] = [item for item in items if not item.get_closest_marker("slow")]
+    if config.getoption("--slow"):
+        return
+    quick, left, seen = [], [], set()
+    for item in items:
+        is_repeat = item.get_closest_marker("sampled") and item.function in seen
+        if is_repeat or item.get_closest_marker("slow"):
+            left.append(item)
+        else:
+            quick.append(item)
+            seen.add(item.function)
+    config.hook.pytest_deselected(items=left)
+    items[:] = quick
 
 
 class BlankFigure:
+    def findobj(self, kind):
+        return []
+
     def savefig(self, path, **options):
         Path(path).write_text("not drawn")
 

@@ -15,6 +15,7 @@ from kdbridge.bandwidth.native.spectrum import Spectrum
 EXACT = "binned=FALSE, optim.fun='nlm'"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("options", "call"),
     [

@@ -28,12 +28,14 @@ def run(catalog, recipe=NATIVE, **options):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("recipe", [NATIVE, kb.Recipe()], ids=["native", "ks"])
 def test_the_same_seed_gives_the_same_result_with_any_number_of_workers(yucca, recipe):
     alone = run(yucca, recipe, workers=1)
     assert run(yucca, recipe, workers=3) == alone != run(yucca, recipe, workers=1, seed=8)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_is_killed(yucca):
     expected, killed = run(yucca, replicates=600, workers=1), []
     with distributed.LocalCluster(
@@ -87,6 +89,7 @@ def test_percentiles_from_disk_equal_those_in_memory(monkeypatch):
         )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "model",
     [

@@ -11,6 +11,7 @@ import kdbridge as kb
 from kdbridge.pattern import compare_fields, densities_differ
 
 
+@pytest.mark.slow
 def test_yucca_by_epoch(cli, tmp_path, yucca):
     found = cli("compare", *ON_YUCCA, "--group", "epoch", "--age", "age_ma", "--json", "--out", "o").json
     assert [(field["name"], field["count"]) for field in found["fields"]] == [
@@ -43,6 +44,7 @@ def test_a_small_group_is_reported_and_the_rest_go_on(cli):
     assert [bool(field["problem"]) for field in fields] == [False, False, True, True]
 
 
+@pytest.mark.slow
 def test_fields_on_two_planets_from_toml(cli, data, write, tmp_path):
     text = f"""
 [[field]]
@@ -71,6 +73,7 @@ def test_the_difference_of_two_densities_integrates_to_zero(yucca):
     assert abs(member.difference.values.sum()) < 1e-4 * np.abs(member.difference.values).sum()
 
 
+@pytest.mark.slow
 def test_two_groups_are_tested_as_ks_tests_them(cli, yucca):
     old, young = yucca.points[yucca.ages >= 5], yucca.points[yucca.ages < 5]
     expected = rscript("ks::kde.test(x1=a, x2=b, binned=FALSE)[c('zstat', 'pvalue')]", a=old, b=young)

@@ -52,6 +52,7 @@ def through_ks(**options):
     return lambda points: kb.select_bandwidth(points, **options)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("port", "cause"),
     [
@@ -96,6 +97,7 @@ def test_a_port_that_depends_on_row_order_or_origin_is_caught(released):
         ] == broken
 
 
+@pytest.mark.slow
 def test_crashes_hangs_and_bad_matrices_fail_only_their_case(suite, write):
     port = """
 import os, time
@@ -142,6 +144,7 @@ def test_a_port_in_another_language_as_a_command(released):
         )
 
 
+@pytest.mark.slow
 def test_through_files_with_no_r(cli, tmp_path):
     shutil.copytree(RELEASED / "samse", tmp_path / "suite")
     for name, points in Suite.from_folder("suite").inputs.items():
@@ -180,6 +183,7 @@ def assert_same(found, expected):
         np.testing.assert_allclose(found, expected, rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_an_exported_suite_comes_back_whole(short_suite, tmp_path):
     short_suite.export(tmp_path)
     again = Suite.from_folder(tmp_path)
@@ -208,6 +212,7 @@ time.sleep(60) if count == 5 else sys.exit(1)
 """
 
 
+@pytest.mark.slow
 def test_a_failing_ports_standard_error_is_kept_whole(cli, write, short_suite, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     command = [sys.executable, "-S", str(write(COMPLAINING, "port.py"))]

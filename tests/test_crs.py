@@ -34,6 +34,7 @@ def test_awkward_systems_are_right(code):
     assert sweep(code) == "right"
 
 
+@pytest.mark.slow
 def test_a_sample_of_the_whole_database():
     verdicts = {code: sweep(code) for code in np.random.default_rng(12).choice(every_crs(), 250).tolist()}
     assert {code: text for code, text in verdicts.items() if text not in ("right", "refused")} == {}
@@ -170,6 +171,7 @@ def on_mars(tmp_path):
     return layer
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson"])
 @pytest.mark.parametrize("code", [49901, 49902, 49911, 49912])
 def test_planetary_layers_are_neither_swapped_nor_mirrored(on_mars, code, suffix):

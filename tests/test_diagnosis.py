@@ -91,6 +91,7 @@ def test_the_causes_of_a_port_of_scv():
     assert crosscheck(lambda points: 1.01 * native.scv(points), suite=suite).diagnosis is None
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "port",
     [

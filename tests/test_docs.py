@@ -85,6 +85,7 @@ def test_the_readme_lists_every_page():
     assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in PAGES[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", [found.name for found in pkgutil.iter_modules(kdbridge.__path__)])
 def test_the_examples_in_docstrings_hold(package, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)

@@ -142,6 +142,7 @@ def test_equals_gstat_on_the_nevada_stations(nevada):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("model", "search"),
     [
@@ -173,6 +174,7 @@ def test_a_fitted_coregionalisation_is_valid_and_cokriges_as_gstat_does(meuse):
     )
 
 
+@pytest.mark.slow
 def test_sample_variograms_and_the_fit_equal_gstats(meuse):
     zinc, lead = meuse
     setup = "suppressMessages(library(gstat)); d <- setNames(as.data.frame(m), c('x', 'y', 'a', 'b')); "

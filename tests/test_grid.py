@@ -42,6 +42,7 @@ def test_tiled_product_equals_the_direct_sum(**drawn):
     assert_exact(tiled_sum(*inputs), *inputs)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @scenes
 def test_the_coarse_lattice_is_as_exact(**drawn):

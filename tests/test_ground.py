@@ -36,6 +36,7 @@ def dem(tmp_path):
     return write_grid(tmp_path / "dem.tif", 900 * np.exp(-((x - CONE[0]) ** 2 + (y - CONE[1]) ** 2) / 200))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("crs", [UTM, "EPSG:4326"])
 def test_an_elevation_model_is_lit_from_the_north_west_in_any_crs(dem, crs):
     output_of("gdalwarp", "-q", "-r", "bilinear", "-t_srs", crs, dem, warped := dem.with_name("warped.tif"))
@@ -67,7 +68,7 @@ def test_a_global_mosaic_from_0_to_360_serves_the_world_map_and_a_field_on_its_s
         assert [colour_at(ax, side * km, 0)[0] for side in (-1, 1)] == pytest.approx([200 / 255, 0], abs=0.01)
 
 
-def test_a_basemap_that_cannot_serve_says_why(tmp_path, dem, write):
+def test_a_basemap_that_cannot_be_drawn_says_why(tmp_path, dem, write):
     with pytest.raises(kb.InputError, match="is on Earth, but the catalogue is on Mars"):
         kb.run("map", np.array([[10.0, 20]]), body="mars", sd=5, basemap=dem)
     with pytest.raises(kb.InputError, match="cannot be read as a PNG"):
@@ -115,6 +116,7 @@ def test_the_coast_passes_by_its_capes_and_only_on_earth():
         assert not drawn(map_of(hawaii, crs=None, sd=20, **more), "coast")
 
 
+@pytest.mark.slow
 def test_the_world_map_and_the_locator_have_coasts_that_do_not_cross_them():
     world = map_of(provinces(30), crs=None, body="earth", sd=900)
     locator = kb.run("compare", YUCCA, crs=UTM, sd=8).figures["locator"].axes[0]

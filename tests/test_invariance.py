@@ -148,6 +148,7 @@ def assert_same(first, second, rel, degrees=None):
             assert second[key] == pytest.approx(value, rel=rel, abs=rel if "nats" in key else 0), key
 
 
+@pytest.mark.sampled
 @every_question
 @settings(max_examples=4)
 @given(seed=seeds, system=st.sampled_from(SYSTEMS))
@@ -163,6 +164,7 @@ def test_the_crs_changes_nothing(question, seed, system):
     assert_same(in_degrees, field.answers(question), 0.01, degrees=1)
 
 
+@pytest.mark.sampled
 @every_question
 @few
 @given(
@@ -199,6 +201,7 @@ def test_units_format_and_order_change_nothing(question, seed, form, unit, age):
         assert_same(plain, field.answers(question, path, **changes), 1e-6)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("question", [name for name in QUESTIONS if name.startswith(("hazard", "map"))])
 @few
 @given(seed=seeds, factor=st.sampled_from([1e-9, 7.0, 1e12]))
@@ -216,6 +219,7 @@ def test_the_scale_of_weights_and_of_a_raster_changes_nothing(question, seed, fa
     assert_same(*found, 1e-6)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "question", [name for name in QUESTIONS if name.startswith(("hazard", "map", "krige"))]
 )
@@ -231,6 +235,7 @@ def test_the_map_that_is_drawn_changes_no_sites_value(question, seed, half, spac
     assert small[key] == pytest.approx(whole[key], rel=1e-3 if "space-time" in question else 1e-9)
 
 
+@pytest.mark.sampled
 @every_question
 @few
 @given(seed=seeds, way=st.sampled_from(["where", "bbox", "no place"]))
@@ -245,6 +250,7 @@ def test_rows_that_are_left_out_change_nothing(question, seed, way):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "question",
     [

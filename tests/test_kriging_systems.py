@@ -45,6 +45,7 @@ def assert_drift_equals_gstat(kriging, places, at_stations, at_places):
     np.testing.assert_allclose([found.estimate[known], found.variance[known]], expected, rtol=1e-6)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("search", [Search(), Search(22.3), Search(neighbors=12)])
 def test_the_drift_equals_gstat_on_a_landscape(land, search):
     drift, places = Drift.from_rasters([land.dem, land.folder / "other.tif"], land.samples), land.places
@@ -55,6 +56,7 @@ def test_the_drift_equals_gstat_on_a_landscape(land, search):
     assert_drift_equals_gstat(kriging, places, drift.at(land.samples.points), drift.at(places))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("search", [Search(), Search("605m")])
 def test_the_drift_equals_gstat_on_meuse(tmp_path, search):
     x, y, zinc = rscript("data(meuse, package='sp'); meuse[c('x', 'y', 'zinc')]").reshape(3, -1)

@@ -105,6 +105,7 @@ def test_the_ellipse_is_right_at_any_scale(scale):
     assert kdtools.ellipseGen(matrix) == pytest.approx([-37, 3 * scale**0.5, scale**0.5], rel=1e-9, abs=0)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("outproj", ["tm", "ll"])
 @pytest.mark.parametrize("driver", ["GTiff", "GMT"])
 @pytest.mark.parametrize("planet", PLANETS)
@@ -144,6 +145,7 @@ def test_minus_infinity_does_not_spread_and_the_outside_is_no_data(tmp_path):
     np.testing.assert_allclose(values[np.isfinite(values[:, 2]), 2], -12)
 
 
+@pytest.mark.slow
 def test_a_python_2_script_is_converted_and_runs(tmp_path):
     shutil.copy(ROOT / "examples" / "old_script.py2", tmp_path / "old.py")
     output_of(sys.executable, "-m", "fissix", "-w", "-n", "old.py", cwd=tmp_path)
@@ -156,6 +158,7 @@ def test_a_python_2_script_is_converted_and_runs(tmp_path):
     assert (tmp_path / "bandwidth_ellipse.eps").read_bytes().startswith(b"%!PS-Adobe-3.0 EPSF")
 
 
+@pytest.mark.slow
 def test_main_runs_as_a_module(tmp_path):
     assert "azimuth" in output_of(
         sys.executable, "-m", "kdtools", cwd=tmp_path, env={**os.environ, "MPLBACKEND": "agg"}

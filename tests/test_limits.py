@@ -121,6 +121,7 @@ def test_a_world_file_in_any_letter_case(tmp_path, world):
     assert rasters.Raster.from_file(tmp_path / "a.tif").transform == (400e3, 1000, 0, 3933e3, 0, -1000)
 
 
+@pytest.mark.slow
 def test_the_two_sample_test_honours_binned(cli):
     first, second = np.random.default_rng(2).gamma(3, size=(2, 510, 2)) * [[[1, 2]], [[1.1, 2]]]
     for binned in (False, True):

@@ -64,6 +64,7 @@ def faint():
     return density, vents.plane.to_lonlat(node)[0], direct_sum(vents.points, 25 * np.eye(2), node)[0]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("lonlat", [False, True])
 @pytest.mark.parametrize("name", FORMATS)
 def test_every_format_holds_tiny_values_in_the_right_place(tmp_path, faint, name, lonlat):
@@ -165,6 +166,7 @@ def test_bad_options_end_in_one_clear_line(cli, options, message):
     assert message in run.err and run.out == "" and run.err.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_slow_work_shows_progress_on_a_terminal_and_stops_cleanly(tmp_path):
     np.savetxt(tmp_path / "p.xy", np.random.default_rng(0).normal(size=(6000, 2)))
     reader, terminal = os.openpty()
@@ -181,6 +183,7 @@ def test_slow_work_shows_progress_on_a_terminal_and_stops_cleanly(tmp_path):
     assert b"Selecting a bandwidth" in seen and os.listdir(tmp_path) == ["p.xy"]
 
 
+@pytest.mark.slow
 def test_mapping_loads_no_kriging(tmp_path):
     arguments = ["map", *map(str, ON_YUCCA), "--sd", "5", "--out", str(tmp_path)]
     code = (

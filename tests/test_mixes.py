@@ -62,6 +62,7 @@ def test_uncertain_shares_widen_the_interval_and_leave_the_estimate(mix):
     assert unsure["probability_interval"][1] > sure["probability_interval"][1]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "words",
     [

@@ -73,6 +73,7 @@ def test_map_takes_every_model(cli, name):
     assert found["model"]["name"] == name and 0.7 < found["grid"]["mass"] < 1.01
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", ["gaussian", "cauchy", "epanechnikov", "nearest-kernel"])
 @pytest.mark.parametrize("west", [535, 575])
 def test_mass_in_a_polygon_equals_adaptive_quadrature(yucca, name, west):

@@ -75,6 +75,7 @@ def test_the_mass_in_a_cell_is_the_normal_distributions(major, ratio, azimuth, x
     assert (masses.sum(), masses[12, 12]) == pytest.approx((1, expected), abs=5e-5)
 
 
+@pytest.mark.slow
 def test_mass_and_areas_do_not_depend_on_where_the_nodes_fall(yucca):
     usual = kb.density_map(MULTISCALE.fit(yucca))
     areas = [level.area_km2 for level in usual.levels(percentiles=[25, 68, 95])]
@@ -108,6 +109,7 @@ def test_the_mass_in_a_site_is_the_closed_form(yucca, side):
     assert model.mass(shapely.box(x, y, x + side, y + side)) == pytest.approx(model.weights @ parts, rel=1e-4)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "more",
     [
@@ -142,6 +144,7 @@ def test_it_works_with_the_other_settings(tmp_path, more):
     assert "Smyth" in result.cite() and result.figures["parts"].axes
 
 
+@pytest.mark.slow
 def test_the_command_lists_the_parts_with_either_engine_and_replays(cli):
     ks, native = (
         cli("map", YUCCA, "--crs", UTM, "--model", "multiscale", "--engine", engine, "--json", *more).json

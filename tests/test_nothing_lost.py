@@ -114,6 +114,7 @@ def test_printing_to_a_full_disk(tmp_path, arguments):
     assert done.returncode == 2 and done.stderr.count("\n") == 1 and "No space left" in done.stderr
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("raster_format", ["geotiff", "ascii"])
 def test_files_that_do_not_fit_leave_nothing(tmp_path, raster_format):
     def limit():

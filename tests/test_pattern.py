@@ -35,6 +35,7 @@ def test_the_reference_values_and_clusters_of_yucca(cli, tmp_path):
     assert len(list((tmp_path / "o").glob("*.png"))) == 3
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", WINDOWS)
 def test_agrees_with_spatstat(name):
     window, rng = WINDOWS[name], np.random.default_rng(3)
@@ -66,6 +67,7 @@ def test_points_on_the_boundary_and_repeats_get_their_exact_weights():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("region", [(0, 1, 0, 1), None])
 def test_on_random_points_each_test_rejects_as_often_as_its_level(region):
     rng, trials = np.random.default_rng(0), 250

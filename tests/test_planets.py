@@ -27,6 +27,7 @@ def test_the_real_files_as_they_are(cli, data):
     assert frobenius(np.array(nejapa["bandwidth"]["matrix_km2"]), [0.384573, -0.288495, 6.88029]) < 1e-5
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("centre", [(180, -9), (0, 0), (0, 90), (40, -90)])
 def test_arsia_turned_anywhere_keeps_its_area_in_every_output(arsia, tmp_path, centre):
     vectors, bandwidth = sphere.unit_vectors(arsia.coordinates), kb.Bandwidth.from_sd(12)

@@ -92,6 +92,7 @@ def untimed(text):
     return re.sub(r'(?m)^ *"(\w*seconds|time_ratio|cases.csv)": .*\n', "", text)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", NAMES)
 def test_python_and_the_command_give_the_same_summary_and_files(cli, tmp_path, name):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)

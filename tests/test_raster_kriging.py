@@ -108,6 +108,7 @@ def test_a_column_does_not_flatter_the_map(land):
     assert "only what a node of the map has" in result.cite().methods
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("option", ["drift_raster", "secondary_raster"])
 def test_the_crs_of_the_catalogue_and_of_the_raster_change_nothing(land, tmp_path, option):
     expected = values_of(land.run(**{option: land.dem}))

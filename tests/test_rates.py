@@ -40,6 +40,7 @@ def box_mass(west, east, south, north, sd=8):
     )
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("rate", [{"age": "age_ma"}, {"rate": 10}])
 @pytest.mark.parametrize(
     "model",

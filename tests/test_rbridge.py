@@ -32,6 +32,7 @@ before = state(); select(); assert state() == before
     assert (done.returncode, done.stdout, done.stderr, list(tmp_path.iterdir())) == (0, "", "", [])
 
 
+@pytest.mark.slow
 def test_many_threads_with_the_first_call_from_a_worker():
     code = """
 from concurrent.futures import ThreadPoolExecutor
@@ -42,6 +43,7 @@ assert found == [select()] * 24
     assert (done.returncode, done.stderr) == (0, "")
 
 
+@pytest.mark.slow
 def test_spawned_children_work_and_forked_ones_fail_clearly():
     code = """
 import multiprocessing
@@ -55,6 +57,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert "forked after R started" in python(START + code).stdout
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_selection_and_r_still_works():
     code = """
 select(); print("ready", flush=True)
@@ -83,6 +86,7 @@ def test_conditions_in_r_become_python_ones():
     assert any(str(warning.message).startswith("R: Data contain duplicated") for warning in caught)
 
 
+@pytest.mark.slow
 def test_without_r_the_error_says_what_to_install_and_native_still_works():
     absent = {**os.environ, "R_HOME": "/nonexistent"}
 

@@ -33,6 +33,7 @@ def spelled(value, letters, style, decimal):
     return text.replace(".", decimal)
 
 
+@pytest.mark.slow
 @settings(max_examples=600)
 @given(
     delimiter=st.sampled_from([",", ";", "\t", " ", ", ", "|"]),

@@ -73,6 +73,7 @@ def written(tmp_path_factory):
     return folder
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("with_checksums", [True, False])
 @pytest.mark.parametrize("name", ["density.tif", "contours.gpkg", "sites.csv", "map.png"])
 def test_replay_sees_a_file_from_another_run(written, tmp_path, name, with_checksums):
@@ -102,6 +103,7 @@ def edit(folder, change):
     (folder / "summary.json").write_text(json.dumps(summary))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     ("matrix", "passes"),
     [
@@ -148,6 +150,7 @@ def test_right_runs_of_the_first_release_still_replay(name):
     assert report.passed, str(report)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", CORRECTED)
 def test_replay_names_the_correction_that_an_old_run_meets(name):
     report = replay_stored(name)

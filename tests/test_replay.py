@@ -32,6 +32,7 @@ def keys(value, prefix=""):
             yield from keys(part, f"{prefix}{key}.")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("command", ANALYSES)
 def test_every_analysis_replays_after_a_move_and_can_be_cited(cli, tmp_path, monkeypatch, command):
     study = tmp_path / "study"

@@ -87,6 +87,7 @@ def test_it_has_the_result_with_its_interval_and_the_whole_record(hazard):
     assert path.read_text().count("data:image/png") == 3 and "Probability interval" in section(path, "tables")
 
 
+@pytest.mark.slow
 def test_the_pointer_reads_the_rasters_value_and_place_after_zooming_and_panning(hazard, opened):
     _, path = hazard
     page = opened(path)
@@ -112,6 +113,7 @@ def test_the_pointer_reads_the_rasters_value_and_place_after_zooming_and_panning
         assert (lon, lat) == pytest.approx(from_utm("EPSG:4269", x, y), abs=0.001)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text_on_a_phone_and_in_print(hazard, opened):
     page = opened(hazard[1])
     assert page.inner_text(".subject") == HOSTILE and HOSTILE in page.inner_text("#tables")

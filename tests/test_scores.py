@@ -15,6 +15,7 @@ def gains(scores):
     return {row["model"]: row["gain_nats"] for row in scores.leave_one_out}
 
 
+@pytest.mark.slow
 def test_the_mixture_is_scored_by_default_and_forecasts_best_on_yucca(cli):
     found = cli("score", *ON_YUCCA, "--engine", "native", "--json", "--out", "o").json
     gain = {row["model"]: row["gain_nats"] for row in found["leave_one_out"]}
@@ -22,6 +23,7 @@ def test_the_mixture_is_scored_by_default_and_forecasts_best_on_yucca(cli):
     assert {"calibration.csv", "calibration.png"} < set(found["files"])
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("most_refitted", [100, 10])
 def test_vents_at_one_place_are_left_out_together(yucca, monkeypatch, most_refitted):
     monkeypatch.setattr(scoring, "MOST_REFITTED", most_refitted)
@@ -41,6 +43,7 @@ def test_leaving_a_vent_out_of_the_adaptive_model_takes_it_from_the_pilot_too(yu
     np.testing.assert_allclose(quick.at(yucca.points), afresh.at(yucca.points))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("model", ["gaussian", "multiscale"])
 def test_in_a_large_catalogue_a_vent_is_scored_by_a_tuning_that_never_saw_it(model):
     rng = np.random.default_rng(1)

@@ -69,6 +69,7 @@ def matrices():
     return names["select"]()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize(
     "order",
     [

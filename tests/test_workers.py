@@ -13,6 +13,7 @@ import kdbridge as kb
 from kdbridge.hazard import bootstrap, executors
 
 
+@pytest.mark.slow
 def test_a_dask_worker_with_another_kdbridge_or_ks_is_refused(yucca):
     with (
         distributed.LocalCluster(

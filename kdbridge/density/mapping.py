@@ -49,7 +49,7 @@ def density_map(
 
     Examples
     --------
-    >>> round(density_map([[0, 0], [3, 1]], Bandwidth.from_sd(1)).mass, 3)
+    >>> round(density_map([[0, 0], [3, 1]], [[1, 0], [0, 1]]).mass, 3)
     1.0
     """
     catalog = points.catalog if isinstance(points, Model) else as_catalog(points)
@@ -89,7 +89,7 @@ def density_at(
 
     Examples
     --------
-    >>> density_at([[0, 0]], Bandwidth.from_sd(1), (0, 0)).round(4).tolist()
+    >>> density_at([[0, 0]], [[1, 0], [0, 1]], (0, 0)).round(4).tolist()
     [0.1592]
     """
     model = _as_model(points, bandwidth)
