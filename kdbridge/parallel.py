@@ -1,27 +1,39 @@
 """Running NumPy work on every core, with results that do not depend on how many there are."""
 
+import contextvars
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")
 _MOST_THREADS = 8  # beyond this they mostly wait for the interpreter
+_abandoned = contextvars.ContextVar[threading.Event | None]("abandoned", default=None)
 
 
 def in_threads(work: Callable[[Given], Made], items: Iterable[Given]) -> Iterator[Made]:
     """In order. Items are taken only a few ahead, so that memory stays small and Ctrl-C stops it soon."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     threads, pending = min(cores, _MOST_THREADS), deque[Future[Made]]()
-    pool = ThreadPoolExecutor(threads)
+    pool, abandoned = ThreadPoolExecutor(threads), threading.Event()
     try:
         for item in items:
-            pending.append(pool.submit(work, item))
+            context = contextvars.copy_context()  # which knows the caller's progress bar and warnings
+            context.run(_abandoned.set, abandoned)
+            pending.append(pool.submit(context.run, work, item))
             if len(pending) > threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:
+        abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """Ctrl-C reaches only the main thread, so long work in the others calls this as it goes."""
+    if (abandoned := _abandoned.get()) is not None and abandoned.is_set():
+        raise CancelledError

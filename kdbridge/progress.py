@@ -6,15 +6,17 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from kdbridge.parallel import stop_if_abandoned
+
 DELAY_S = 2.0
-_nesting = threading.local()
+_has_bar = contextvars.ContextVar("has_bar", default=False)
 
 
 @contextmanager
 def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], object]]:
     """Yield a function to call with each amount of work done. Only the outermost bar is drawn."""
-    if getattr(_nesting, "active", False) or not _is_watched():
-        yield lambda done: None
+    if _has_bar.get() or not _is_watched():
+        yield lambda done: stop_if_abandoned()
         return
     from tqdm import tqdm
 
@@ -29,11 +31,11 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], o
     # In its caller's context, by which a notebook knows the cell that the output belongs to.
     clock = threading.Thread(target=contextvars.copy_context().run, args=[keep_clock_running], daemon=True)
     clock.start()
-    _nesting.active = True
+    _has_bar.set(True)
     try:
         yield bar.update
     finally:
-        _nesting.active = False
+        _has_bar.set(False)
         finished.set()
         clock.join()
         bar.close()

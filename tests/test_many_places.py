@@ -1,6 +1,8 @@
 """The short cuts that many points or sites need, each against the plain calculation."""
 
 import threading
+import time
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from kdbridge.geo.grid import Grid
 from kdbridge.hazard import Site, assess, site_table
 from kdbridge.parallel import in_threads
 from kdbridge.pattern import analyse_pattern, randomness
+from kdbridge.progress import progress
 
 MATRIX = np.array([[9.0, -3], [-3, 4]])
 
@@ -106,3 +109,22 @@ def test_threads_take_no_more_work_after_an_interruption():
     with pytest.raises(KeyboardInterrupt):
         list(in_threads(work, range(1000)))
     assert len(taken) < 20
+
+
+def test_work_under_way_in_a_thread_stops_after_an_interruption():
+    started, stopped = threading.Event(), threading.Event()
+
+    def work(is_long):
+        if not is_long:
+            started.wait(5)
+            raise KeyboardInterrupt
+        with pytest.raises(CancelledError), progress("Long work") as advance:
+            started.set()
+            for _ in range(1000):
+                time.sleep(0.01)
+                advance(1)
+        stopped.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        list(in_threads(work, [False, True]))
+    assert not started.is_set() or stopped.wait(5)  # with one core it never starts

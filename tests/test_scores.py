@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import shapely
 from helpers import ON_YUCCA, direct_sum
 
 import kdbridge as kb
 from kdbridge.hazard import score_models, scoring, trials
+from kdbridge.hazard.calibration import contours_through
 
 NATIVE = {"engine": "native"}
 WIDE = (-900, 2000, -900, 6000)
@@ -66,6 +68,20 @@ def test_in_a_large_catalogue_a_vent_is_scored_by_a_tuning_that_never_saw_it(mod
     assert not scores.refitted and scores.leave_one_out[0]["log_likelihood"] == pytest.approx(
         expected, rel=1e-5
     )
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("model", ["nearest-kernel", "space-time"])
+def test_a_neighbour_models_contours_are_those_of_a_fresh_fit(model):
+    rng, region = np.random.default_rng(3), shapely.Point(0, 0).buffer(40)
+    catalog = kb.Catalog(rng.normal(0, 8, (130, 2)), ages=rng.uniform(0.1, 5, 130))
+    recipe = kb.Recipe(model, neighbors=8, region=region)
+    own = trials.Trials(catalog, region, 100)
+    found = own.contours(recipe)
+    for unseen in (np.concatenate([own.places[place] for place in fold]) for fold in own.folds):
+        afresh = recipe.fit(catalog.subset(np.delete(np.arange(130), unseen)))
+        wanted = contours_through(afresh, catalog.points[unseen], region)
+        np.testing.assert_allclose(found[unseen], wanted, atol=1e-12)
 
 
 def test_near_repeats_get_a_warning_whose_advice_ends_it(yucca):

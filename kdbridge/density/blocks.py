@@ -18,6 +18,8 @@ Pruner = Callable[[Array, Array, Array], Array]
 
 def blocks(sources: Array, places: Array, keep: Pruner | None) -> Iterator[tuple[Array, Array, Array]]:
     """Yield rows of places, the sources that matter to them, and the squared distances between the two."""
+    from scipy.spatial.distance import cdist
+
     source_axes, place_axes = np.ascontiguousarray(sources.T), np.ascontiguousarray(places.T)
     pending = [(np.arange(len(places)), np.arange(len(sources)))] if len(places) else []
     with progress("Summing kernels", len(places)) as advance:
@@ -33,21 +35,11 @@ def blocks(sources: Array, places: Array, keep: Pruner | None) -> Iterator[tuple
                     order = rows[np.argpartition(here[half.argmax()], len(rows) // 2)]
                     pending += [(order[: len(rows) // 2], kept), (order[len(rows) // 2 :], kept)]
                     continue
-            step, near = max(1, _PAIRS // max(1, len(kept))), source_axes.take(kept, axis=1)
+            step, near = max(1, _PAIRS // max(1, len(kept))), sources.take(kept, axis=0)
             for part in (slice(first, first + step) for first in range(0, len(rows), step)):
-                squared = _squared_distances(here[:, part], near)
+                squared = cdist(places.take(rows[part], axis=0), near, "sqeuclidean")
                 yield rows[part], kept, squared
                 advance(len(squared))
-
-
-def _squared_distances(places: Array, sources: Array) -> Array:
-    squared = places[0, :, None] - sources[0]
-    squared *= squared
-    for own, theirs in zip(places[1:], sources[1:]):
-        across = own[:, None] - theirs
-        across *= across
-        squared += across
-    return squared
 
 
 def log_gaussian_sum(sources: Array, log_peaks: Array, variances: Array, places: Array) -> Array:

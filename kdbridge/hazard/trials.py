@@ -1,6 +1,8 @@
 """Fitting models without some of the vents, so that those can judge them."""
 
+import copy
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +14,11 @@ from kdbridge.density import Model, Recipe
 from kdbridge.density.kernels import Adaptive
 from kdbridge.density.mix import Mix
 from kdbridge.density.multiscale import Multiscale
+from kdbridge.density.neighbours import NearestKernel, SpaceTime
 from kdbridge.density.recipe import radius_like
 from kdbridge.geo.polygons import Polygon
 from kdbridge.hazard.calibration import contours_through
+from kdbridge.parallel import in_threads
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
@@ -86,14 +90,28 @@ class Trials:
 
     def contours(self, recipe: Recipe) -> Array:
         """For each vent, the share of the mass inside the contour through it, by a fit without its fold."""
+        from threadpoolctl import threadpool_limits
+
         shares = np.empty(len(self.catalog))
-        with progress("Checking contours", FOLDS) as advance:
-            for rows in map(self._rows, self.folds):
-                shares[rows] = contours_through(
-                    self.fitted(recipe, rows), self.catalog.points[rows], self.region
-                )
+        folds = [self._rows(fold) for fold in self.folds]
+        # Each has its own region, since threads may not share a prepared polygon.
+        checks = (
+            (self._shape_without(recipe, rows), self.catalog.points[rows], copy.copy(self.region))
+            for rows in folds
+        )
+        is_serial = self.refits_each or self._is_composite(recipe) or isinstance(self.catalog, Mix)
+        each: Callable[..., Iterator[Array]] = map if is_serial else in_threads
+        with progress("Checking contours", FOLDS) as advance, threadpool_limits(1):
+            for rows, found in zip(folds, each(lambda check: contours_through(*check), checks)):
+                shares[rows] = found
                 advance(1)
         return shares[self.scored]
+
+    def _shape_without(self, recipe: Recipe, rows: Array) -> Model:
+        """Contours need no normalisation, which is most of the work of fitting a neighbour model."""
+        if recipe.model in (NearestKernel.name, SpaceTime.name) and not self._is_composite(recipe):
+            return self.fitted(recipe, rows[:0]).without(rows) or self.fitted(recipe, rows)
+        return self.fitted(recipe, rows)
 
     def _tuned_on_all(self, recipe: Recipe, unseen: Array) -> Model:
         """A model of every vent, with what it tunes taken from the others."""

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from kdbridge.geo.polygons import Polygon, edge_angles, edges
+from kdbridge.parallel import stop_if_abandoned
 from kdbridge.units import Array
 
 _LARGEST_WEIGHT = 100.0  # of one pair; spatstat has the same cap
@@ -38,6 +39,7 @@ def ripley_k(points: Array, window: Polygon, radii: Array) -> Array:
     low, high = (np.array([extreme(tile, axis=0) for tile in tiles]) for extreme in (np.min, np.max))
     total = np.zeros(len(radii))
     for number, tile in enumerate(tiles):
+        stop_if_abandoned()
         gaps = np.maximum(np.maximum(low - high[number], low[number] - high), 0)
         near = np.flatnonzero(np.hypot(*gaps.T) <= radii[-1])
         view = _EdgeView(tile, *boundary)
