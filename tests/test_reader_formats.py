@@ -1,6 +1,7 @@
 import gzip
 import pickle
 import socket
+import sys
 import zipfile
 
 import numpy as np
@@ -32,6 +33,10 @@ def point(x, y):
 def test_what_ogr2ogr_writes_is_read_back(tmp_path, yucca, suffix):
     path = tmp_path / f"vents.{suffix}"
     output_of("ogr2ogr", path, YUCCA, *AS_POINTS, "-a_srs", "EPSG:26911")
+    if suffix == "ods" and sys.version_info < (3, 11):  # see python-calamine in pyproject.toml
+        with pytest.raises(kb.InputError, match="Save it again, or as CSV"):
+            kb.read_catalog(path)
+        return
     vents = kb.read_catalog(path, weight="age_ma", crs="EPSG:26911" if suffix in ("xlsx", "ods") else None)
     lonlat = [catalog.plane.to_lonlat(catalog.points) for catalog in (vents, yucca)]
     np.testing.assert_allclose(*lonlat, atol=3e-5 if suffix == "kml" else 1e-9, rtol=0)
