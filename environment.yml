@@ -1,4 +1,4 @@
-# Untested: see docs/install.md. Add kdbridge itself with `pip install --no-deps .`
+# Add kdbridge itself with `pip install --no-deps .`
 name: kdbridge
 channels:
   - conda-forge
@@ -19,9 +19,10 @@ dependencies:
   - contourpy>=1.2
   - click>=8.2
   - tqdm>=4.66
-  - python-calamine>=0.11
   - charset-normalizer>=3
   - threadpoolctl>=3
   - pykdtree>=1.3.10
   - ducc0>=0.35
   - jinja2>=3.1
+  - pip:
+      - python-calamine>=0.11

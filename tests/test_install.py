@@ -72,9 +72,9 @@ def test_the_other_lists_of_requirements_keep_in_step():
     }
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())
     beyond_pip = {"python>=3.11", "pip", "r-base", "r-ks", "rpy2", "gdal", "libgdal-netcdf"}
-    assert {
-        name.replace("matplotlib-base", "matplotlib") for name in conda["dependencies"]
-    } == required | beyond_pip
+    *packages, others = conda["dependencies"]
+    named = {name.replace("matplotlib-base", "matplotlib") for name in packages + others["pip"]}
+    assert named == required | beyond_pip
     assert conda["channels"] == ["conda-forge", "nodefaults"]
     pinned = set(re.findall(r"(?m)^([\w-]+)==", (ROOT / "docker" / "requirements.txt").read_text().lower()))
     assert {text.partition(">")[0] for text in required} | {"gdal", "rpy2"} <= pinned
