@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+import pyproj
 import pytest
 from helpers import ROOT, YUCCA, lacking
 from hypothesis import HealthCheck, settings
@@ -25,6 +26,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    os.environ["PROJ_NETWORK"] = "OFF"  # conda turns it on, and the tests download nothing
+    pyproj.network.set_network_enabled(False)
     # Workers inherit this. They already fill the cores, and BLAS threads beside them would only spin.
     if config.getoption("numprocesses", None):
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
