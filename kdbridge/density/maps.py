@@ -65,7 +65,7 @@ class DensityMap(Field):
     --------
     >>> import kdbridge as kb
     >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
-    >>> round(density_map(vents, Bandwidth.from_sd("8km")).cluster().area_km2)
+    >>> round(kb.density_map(vents, kb.Bandwidth.from_sd("8km")).cluster().area_km2)
     7179
     """
 
