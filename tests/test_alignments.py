@@ -10,7 +10,7 @@ from scipy.stats import binomtest
 
 import kdbridge as kb
 from kdbridge.geo.polygons import UniformSampler
-from kdbridge.pattern import find_alignments
+from kdbridge.pattern import alignments, find_alignments
 
 WINDOWS = {
     "round": shapely.Point(0, 0).buffer(10),
@@ -47,6 +47,27 @@ def test_the_bins_count_each_pair_once_and_cebrias_limit_is_his():
     assert [row["pairs"] for row in every.bins] == np.bincount(bins, minlength=18).tolist()
     assert [row["pairs"] for row in local.bins] == np.bincount(bins[lengths <= limit], minlength=18).tolist()
     assert local.limit_km == pytest.approx(limit)
+
+
+@pytest.mark.parametrize("local", [False, True])
+def test_many_points_are_counted_as_a_list_of_their_pairs_counts_them(local):
+    points = np.random.default_rng(4).uniform(0, (90, 30), (800, 2))
+    first, second = np.triu_indices(800, 1)
+    east, north = (points[second] - points[first]).T
+    lengths, azimuths = np.hypot(east, north), np.degrees(np.arctan2(east, north))
+    kept = lengths <= ((lengths.mean() - lengths.std()) / 3 if local else np.inf)
+    wanted = np.bincount(np.rint(azimuths[kept] / 10).astype(int) % 18)
+    assert [row["pairs"] for row in find_alignments(points, local=local, simulations=3).bins] == list(wanted)
+    turned = np.bincount(np.rint((azimuths - 12.3) / 10).astype(int) % 18)
+    assert alignments._counts_by_sorting(points, 12.3).tolist() == turned.tolist()
+
+
+def test_too_many_points_are_refused_with_the_way_out():
+    points = np.random.default_rng(0).uniform(0, 99, (20_001, 2))
+    with pytest.raises(kb.InputError, match=r"limit of 20,000\. Select a part"):
+        find_alignments(points)
+    with pytest.raises(kb.InputError, match="or lower simulations="):
+        find_alignments(points[:15_000], local=True)
 
 
 def test_two_directions_are_found_strongest_first():

@@ -1,5 +1,6 @@
 """Directions in which pairs of vents lie unusually often: the two-point azimuths of Lutz (1986)."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,9 @@ from kdbridge.progress import progress
 from kdbridge.units import Array, fraction, whole
 
 BIN_DEG, BINS = 10, 18
-MOST_PAIRS = 3_000_000_000  # in all the patterns together
+MOST_POINTS = 20_000  # the catalogue's own pairs are listed
+MOST_PAIRS = 20_000_000_000  # that are looked through for local ones, in all the patterns together
+_FEWEST_TO_SORT = 700  # points; the pairs of fewer are as quickly listed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,9 +125,14 @@ def find_alignments(
         whole(simulations, "<<simulations>>", 1),
         len(catalog),
     )
-    if (simulations + 1) * count * (count - 1) / 2 > MOST_PAIRS:
+    if count > MOST_POINTS:
         raise InputError(
-            f"Alignments among {count:,} points, in {simulations:,} simulations, are over the limit of "
+            f"Alignments among {count:,} points are over the limit of {MOST_POINTS:,}. "
+            "Select a part of the field with <<bbox>>."
+        )
+    if local and (simulations + 1) * count * (count - 1) / 2 > MOST_PAIRS:
+        raise InputError(
+            f"Local pairs among {count:,} points, in {simulations:,} simulations, are over the limit of "
             f"{MOST_PAIRS:,} pairs. Select a part of the field with <<bbox>>, or lower <<simulations>>."
         )
     north = _north(catalog)
@@ -133,8 +141,10 @@ def find_alignments(
     with progress("Counting azimuths", simulations + 1) as advance:
         for row in range(simulations + 1):  # row 0 is the catalogue
             pattern = window.random_pattern(count, rng) if row else catalog.points
-            for *_, azimuths in _pairs(pattern, north, _cebria_limit(pattern) if local else None):
-                counts[row] += np.bincount((azimuths / BIN_DEG + 0.5).astype(np.intp) % BINS, minlength=BINS)
+            if row and not local and count >= _FEWEST_TO_SORT:
+                counts[row] = _counts_by_sorting(pattern, north)
+            else:
+                counts[row] = _counts(pattern, north, _cebria_limit(pattern) if local else None)
             advance(1)
     if not counts[0].any():
         raise InputError(
@@ -149,6 +159,27 @@ def find_alignments(
         middle = own["azimuth_deg"]
         found.directions.append({**own, "azimuth_deg": _centred(found, middle), "bin_deg": middle})
     return found
+
+
+def _counts(points: Array, north: float, limit: float | None) -> Array:
+    counts = np.zeros(BINS)
+    for *_, azimuths in _pairs(points, north, limit):
+        counts += np.bincount((azimuths / BIN_DEG + 0.5).astype(np.intp) % BINS, minlength=BINS)
+    return counts
+
+
+def _counts_by_sorting(points: Array, north: float) -> Array:
+    """As `_counts` in n log n steps, for random points, of which none repeat or line up on a bin's edge.
+
+    A pair is in a bin if its order across one edge of the bin is the reverse of that across the other.
+    Kendall's τ counts such pairs.
+    """
+    from scipy.stats import kendalltau
+
+    edges = np.radians(north + BIN_DEG * (np.arange(BINS + 1) - 0.5))
+    across = np.column_stack([np.cos(edges), -np.sin(edges)]) @ (points - points.mean(axis=0)).T
+    taus = np.array([kendalltau(*pair, method="asymptotic")[0] for pair in itertools.pairwise(across)])
+    return np.rint((1 - taus) * len(points) * (len(points) - 1) / 4)
 
 
 def _tested(counts: Array, level: float) -> list[dict[str, Any]]:
@@ -194,23 +225,27 @@ def _centred(found: Alignments, azimuth: float) -> float:
 
 def _pairs(points: Array, north: float, limit: float | None) -> Iterator[tuple[Array, Array, Array, Array]]:
     """In blocks: the two rows, the distance, and the true azimuth, of pairs at different places."""
+    from scipy.spatial.distance import cdist
+
     x, y = np.ascontiguousarray(points.T)
     step = max(1, 200_000 // len(points))
     for start in range(0, len(points), step):
-        first, second = np.triu_indices(min(step, len(points) - start), 1, len(points) - start)
-        first, second = first + start, second + start
-        east, up = x[second] - x[first], y[second] - y[first]
-        lengths = np.sqrt(east * east + up * up)
+        lengths = cdist(points[start : start + step], points[start:])
+        lengths[np.tril_indices(len(lengths))] = 0
         kept = np.flatnonzero((lengths > 1e-6) & (lengths <= (limit or np.inf)))
-        azimuths = np.degrees(np.arctan2(east[kept], up[kept])) + (540 - north)
-        yield first[kept], second[kept], lengths[kept], azimuths % 180
+        first, second = np.add(np.divmod(kept, lengths.shape[1]), start)
+        azimuths = np.degrees(np.arctan2(x[second] - x[first], y[second] - y[first])) + (540 - north)
+        yield first, second, lengths.take(kept), azimuths % 180
 
 
 def _cebria_limit(points: Array) -> float:
     from scipy.spatial.distance import cdist
 
     count = len(points)
-    total = sum(cdist(block, points).sum() for block in np.array_split(points, count**2 // 1_000_000 + 1))
+    total, step = 0.0, max(1, 200_000 // count)
+    for start in range(0, count, step):
+        block = points[start : start + step]
+        total += cdist(block, block).sum() + 2 * cdist(block, points[start + step :]).sum()
     mean, mean_square = total / (count * (count - 1)), 2 * points.var(axis=0, ddof=1).sum()
     return max(float(mean - np.sqrt(max(mean_square - mean**2, 0))) / 3, 1e-9)
 
