@@ -33,6 +33,17 @@ def in_threads(work: Callable[[Given], Made], items: Iterable[Given]) -> Iterato
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def in_threads_if(is_large: bool, work: Callable[[Given], Made], items: Iterable[Given]) -> Iterator[Made]:
+    """Small work is quicker in one thread. BLAS gets none of its own, which would only fight with these."""
+    if not is_large or _abandoned.get() is not None:  # or already in a thread
+        yield from map(work, items)
+        return
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield from in_threads(work, items)
+
+
 def stop_if_abandoned() -> None:
     """Ctrl-C reaches only the main thread, so long work in the others calls this as it goes."""
     if (abandoned := _abandoned.get()) is not None and abandoned.is_set():

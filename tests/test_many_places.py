@@ -9,9 +9,10 @@ import pytest
 from helpers import direct_sum
 
 import kdbridge as kb
+from kdbridge.density import multiscale
 from kdbridge.density.left_out import LeftOutOnPlane
 from kdbridge.geo.grid import Grid
-from kdbridge.hazard import Site, assess, site_table
+from kdbridge.hazard import Site, assess, intervals, site_table
 from kdbridge.parallel import in_threads
 from kdbridge.pattern import analyse_pattern, randomness
 from kdbridge.progress import progress
@@ -95,6 +96,21 @@ def test_simulations_in_threads_give_the_same_result(monkeypatch):
     alone = analyse_pattern(clustered(60), simulations=39).to_dict()
     monkeypatch.setattr(randomness, "_MANY_POINTS", 0)
     assert analyse_pattern(clustered(60), simulations=39).to_dict() == alone
+
+
+@pytest.mark.slow
+def test_a_large_mixture_and_its_intervals_are_the_same_in_threads(monkeypatch):
+    def answers():
+        points = clustered(2100)
+        found = kb.run("hazard", points, model="multiscale", engine="native", rate=5, sites=points[:300] + 1)
+        sites = [[own["probability"], *own["probability_interval"]] for own in found.summary["sites"]]
+        return np.append(kb.density_map(found.model).values, sites)
+
+    monkeypatch.setattr(intervals, "_MANY_PAIRS", 0)
+    threaded = answers()
+    monkeypatch.setattr(intervals, "_MANY_PAIRS", np.inf)
+    monkeypatch.setattr(multiscale, "_MANY_POINTS", np.inf)
+    np.testing.assert_allclose(threaded, answers(), rtol=1e-9)
 
 
 def test_threads_take_no_more_work_after_an_interruption():

@@ -22,7 +22,7 @@ _UNDERFLOW = 39.0  # deviations beyond which a Gaussian is 0 in double precision
 # Seen from _UNDERFLOW away, the integrand is centred at most √_SHARE of as many spreads from its node.
 _REACH = _UNDERFLOW * math.sqrt(_SHARE) + 7
 _BLOCK = 128
-_FEWEST_TO_SHEAR, _CELLS_FOR_A_POINT = 1000, 100  # measured
+_FEWEST_TO_SHEAR, _CELLS_FOR_A_POINT = 1000, 1000  # measured
 _LIFT = 2.0**200  # keeps products clear of subnormal numbers, which are slow
 
 

@@ -21,10 +21,12 @@ from kdbridge.errors import InputError
 from kdbridge.geo.cells import Cells
 from kdbridge.geo.grid import Bounds, Grid
 from kdbridge.geo.polygons import Polygon
+from kdbridge.parallel import in_threads_if
 from kdbridge.units import Array
 
 _NARROW = 0.8  # cells; a kernel with a smaller deviation is integrated over them, and a wider one sampled
 _LOST = 1e-4  # of the density, which each part may have beyond the default grid
+_MANY_POINTS, _FEW_NODES = 2_000, 4_000_000
 _UNRESOLVED = 0.05  # of the weight, which may be in parts that the default grid does not resolve
 
 
@@ -70,13 +72,17 @@ class Multiscale(Model):
 
     def _parts_left_out(self) -> Array:
         """For each vent (row) and part (column), the log density from all other places."""
-        columns = []
-        for matrix in self._matrices:
+
+        def of_shape(matrix: Array) -> Array:
             left_out, size = left_out_for(self.catalog, matrix)
-            columns += [
-                left_out.log_densities(size * math.sqrt(scale))[left_out.place_of] for scale in self.scales
-            ]
-        return np.column_stack(columns)
+            columns = [left_out.log_densities(size * math.sqrt(scale)) for scale in self.scales]
+            return np.column_stack(columns)[left_out.place_of]
+
+        return np.hstack(list(in_threads_if(self._is_large, of_shape, self._matrices)))
+
+    @property
+    def _is_large(self) -> bool:
+        return len(self.catalog) >= _MANY_POINTS and self.catalog.plane.geometry == "plane"
 
     def log_left_out(self, rows: Array) -> Array | None:
         if any(own is not None for own in (self.support, self.catalog.weights, self.catalog.lines)):
@@ -128,13 +134,18 @@ class Multiscale(Model):
         cells, values = Cells.around(grid), np.zeros(grid.shape)
         # The mean over a cell widens a kernel by the cell's own variance.
         spread = np.diag([grid.dx**2, grid.dy**2]) / 12
-        for weight, part in zip(self.weights, self.parts):
+
+        def of_part(number: int) -> Array:
+            weight, part = self.weights[number], self.parts[number]
             points, shares = part.kernels
             if part.resolution_km < _NARROW * cells.widest:
-                values += cell_masses(points, shares * weight / grid.cell_area, part.matrix, cells)
-            else:
-                own = gaussian_grid(points, shares, part.matrix + spread, grid.x, grid.y)
-                values += np.multiply(own, weight * shares.sum(), out=own)
+                return cell_masses(points, shares * weight / grid.cell_area, part.matrix, cells)
+            own = gaussian_grid(points, shares, part.matrix + spread, grid.x, grid.y)
+            return np.multiply(own, weight * shares.sum(), out=own)
+
+        # Each thread holds a grid of its own.
+        for own in in_threads_if(self._is_large and grid.size <= _FEW_NODES, of_part, range(len(self.parts))):
+            values += own
         return values
 
     def masses_in(self, cells: Cells, order: int = 1) -> Array:

@@ -36,9 +36,11 @@ from kdbridge.geo.lines import Segments
 from kdbridge.geo.polygons import Polygon
 from kdbridge.hazard import counts
 from kdbridge.hazard.rates import Rate
+from kdbridge.parallel import in_threads_if
 from kdbridge.units import Array
 
 SCALES = tuple(2.0**-power for power in range(2, 12))  # the last only shows what the one before it leaks
+_MANY_PAIRS = 10_000_000  # of sites and vents
 _FEW = 0.7  # times √n: the effective count of vents at which the kernel is narrow enough
 _SOFTNESS = 1.5  # the factor to either side of that, over which one kernel gives way to the next
 _LEAK = 8  # how often the lower limit repeats the fall of the count from one kernel to the next
@@ -131,12 +133,18 @@ class Limits:
             return counts.Counts(*whole)
 
         failed = np.full(len(areas), False)
-        limits = self._limits(count, areas, areas.shape)
+        limits = self._limits(count, areas, areas.shape, is_large=len(areas) * len(self.shares) > _MANY_PAIRS)
         limits[:, failed] = np.nan
         return limits
 
-    def _limits(self, count: Counter, area: Array | float, shape: tuple[int, ...]) -> Array:
-        lows, highs = zip(*(self._limits_by(family, count, area, shape) for family in self._families))
+    def _limits(
+        self, count: Counter, area: Array | float, shape: tuple[int, ...], is_large: bool = False
+    ) -> Array:
+        lows, highs = zip(
+            *in_threads_if(
+                is_large, lambda family: self._limits_by(family, count, area, shape), self._families
+            )
+        )
         return np.array([np.min(lows, axis=0), np.max(highs, axis=0)])
 
     def _limits_by(

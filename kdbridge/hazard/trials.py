@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +17,7 @@ from kdbridge.density.neighbours import NearestKernel, SpaceTime
 from kdbridge.density.recipe import radius_like
 from kdbridge.geo.polygons import Polygon
 from kdbridge.hazard.calibration import contours_through
-from kdbridge.parallel import in_threads
+from kdbridge.parallel import in_threads_if
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
@@ -90,8 +89,6 @@ class Trials:
 
     def contours(self, recipe: Recipe) -> Array:
         """For each vent, the share of the mass inside the contour through it, by a fit without its fold."""
-        from threadpoolctl import threadpool_limits
-
         shares = np.empty(len(self.catalog))
         folds = [self._rows(fold) for fold in self.folds]
         # Each has its own region, since threads may not share a prepared polygon.
@@ -99,10 +96,10 @@ class Trials:
             (self._shape_without(recipe, rows), self.catalog.points[rows], copy.copy(self.region))
             for rows in folds
         )
-        is_serial = self.refits_each or self._is_composite(recipe) or isinstance(self.catalog, Mix)
-        each: Callable[..., Iterator[Array]] = map if is_serial else in_threads
-        with progress("Checking contours", FOLDS) as advance, threadpool_limits(1):
-            for rows, found in zip(folds, each(lambda check: contours_through(*check), checks)):
+        is_plain = not (self._is_composite(recipe) or isinstance(self.catalog, Mix))
+        results = in_threads_if(is_plain and not self.refits_each, lambda own: contours_through(*own), checks)
+        with progress("Checking contours", FOLDS) as advance:
+            for found, rows in zip(results, folds):
                 shares[rows] = found
                 advance(1)
         return shares[self.scored]
