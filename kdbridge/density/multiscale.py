@@ -21,7 +21,8 @@ from kdbridge.errors import InputError
 from kdbridge.geo.cells import Cells
 from kdbridge.geo.grid import Bounds, Grid
 from kdbridge.geo.polygons import Polygon
-from kdbridge.parallel import in_threads_if
+from kdbridge.parallel import in_threads_if, stop_if_abandoned
+from kdbridge.progress import progress
 from kdbridge.units import Array
 
 _NARROW = 0.8  # cells; a kernel with a smaller deviation is integrated over them, and a wider one sampled
@@ -75,10 +76,14 @@ class Multiscale(Model):
 
         def of_shape(matrix: Array) -> Array:
             left_out, size = left_out_for(self.catalog, matrix)
-            columns = [left_out.log_densities(size * math.sqrt(scale)) for scale in self.scales]
+            columns = []
+            for scale in self.scales:
+                stop_if_abandoned()
+                columns.append(left_out.log_densities(size * math.sqrt(scale)))
             return np.column_stack(columns)[left_out.place_of]
 
-        return np.hstack(list(in_threads_if(self._is_large, of_shape, self._matrices)))
+        with progress("Weighing the scales"):
+            return np.hstack(list(in_threads_if(self._is_large, of_shape, self._matrices)))
 
     @property
     def _is_large(self) -> bool:
@@ -143,9 +148,11 @@ class Multiscale(Model):
             own = gaussian_grid(points, shares, part.matrix + spread, grid.x, grid.y)
             return np.multiply(own, weight * shares.sum(), out=own)
 
-        # Each thread holds a grid of its own.
-        for own in in_threads_if(self._is_large and grid.size <= _FEW_NODES, of_part, range(len(self.parts))):
-            values += own
+        is_large = self._is_large and grid.size <= _FEW_NODES  # each thread holds a grid of its own
+        with progress("Mapping the scales", len(self.parts)) as advance:
+            for own in in_threads_if(is_large, of_part, range(len(self.parts))):
+                values += own
+                advance(1)
         return values
 
     def masses_in(self, cells: Cells, order: int = 1) -> Array:

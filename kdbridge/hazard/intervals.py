@@ -37,6 +37,7 @@ from kdbridge.geo.polygons import Polygon
 from kdbridge.hazard import counts
 from kdbridge.hazard.rates import Rate
 from kdbridge.parallel import in_threads_if
+from kdbridge.progress import progress
 from kdbridge.units import Array
 
 SCALES = tuple(2.0**-power for power in range(2, 12))  # the last only shows what the one before it leaks
@@ -133,18 +134,16 @@ class Limits:
             return counts.Counts(*whole)
 
         failed = np.full(len(areas), False)
-        limits = self._limits(count, areas, areas.shape, is_large=len(areas) * len(self.shares) > _MANY_PAIRS)
+        with progress("Finding the sites' intervals"):
+            limits = self._limits(count, areas, areas.shape, len(areas) * len(self.shares) > _MANY_PAIRS)
         limits[:, failed] = np.nan
         return limits
 
     def _limits(
         self, count: Counter, area: Array | float, shape: tuple[int, ...], is_large: bool = False
     ) -> Array:
-        lows, highs = zip(
-            *in_threads_if(
-                is_large, lambda family: self._limits_by(family, count, area, shape), self._families
-            )
-        )
+        by_family = functools.partial(self._limits_by, count=count, area=area, shape=shape)
+        lows, highs = zip(*in_threads_if(is_large, by_family, self._families))
         return np.array([np.min(lows, axis=0), np.max(highs, axis=0)])
 
     def _limits_by(

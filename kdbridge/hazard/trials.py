@@ -87,6 +87,9 @@ class Trials:
         parts = (recipe.group, recipe.weight_raster, recipe.edge_correction, self.catalog.lines)
         return any(own is not None for own in parts)
 
+    def _is_plain(self, recipe: Recipe) -> bool:
+        return not (self._is_composite(recipe) or isinstance(self.catalog, Mix))
+
     def contours(self, recipe: Recipe) -> Array:
         """For each vent, the share of the mass inside the contour through it, by a fit without its fold."""
         shares = np.empty(len(self.catalog))
@@ -96,8 +99,8 @@ class Trials:
             (self._shape_without(recipe, rows), self.catalog.points[rows], copy.copy(self.region))
             for rows in folds
         )
-        is_plain = not (self._is_composite(recipe) or isinstance(self.catalog, Mix))
-        results = in_threads_if(is_plain and not self.refits_each, lambda own: contours_through(*own), checks)
+        is_large = self._is_plain(recipe) and not self.refits_each
+        results = in_threads_if(is_large, lambda own: contours_through(*own), checks)
         with progress("Checking contours", FOLDS) as advance:
             for found, rows in zip(results, folds):
                 shares[rows] = found
@@ -106,7 +109,7 @@ class Trials:
 
     def _shape_without(self, recipe: Recipe, rows: Array) -> Model:
         """Contours need no normalisation, which is most of the work of fitting a neighbour model."""
-        if recipe.model in (NearestKernel.name, SpaceTime.name) and not self._is_composite(recipe):
+        if recipe.model in (NearestKernel.name, SpaceTime.name) and self._is_plain(recipe):
             return self.fitted(recipe, rows[:0]).without(rows) or self.fitted(recipe, rows)
         return self.fitted(recipe, rows)
 
