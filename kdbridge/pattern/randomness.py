@@ -14,7 +14,7 @@ from kdbridge.catalog.regions import Region
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.polygons import Polygon
-from kdbridge.parallel import in_threads
+from kdbridge.parallel import in_threads_if
 from kdbridge.pattern.linkage import MOST_POINTS
 from kdbridge.pattern.window import Window
 from kdbridge.progress import progress
@@ -178,7 +178,7 @@ def analyse_pattern(
         patterns = (
             window.random_pattern(count, rng) if row else catalog.points for row in range(simulations + 1)
         )
-        for row, found in enumerate((in_threads if count > _MANY_POINTS else map)(measure, patterns)):
+        for row, found in enumerate(in_threads_if(count > _MANY_POINTS, measure, patterns)):
             measured[row] = found
             advance(1)
     ratio, donnelly = window.clark_evans(nearest)
