@@ -14,22 +14,22 @@ from kdbridge.catalog.ages import Ages
 from kdbridge.catalog.coordinates import (
     Coordinates,
     from_columns,
-    from_geometries,
     from_shapes,
     report_assumed_order,
 )
+from kdbridge.catalog.further import points_onto
 from kdbridge.catalog.layers import Layer
 from kdbridge.catalog.missing import Codes, Missing
 from kdbridge.catalog.model import Catalog
-from kdbridge.catalog.outlines import box_on, counted_area_on, onto_plane, usable
+from kdbridge.catalog.outlines import box_on, counted_area_on, usable
 from kdbridge.catalog.sources import Source, open_source
 from kdbridge.catalog.table import Table
 from kdbridge.errors import InputError, require_choice, warn, warn_no_effect
 from kdbridge.geo.bodies import EARTH, Body, BodyLike, as_body
-from kdbridge.geo.crs import CrsLike, directions, km_per_crs_unit
+from kdbridge.geo.crs import CrsLike, directions
 from kdbridge.geo.plane import Plane
 from kdbridge.geo.polygons import Polygon
-from kdbridge.units import KM_PER_UNIT, Numbers, numbers
+from kdbridge.units import Numbers, numbers
 
 _CENTRE_FIELDS = ("x_coord", "y_coord")  # of CraterTools
 
@@ -133,7 +133,7 @@ def read_catalog(
         require_choice("<<lines>>", lines, shapes.WAYS)
     layer = open_source(source, sheet=sheet, encoding=encoding, decimal=decimal)
     table = replace(layer.table, codes=Codes.of(missing)).ready_to_read(bool(skip_bad_rows))
-    reading = _started(table)
+    reading = table.new_reading()
     conditions = [where] if isinstance(where, str) else list(where)
     with table.bad.gathering(reading):
         table = table.without_totals(reading)
@@ -214,10 +214,6 @@ def read_catalog(
     is_cut_by_place = bool(filters.columns_in(table, conditions) & {*(coordinates.columns or _CENTRE_FIELDS)})
     area = _counted_area(layer, placed.plane, bbox, is_cut_by_place)
     return Catalog(shaped.points, placed.plane, shaped.weights, ages_ma, reading, table, area, shaped.lines)
-
-
-def _started(table: Table) -> dict[str, Any]:
-    return {"source": table.source, "rows": len(table) + len(table.bad.problems), "left_out": []}
 
 
 def _body_and_crs(
@@ -311,51 +307,3 @@ def read_onto(
     value; without those the coordinates, such as a polygon's corners, are taken as they stand.
     """
     return points_onto(open_source(source).with_axes_settled(), plane, x, y, codes)
-
-
-def points_onto(
-    layer: Layer,
-    plane: Plane,
-    x: str | int | None = None,
-    y: str | int | None = None,
-    codes: Codes | None = None,
-) -> Catalog:
-    table = layer.table.ready_to_read()
-    reading = _started(table)
-    with table.bad.gathering(reading):
-        if layer.geometries is None:
-            x, y = (x, y) if {x, y} <= set(table.names) else (None, None)
-            degrees = plane.degrees
-            own = None if degrees else (plane.source or plane).crs
-            west = bool(degrees and degrees.west_positive)
-            coordinates = from_columns(table, x, y, own, projected=degrees is None, usually_west=west)
-        else:
-            coordinates = from_geometries(layer, table)
-        if codes is not None:
-            coordinates = replace(coordinates, table=replace(coordinates.table, codes=codes)).without_codes()
-        coordinates = coordinates.located(reading)
-        if layer.geometries is None:
-            coordinates, layer = _as_its_columns_say(coordinates, layer, plane)
-    return Catalog(onto_plane(coordinates, layer, plane), plane, reading=reading, table=coordinates.table)
-
-
-def _as_its_columns_say(coordinates: Coordinates, layer: Layer, plane: Plane) -> tuple[Coordinates, Layer]:
-    """Further points may state a body, a system or UTM zones, as a catalogue may."""
-    stated = None if layer.crs_is_default else gazetteer.stated_body(coordinates.table, layer.body)
-    if stated and plane.body and not stated.is_same_as(plane.body):
-        raise InputError(
-            f"{layer.table.source} is on {stated.name}, but the catalogue is on {plane.body.name}."
-        )
-    # The way that the catalogue's longitudes count was only a default.
-    unsettled = replace(coordinates, west_positive=None)
-    if (settled := gazetteer.in_stated_system(unsettled, plane.body, None)) is not unsettled:
-        return settled, layer
-    if plane.body != EARTH:
-        return coordinates, layer
-    own = (plane.source or plane).crs
-    like = own if own and not plane.degrees and zones.is_utm(own) else None
-    zoned, crs = zones.in_one_system(coordinates, like)
-    if zoned is coordinates or crs is None:
-        return coordinates, layer
-    to_own_unit = KM_PER_UNIT[zoned.unit] / km_per_crs_unit(crs) if zoned.unit else 1.0
-    return replace(zoned, values=zoned.values * to_own_unit), replace(layer, crs=crs, crs_is_default=False)

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 
 from kdbridge.catalog import plausible
+from kdbridge.catalog.further import points_onto
 from kdbridge.catalog.model import Catalog
 from kdbridge.catalog.outlines import box_on, counted_area_on, joined, polygons_on, usable
-from kdbridge.catalog.read import points_onto
 from kdbridge.catalog.sources import Source, is_path, open_source
 from kdbridge.catalog.table import Table
 from kdbridge.errors import InputError

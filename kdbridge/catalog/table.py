@@ -137,6 +137,10 @@ class Table:
             raise self.bad.refusal(any_remain=False)
         return mask
 
+    def new_reading(self) -> dict[str, Any]:
+        """The record of how it was read, before any row is left out."""
+        return {"source": self.source, "rows": len(self) + len(self.bad.problems), "left_out": []}
+
     def ready_to_read(self, skip_bad_rows: bool | None = None) -> "Table":
         """With its own list of bad rows, which starts with those that the file's reader found."""
         bad = BadRows(self.source, self.row_word, skip_bad_rows, dict(self.bad.problems))
