@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - cxx-compiler
   - r-base
   - r-ks
   - rpy2
@@ -21,7 +22,6 @@ dependencies:
   - tqdm>=4.66
   - charset-normalizer>=3
   - threadpoolctl>=3
-  - pykdtree>=1.3.10
   - ducc0>=0.35
   - jinja2>=3.1
   - pip:

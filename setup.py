@@ -1,4 +1,4 @@
-"""Choose the rpy2 and gdal that fit this machine; everything else is in pyproject.toml."""
+"""Choose the rpy2 and gdal that fit this machine, and build the C++. The rest is in pyproject.toml."""
 
 import os
 import re
@@ -8,6 +8,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
 from setuptools import setup
 
 if sys.version_info >= (3, 11):
@@ -64,8 +65,8 @@ def machine_requirements() -> list[str]:
             missing["R's ks package"] = "r-cran-ks"
         # rpy2 3.6 installs on an older R and then cannot be imported.
         requirements.append("rpy2>=3.6" if answer[:1] == ["TRUE"] else "rpy2==3.5.17")
-    if os.name == "posix" and "CONDA_PREFIX" not in os.environ:
-        if not (shutil.which("c++") or shutil.which("g++")):
+    if os.name == "posix":
+        if not (os.environ.get("CXX") or shutil.which("c++") or shutil.which("g++")):
             missing["a C++ compiler"] = "build-essential"
         if not Path(sysconfig.get_path("include"), "Python.h").exists():
             missing["Python's headers"] = "python3-dev"
@@ -78,5 +79,19 @@ def machine_requirements() -> list[str]:
     return requirements
 
 
+def compiled_loops() -> Pybind11Extension:
+    folder = Path("kdbridge", "compiled")
+    return Pybind11Extension(
+        "kdbridge.compiled._loops",
+        sorted(map(str, folder.glob("*.cpp"))),
+        depends=sorted(map(str, folder.glob("*.hpp"))),
+        cxx_std=17,
+        # These let loops be vectorised. -ffast-math would also give up infinities and the order of sums.
+        extra_compile_args=["-O3", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"],
+    )
+
+
 project = tomllib.loads(Path(__file__).with_name("pyproject.toml").read_text(encoding="utf-8"))
-setup(install_requires=project["tool"]["kdbridge"]["dependencies"] + machine_requirements())
+requirements = project["tool"]["kdbridge"]["dependencies"] + machine_requirements()
+with ParallelCompile():
+    setup(install_requires=requirements, ext_modules=[compiled_loops()])

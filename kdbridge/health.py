@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kdbridge import Bandwidth, Body, density_map, rbridge, select_bandwidth, write_raster
+from kdbridge import Bandwidth, Body, density_at, density_map, rbridge, select_bandwidth, write_raster
 from kdbridge.bandwidth.native import FOLLOWS_KS
 from kdbridge.errors import KdbridgeError, NotInstalledError
 from kdbridge.geo import gdal
@@ -22,7 +22,6 @@ _PACKAGES = (
     "python-calamine",
     "charset-normalizer",
     "threadpoolctl",
-    "pykdtree",
     "tqdm",
 )
 _OPTIONAL = ("Dask", "pandas", "geopandas", "xarray")
@@ -39,6 +38,11 @@ def _package(name: str, remedy: str = "") -> Callable[[], str]:
         return installed_version(name) or "present"
 
     return check
+
+
+def _compiled_loops() -> str:
+    density_at([[0, 0]], Bandwidth.from_sd(1), [[1, 1]])
+    return "built; summed a kernel"
 
 
 def _proj() -> str:
@@ -77,6 +81,7 @@ def check_components() -> list[dict[str, str]]:
         "kdbridge": lambda: "{kdbridge}, on Python {Python}".format(**python_side_versions()),
         "numpy": _package("numpy"),
         **{name: _package(name) for name in _PACKAGES},
+        "C++ loops": _compiled_loops,
         "PROJ": _proj,
         "GDAL": _gdal,
         "R": lambda: f"{rbridge.r_versions()['R']}, through rpy2 {installed_version('rpy2')}",

@@ -71,7 +71,7 @@ def test_the_other_lists_of_requirements_keep_in_step():
         text.partition(";")[0] for text in re.findall(r'"(.+)"', listed.lower()) if "< '3.11'" not in text
     }
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())
-    beyond_pip = {"python>=3.11", "pip", "r-base", "r-ks", "rpy2", "gdal", "libgdal-netcdf"}
+    beyond_pip = {"python>=3.11", "pip", "cxx-compiler", "r-base", "r-ks", "rpy2", "gdal", "libgdal-netcdf"}
     *packages, others = conda["dependencies"]
     named = {name.replace("matplotlib-base", "matplotlib") for name in packages + others["pip"]}
     assert named == required | beyond_pip

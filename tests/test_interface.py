@@ -13,6 +13,7 @@ from kdbridge.cli import load_command
 RELEASED = json.loads((ROOT / "tests" / "public_interface.json").read_text())
 LAYERS = [
     "errors spelling units progress files versions display extras parallel memory",
+    "compiled",
     "geo",
     "catalog",
     "rbridge",

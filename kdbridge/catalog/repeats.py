@@ -4,6 +4,7 @@ import numpy as np
 
 from kdbridge.catalog.model import Catalog
 from kdbridge.errors import warn
+from kdbridge.geo.nearest import nearest_points
 from kdbridge.units import Array, round_down
 
 _SAME_PLACE_KM = 1e-6
@@ -20,12 +21,11 @@ def distinct_places(points: Array) -> tuple[Array, Array, Array]:
 
 def warn_of_near_repeats(catalog: Catalog) -> None:
     """They forecast each other, so they reward kernels that are too narrow for the next eruption."""
-    from scipy.spatial import KDTree
-
     places = catalog.plane.embedded(distinct_places(catalog.points)[0])
     if len(places) < 8:
         return
-    nearest, fifth = KDTree(places).query(places[:: max(1, len(places) // 5000)], [2, 6])[0].T
+    squared, _ = nearest_points(places, 6, places[:: max(1, len(places) // 5000)])
+    nearest, fifth = np.sqrt(squared[:, [1, 5]]).T
     is_near = nearest < _NEAR * fifth
     if is_near.mean() > _MANY and is_near.sum() > 2:
         metres = round_down(2.5 * 1000 * float(np.quantile(nearest[is_near], 0.9)))

@@ -1,11 +1,9 @@
 """Kernel sums at scattered places, block by block, so that points × places is never held in memory."""
 
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from kdbridge.density.tiles import TOLERANCE
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
@@ -40,22 +38,3 @@ def blocks(sources: Array, places: Array, keep: Pruner | None) -> Iterator[tuple
                 squared = cdist(places.take(rows[part], axis=0), near, "sqeuclidean")
                 yield rows[part], kept, squared
                 advance(len(squared))
-
-
-def log_gaussian_sum(sources: Array, log_peaks: Array, variances: Array, places: Array) -> Array:
-    """log Σ peakᵢ exp(-½ d² / varianceᵢ), which never underflows."""
-    rates = -0.5 / variances
-
-    def keep(kept: Array, nearest: Array, farthest: Array) -> Array:
-        floor = (log_peaks[kept] + rates[kept] * farthest).max()
-        return log_peaks[kept] + rates[kept] * nearest >= floor + math.log(TOLERANCE / len(sources))
-
-    logs = np.empty(len(places))
-    for rows, kept, terms in blocks(sources, places, keep):
-        terms *= rates[kept]
-        terms += log_peaks[kept]
-        top = terms.max(axis=1)
-        terms -= top[:, None]
-        np.maximum(terms, -700, out=terms)  # exp is very slow where it underflows
-        logs[rows] = top + np.log(np.exp(terms, out=terms).sum(axis=1))
-    return logs

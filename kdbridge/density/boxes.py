@@ -8,16 +8,17 @@ import math
 
 import numpy as np
 
+from kdbridge import compiled
 from kdbridge.density.blocks import blocks
 from kdbridge.density.tiles import whitening
-from kdbridge.geo.cells import Cells, Spans
+from kdbridge.geo.cells import Cells
 from kdbridge.units import Array
 
 REACH = 5.0  # deviations, beyond which lies 3e-7 of a kernel along an axis
 _STEP = 1.2  # between the circular kernels, in deviations of their product with the row's; the ripple is 2e-6
 _SMALL_SITE = 0.5  # deviations; a shorter side only widens the kernel, to about 1e-4 of its peak
 _MOST_CIRCLES = 201
-_CHUNK = 2_000_000
+_CHUNK = 100_000  # circular kernels
 
 
 def as_circles(matrix: Array) -> tuple[Array, Array, float]:
@@ -41,28 +42,12 @@ def between(low: Array, high: Array, deviation: float) -> Array:
 
 def cell_masses(points: Array, shares: Array, matrix: Array, cells: Cells) -> Array:
     """The mass in each cell of kernels that are not much wider than the cells."""
-    from scipy.sparse import csr_array
-
     offsets, weights, deviation = as_circles(matrix)
-
-    def by_span(centres: Array, spans: Spans, scale: Array) -> csr_array:
-        first = np.searchsorted(spans.high, centres - REACH * deviation)
-        counts = np.maximum(np.searchsorted(spans.low, centres + REACH * deviation) - first, 0)
-        starts = np.append(0, np.cumsum(counts))
-        index, own = (
-            np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts),
-            np.repeat(centres, counts),
-        )
-        masses = between(spans.low[index] - own, spans.high[index] - own, deviation) * np.repeat(
-            scale, counts
-        )
-        return csr_array((masses, index, starts), shape=(len(centres), len(spans)))
-
-    total, step = np.zeros(cells.shape), max(1, _CHUNK // (20 * len(weights)))
+    x, y = (np.array([spans.low, spans.high]) for spans in (cells.x, cells.y))
+    total, step = np.zeros(cells.shape), max(1, _CHUNK // len(weights))
     for rows in (slice(start, start + step) for start in range(0, len(points), step)):
-        x, y = (points[rows, None] + offsets).reshape(-1, 2).T
-        up = by_span(y, cells.y, np.outer(shares[rows], weights).ravel())
-        total += (up.T @ by_span(x, cells.x, np.ones(len(x)))).toarray()
+        centres, amounts = (points[rows, None] + offsets).reshape(-1, 2), np.outer(shares[rows], weights)
+        compiled.add_cell_masses(centres, amounts.ravel(), deviation, REACH, x, y, total)
     return total
 
 

@@ -3,15 +3,16 @@
 import copy
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import shapely
 
+from kdbridge import compiled
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.repeats import distinct_places
-from kdbridge.density.blocks import Pruner, blocks, log_gaussian_sum
 from kdbridge.density.centres import Centres, event_shares
 from kdbridge.density.gaussian import gaussian_grid
 from kdbridge.density.lattice import Lattice
@@ -23,6 +24,7 @@ from kdbridge.errors import InputError
 from kdbridge.geo.grid import Bounds, Grid, bounds_of
 from kdbridge.geo.lines import Segments, log_segment_kernels
 from kdbridge.geo.polygons import Polygon, covers, radial_mass
+from kdbridge.progress import progress
 from kdbridge.units import Array
 
 Own = TypeVar("Own", bound="KernelModel")
@@ -147,7 +149,10 @@ class KernelModel(Model):
         """How much of a kernel at each centre lies in the polygon, to about 1e-6."""
         whitened, centres = shapely.transform(polygon, self._whitened), self._whitened(centres)
         scales = np.ones(len(centres)) if scales is None else scales
-        return radial_mass(whitened, centres, scales, self.mass_within, self.reach)
+        return self._whitened_masses(whitened, centres, scales)
+
+    def _whitened_masses(self, polygon: Polygon, centres: Array, scales: Array) -> Array:
+        return radial_mass(polygon, centres, scales, self.mass_within, self.reach)
 
     def mass_by_edges(self, polygon: Polygon) -> float:
         return float(self.masses_about(self._points, polygon, self._scales) @ self._shares)
@@ -159,8 +164,11 @@ class KernelModel(Model):
     def _per_area(self) -> float:
         return float(self._whitening[0, 0] * self._whitening[1, 1])
 
-    def _blocks(self, points: Array, keep: Pruner | None) -> Any:
-        return blocks(self._whitened(self._points), self._whitened(points), keep)
+    def _summed(self, loop: Callable[..., Array], points: Array) -> Array:
+        """The density, by a compiled loop that sums kernels whose peak is 1."""
+        with progress("Summing kernels", len(points)) as advance:
+            sums = loop(self._whitened(self._points), self._shares, self._whitened(points), advance)
+        return sums * (self.peak * self._per_area)
 
     def unclipped_mass(self, polygon: Polygon) -> float:
         # The edges' terms cancel to about 1e-6, so small masses are integrated directly.
@@ -239,9 +247,8 @@ class Adaptive(Gaussian):
         self._scale_by(np.log(gaussian_at(self._points, self._shares, self.matrix, self._points)))
 
     def _log_sum(self, points: Array) -> Array:
-        return log_gaussian_sum(
-            self._whitened(self._points), self._log_peaks, self._scales**2, self._whitened(points)
-        )
+        sources, places = self._whitened(self._points), self._whitened(points)
+        return log_kernel_sum(sources, self._log_peaks, places, variances=self._scales**2)
 
     def piloted_without(self, rows: Array) -> "Adaptive":
         """With every kernel, but with widths that these rows had no part in."""
@@ -294,10 +301,7 @@ class Epanechnikov(KernelModel):
         return self.radius_km / 3
 
     def unclipped(self, points: Array) -> Array:
-        values = np.empty(len(points))
-        for rows, kept, squared in self._blocks(points, lambda kept, nearest, farthest: nearest < 1):
-            values[rows] = np.maximum(1 - squared, 0) @ self._shares[kept]
-        return values * self._per_area * 2 / math.pi
+        return self._summed(compiled.epanechnikov_sums, points)
 
     def to_dict(self) -> dict[str, Any]:
         return {**super().to_dict(), "radius_km": self.radius_km}

@@ -2,10 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
 
+from kdbridge import compiled
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.repeats import distinct_places
@@ -13,13 +13,12 @@ from kdbridge.density import harmonics
 from kdbridge.density.spherical import VonMisesFisher
 from kdbridge.density.sums import log_kernel_sum, seconds_a_place
 from kdbridge.density.tiles import whitening
+from kdbridge.geo.nearest import nearest_points
 from kdbridge.units import Array
 
 _NEIGHBOURS = 24
 _FEW_PLACES = 300  # up to here every other place is a neighbour
 _MOST_NODES = 1_500_000
-_STEP, _REACH = 0.55, 8  # of the lattice, in deviations and in steps; the sums are then good to 1e-7
-_PATCH = 24  # steps; the points of a patch go into one product
 _CHUNK = 20_000
 _HARMONIC_ERROR = 1e-8  # of the peak
 
@@ -29,18 +28,16 @@ class LeftOut(ABC):
     many that its own kernel can be subtracted from the whole sum."""
 
     def __init__(self, catalog: Catalog) -> None:
-        from scipy.spatial import KDTree
-
         self.places, self.place_of, self.counts = distinct_places(catalog.points)
         self._positions = self._positioned(self.places)
-        count, tree = len(self.places), KDTree(self._positions)
+        count = len(self.places)
         self._has_all = count <= _FEW_PLACES
-        ranks = np.arange(2, (count if self._has_all else _NEIGHBOURS) + 1)
+        nearest = count if self._has_all else _NEIGHBOURS  # with the place itself
         kind = np.min_scalar_type(self.counts.max())
-        self._squared, self._theirs = np.empty((count, len(ranks))), np.empty((count, len(ranks)), kind)
-        for rows in _chunks(np.arange(count if len(ranks) else 0)):
-            distances, nearest = tree.query(self._positions[rows], ranks)
-            self._squared[rows], self._theirs[rows] = distances**2, self.counts[nearest]
+        self._squared, self._theirs = np.empty((count, nearest - 1)), np.empty((count, nearest - 1), kind)
+        for rows in _chunks(np.arange(count), max(_CHUNK, count // 10)):  # each builds the tree again
+            squared, theirs = nearest_points(self._positions, nearest, self._positions[rows])
+            self._squared[rows], self._theirs[rows] = squared[:, 1:], self.counts[theirs[:, 1:]]
 
     @property
     def typical_gap(self) -> float:
@@ -119,35 +116,11 @@ class LeftOutOnPlane(LeftOut):
         return 2 * math.pi * math.sqrt(np.linalg.det(self._shape)) * size**2
 
     def _whole_sums(self, size: float, rows: Array) -> Array:
-        """The kernel is the convolution of two of half its variance, so the points are spread onto a lattice
-        with one and read back with the other, in linear time."""
         points, counts = self._positions / size, self.counts
-        corner = points.min(axis=0)
-        shape = np.ceil(np.ptp(points, axis=0) / _STEP).astype(int) + _PATCH + 2 * _REACH
-        if len(rows) < 200 or shape.astype(float).prod() > max(_MOST_NODES, 100 * len(points)):
+        nodes = (np.ptp(points, axis=0) / compiled.CROWDED_STEP + 1).prod()
+        if len(rows) < 200 or nodes > max(_MOST_NODES, 100 * len(points)):
             return np.exp(log_kernel_sum(points, np.log(counts), points[rows], tolerance=1e-7))
-        lattice, sums = np.zeros(shape), np.empty(len(points))
-        patches = list(_patches((points - corner) / _STEP))
-        for own, window, across, up in patches:
-            lattice[window] += (across * counts[own, None]).T @ up
-        for own, window, across, up in patches:
-            sums[own] = np.einsum("ij,ij->i", across @ lattice[window], up)
-        return sums[rows] * 2 * _STEP**2 / math.pi
-
-
-def _patches(positions: Array) -> Iterator[tuple[Array, tuple[slice, slice], Array, Array]]:
-    """The rows in each square of the lattice, the window that they reach, and their factors along it."""
-    squares = (positions // _PATCH).astype(int)
-    numbers = squares[:, 0] * (squares[:, 1].max() + 1) + squares[:, 1]
-    order = np.argsort(numbers, kind="stable")
-    within = positions[order] - squares[order] * _PATCH
-    nodes = np.floor(within).astype(int)[:, :, None] + np.arange(1, 2 * _REACH + 1)
-    factors = np.zeros((len(order), 2, _PATCH + 2 * _REACH))
-    np.put_along_axis(factors, nodes, np.exp(-(((nodes - _REACH - within[:, :, None]) * _STEP) ** 2)), 2)
-    starts = np.flatnonzero(np.diff(numbers[order], prepend=-1))
-    for start, stop, (i, j) in zip(starts, [*starts[1:], len(order)], squares[order[starts]] * _PATCH):
-        window = slice(i, i + factors.shape[2]), slice(j, j + factors.shape[2])
-        yield order[start:stop], window, factors[start:stop, 0], factors[start:stop, 1]
+        return compiled.crowded_sums(points, counts, rows)
 
 
 def left_out_for(catalog: Catalog, matrix: Array) -> tuple[LeftOut, float]:
@@ -157,5 +130,5 @@ def left_out_for(catalog: Catalog, matrix: Array) -> tuple[LeftOut, float]:
     return LeftOutOnPlane(catalog, matrix), 1.0
 
 
-def _chunks(rows: Array) -> list[Array]:
-    return [rows[start : start + _CHUNK] for start in range(0, len(rows), _CHUNK)]
+def _chunks(rows: Array, size: int = _CHUNK) -> list[Array]:
+    return [rows[start : start + size] for start in range(0, len(rows), size)]

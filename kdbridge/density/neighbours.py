@@ -4,21 +4,22 @@ import copy
 import functools
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from kdbridge import compiled
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.repeats import distinct_places
 from kdbridge.density.blocks import blocks
 from kdbridge.density.model import Model
 from kdbridge.density.sampling import under_ceiling
 from kdbridge.errors import InputError, warn
+from kdbridge.geo.nearest import nearest_points
 from kdbridge.geo.polygons import Polygon
+from kdbridge.progress import progress
 from kdbridge.units import Array
 
-_FEW_NEIGHBOURS = 24
 _SMALLEST_AREA_KM2 = 1.0  # the paper's floor, which keeps the rate finite at a vent
 
 
@@ -60,9 +61,7 @@ class NeighbourModel(Model):
         return fewer
 
     def _use(self, catalog: Catalog) -> None:
-        from scipy.spatial import KDTree
-
-        self.catalog, self._tree = catalog, KDTree(catalog.points, balanced_tree=False)
+        self.catalog = catalog
         self._shares = catalog.weights_or_ones / catalog.weights_or_ones.sum()
 
     def to_dict(self) -> dict[str, Any]:
@@ -93,30 +92,21 @@ class NearestKernel(NeighbourModel):
 
     def _beyond(self, points: Array, skipped: int) -> Array:
         """The density without so many of each place's nearest vents."""
-        values = np.empty(len(points))
-        for rows, kept, squared, reach in self._nearest(points, self.neighbors + skipped):
-            np.maximum(np.subtract(reach[:, None], squared, out=squared), 0, out=squared)
-            sums = np.einsum("ij,ij->i", squared, np.broadcast_to(self._shares[kept], squared.shape))
-            values[rows] = (sums / reach - skipped * self._shares[0]) / reach
+        reach, sums = self._sums(points, self.neighbors + skipped)
+        values = (sums / reach - skipped * self._shares[0]) / reach
         return np.maximum(values, 0) * 2 / math.pi / self._integral
 
-    def _nearest(self, points: Array, m: int) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """As `blocks`, with the m-th least squared distance. A tree is quicker only for few neighbours."""
-        if m <= _FEW_NEIGHBOURS:
-            for rows in np.array_split(np.arange(len(points)), len(points) // 50_000 + 1):
-                distances, kept = self._tree.query(points[rows], m)
-                yield rows, kept, distances**2, np.maximum(distances[:, -1] ** 2, 1e-200)
-            return
+    def _sums(self, points: Array, m: int) -> tuple[Array, Array]:
+        """The squared distance h² to the m-th nearest vent, and Σ share × max(h² - d², 0)."""
+        with progress("Summing kernels", len(points)) as advance:
+            return compiled.nearest_kernel_sums(self.catalog.points, self._shares, points, m, advance)
 
-        def keep(kept: Array, nearest: Array, farthest: Array) -> Array:
-            return nearest <= np.partition(farthest, m - 1)[m - 1]
-
-        for rows, kept, squared in blocks(self.catalog.points, points, keep):
-            yield rows, kept, squared, np.maximum(np.partition(squared, m - 1)[:, m - 1], 1e-200)
+    def _reach_km(self, points: Array) -> Array:
+        return np.sqrt(self._sums(points, self.neighbors)[0])
 
     def _ceiling(self, centres: Array, radius: float) -> Array:
         """The distance to the m-th vent changes no faster than the place."""
-        reach = self._tree.query(centres, [self.neighbors])[0][:, 0]
+        reach = self._reach_km(centres)
         most = (
             np.sort(self._shares)[len(self._shares) - self.neighbors + 1 :].sum()
             * 2
@@ -126,9 +116,7 @@ class NearestKernel(NeighbourModel):
         return np.where(reach > 5 * radius, most / np.maximum(reach - radius, radius) ** 2, np.inf)
 
     def detail_km(self, points: Array) -> Array:
-        reach = np.empty(len(points))
-        for rows, _, _, squared in self._nearest(points, self.neighbors):
-            reach[rows] = np.sqrt(squared)
+        reach = self._reach_km(points)
         return np.maximum(reach / 3, 1e-5 * math.sqrt(self.support.area))  # type: ignore[union-attr]
 
 
@@ -171,11 +159,16 @@ class SpaceTime(NeighbourModel):
         return values / self._integral
 
     def detail_km(self, points: Array) -> Array:
-        return np.maximum(self._tree.query(points)[0], math.sqrt(_SMALLEST_AREA_KM2 / math.pi)) / 1.5
+        return self._nearest_km(points) / 1.5
+
+    def _nearest_km(self, points: Array) -> Array:
+        """To the nearest vent, with the floor that the areas have."""
+        squared, _ = nearest_points(self.catalog.points, 1, points)
+        return np.sqrt(np.maximum(squared[:, 0], _SMALLEST_AREA_KM2 / math.pi))
 
     def _ceiling(self, centres: Array, radius: float) -> Array:
         """No vent's √u shrinks by a larger factor than the nearest one's can."""
-        nearest = np.maximum(self._tree.query(centres)[0], math.sqrt(_SMALLEST_AREA_KM2 / math.pi))
+        nearest = self._nearest_km(centres)
         is_tight, tops = nearest > 4 * radius, np.full(len(centres), np.inf)
         tops[is_tight] = self.unclipped(centres[is_tight]) / (1 - radius / nearest[is_tight]) ** 2
         return tops

@@ -1,7 +1,7 @@
 """Integration over polygons, and random points in them. Polygons are Shapely's, in km."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -40,6 +40,14 @@ def edge_angles(points: Array, start: Array, end: Array) -> tuple[Array, Array, 
     return offset, np.arctan2(first, np.abs(offset)), np.arctan2(first + length, np.abs(offset))
 
 
+def edge_views(polygon: Polygon, points: Array) -> Iterator[tuple[slice, Array, Array, Array]]:
+    """The points' rows, a few at a time, with their `edge_angles`."""
+    start, end = edges(polygon)
+    step = max(1, 20_000 // len(start))
+    for rows in (slice(first, first + step) for first in range(0, len(points), step)):
+        yield rows, *edge_angles(points[rows], start, end)
+
+
 def radial_mass(
     polygon: Polygon, centres: Array, radii: Array, within: Callable[[Array], Array], reach: float = math.inf
 ) -> Array:
@@ -49,11 +57,9 @@ def radial_mass(
     ∫ within((d cosh τ / radius)²) / (2π cosh τ) dτ, where d sinh τ runs along the edge. `within` is 1
     from `reach` radii on, so a farther edge adds only the angle that it spans.
     """
-    start, end = edges(polygon)
-    mass = np.zeros(len(centres))
-    step = max(1, 20_000 // len(start))
-    for rows in (slice(first, first + step) for first in range(0, len(centres), step)):
-        offset, *angles = edge_angles(centres[rows], start, end)
+    mass, at_edge = np.ones(len(centres)), np.flatnonzero(~_are_far_inside(polygon, centres, reach * radii))
+    for chosen_rows, offset, *angles in edge_views(polygon, centres[at_edge]):
+        rows = at_edge[chosen_rows]
         low, high = (np.clip(np.arcsinh(np.tan(angle)), -18, 18) for angle in angles)
         parts, is_near = angles[1] - angles[0], np.abs(offset) < reach * radii[rows, None]
         is_short = high - low < 0.3
@@ -67,6 +73,15 @@ def radial_mass(
             parts[chosen] = within(distance * distance) / stretch @ weights * half
         mass[rows] = (np.sign(offset) * parts).sum(axis=1) / (2 * math.pi)
     return mass
+
+
+def _are_far_inside(polygon: Polygon, points: Array, margins: Array) -> Array:
+    """By a quick test that misses some: the point is so far on the inner side of every edge's line."""
+    start, end = edges(polygon)
+    inside = np.full(len(points), len(start) <= _FEW_CORNERS)
+    for (x, y), (east, north) in zip(start, end - start) if inside.any() else ():
+        inside &= (points[:, 1] - y) * east - (points[:, 0] - x) * north > margins * math.hypot(east, north)
+    return inside
 
 
 def simplified(polygon: Polygon, most_corners: int, most_shift: float) -> tuple[Polygon | None, float]:

@@ -14,11 +14,12 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
+from kdbridge import compiled
 from kdbridge.units import Array
 
 _WORST_CONDITION = 1e13  # above it the weights have no three correct digits
+_SMALL = 100  # samples; larger systems are quicker through LAPACK
 _FLAT = 1e-6  # of a drift's spread over all the stations
 NEGATIVE = (
     "a negative variance",
@@ -120,9 +121,12 @@ class Systems:
         owner, size = np.repeat(np.arange(len(counts)), counts), self._whitening.shape[1]
         spans = list(itertools.pairwise([0, *np.cumsum(counts).tolist()]))
         rows = np.column_stack([self._samples, np.full(len(counts), len(to_samples) - 1)])
-        found = np.empty((len(owner), self._operators.shape[1]))
-        for (start, end), own, operator in zip(spans, rows, self._operators.transpose(0, 2, 1)):
-            np.dot(to_samples[own, start:end].T, operator, out=found[start:end])
+        if size <= _SMALL:
+            found = compiled.apply_operators(self._operators, rows, to_samples, counts).T
+        else:
+            found = np.empty((len(owner), self._operators.shape[1]))
+            for (start, end), own, operator in zip(spans, rows, self._operators.transpose(0, 2, 1)):
+                np.dot(to_samples[own, start:end].T, operator, out=found[start:end])
         whitened, products, places = found[:, :size], found[:, size:], np.arange(len(owner))
         to_first = to_samples[np.repeat(rows[:, 0], counts), places]
         results = np.array(
@@ -212,20 +216,36 @@ def _invert_factors(matrices: Array, gamma: Array, samples: Array, sizes: Array,
     A matrix is judged as if scaled to a unit diagonal, since the two variables may differ in size by many
     powers of ten.
     """
-    for number, size in enumerate(sizes.tolist()):
-        if not size:
-            continue
-        own = samples[number, :size]
-        matrix = matrices[number, :size, :size] - gamma.take(own, axis=0).take(own, axis=1)
-        factor, failed = lapack.dpotrf(matrix.T)
-        if failed:
-            # Some weighted sum of the samples then has a negative variance, and the estimates are wild
-            # even where their own variance stays positive.
-            scale = np.maximum(np.abs(np.diag(matrix)), 1e-300) ** -0.5
-            indefinite = np.linalg.eigvalsh(matrix * scale * scale[:, None])[0] < -1e-10 * size
-            raise Unsolvable(number, *(NEGATIVE if indefinite else _SINGULAR))
-        inverses[number, :size, :size] = lapack.dtrtri(factor, overwrite_c=True)[0].T
+
+    def matrix(number: int) -> Array:
+        own = samples[number, : sizes[number]]
+        return matrices[number, : len(own), : len(own)] - gamma.take(own, axis=0).take(own, axis=1)
+
+    if matrices.shape[1] <= _SMALL:
+        failed = compiled.invert_factors(matrices, gamma, samples, sizes, inverses)
+    else:
+        numbers = np.flatnonzero(sizes).tolist()
+        failed = next((own for own in numbers if not _invert_large(matrix(own), inverses[own])), -1)
+    if failed >= 0:
+        raise Unsolvable(failed, *_fault_of(matrix(failed)))
     # The trace of C⁻¹ times that of C bounds the condition number.
     traces = np.einsum("gj,gjj->g", np.einsum("gij,gij->gj", inverses, inverses), matrices)
     for worst in np.flatnonzero(~(traces * sizes < _WORST_CONDITION)):
         raise Unsolvable(worst, *_SINGULAR)
+
+
+def _invert_large(matrix: Array, inverse: Array) -> bool:
+    from scipy.linalg import lapack
+
+    factor, failed = lapack.dpotrf(matrix.T)
+    if not failed:
+        inverse[: len(matrix), : len(matrix)] = lapack.dtrtri(factor, overwrite_c=True)[0].T
+    return not failed
+
+
+def _fault_of(matrix: Array) -> tuple[str, str]:
+    """If it is indefinite, some weighted sum of the samples has a negative variance, and the estimates are
+    wild even where their own variance stays positive."""
+    scale = np.maximum(np.abs(np.diag(matrix)), 1e-300) ** -0.5
+    is_indefinite = np.linalg.eigvalsh(matrix * scale * scale[:, None])[0] < -1e-10 * len(matrix)
+    return NEGATIVE if is_indefinite else _SINGULAR

@@ -1,8 +1,11 @@
 """Fitting models without some of the vents, so that those can judge them."""
 
 import copy
+import functools
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,6 +25,7 @@ from kdbridge.progress import progress
 from kdbridge.units import Array
 
 FOLDS = 5
+Made = TypeVar("Made")
 
 
 class Trials:
@@ -46,9 +50,9 @@ class Trials:
         """The fits without each fold serve twice, so those of the latest recipe are kept."""
         if recipe is not self._recipe or len(self._fits) > 2 * FOLDS:
             self._recipe, self._fits = recipe, {}
-        if (key := unseen.tobytes()) not in self._fits:
-            self._fits[key] = self._tuned(recipe, unseen).fit(self._without(unseen))
-        return self._fits[key]
+        if (model := self._fits.get(key := unseen.tobytes())) is None:
+            model = self._fits[key] = self._tuned(recipe, unseen).fit(self._without(unseen))
+        return model
 
     def leave_one_out(self, recipe: Recipe, name: str) -> Array:
         """The log density at each vent, normalised on the region, from the vents at other places."""
@@ -58,11 +62,11 @@ class Trials:
             or recipe.model in ("multiscale", "adaptive")
             or (recipe.has_bandwidth and recipe.bandwidth is None)
         )
+        folds = self.folds if tunes or self._is_composite(recipe) else [np.concatenate(self.folds)]
         with progress(f"Scoring {name}", sum(map(len, self.folds))) as advance:
-            for fold in self.folds if tunes or self._is_composite(recipe) else [np.concatenate(self.folds)]:
-                rows = self._rows(fold)
-                if not self.refits_each and (at_once := self._at_once(recipe, fold)) is not None:
-                    logs[rows] = at_once
+            for at_once, fold in zip(self._for_each(self._at_once, recipe, folds), folds):
+                if at_once is not None:
+                    logs[self._rows(fold)] = at_once
                     advance(len(fold))
                     continue
                 for own in (self.places[place] for place in fold):
@@ -70,13 +74,28 @@ class Trials:
                     advance(1)
         return logs[self.scored]
 
+    def _for_each(
+        self, work: Callable[[Recipe, Array], Made], recipe: Recipe, folds: list[Array]
+    ) -> Iterator[Made]:
+        """The work on each fold's rows, in threads if that is quicker."""
+        is_large = self._is_plain(recipe) and not self.refits_each and len(folds) > 1
+
+        def prepared() -> Iterator[Array]:
+            for rows in map(self._rows, folds):
+                if is_large:  # selected here, where Ctrl-C can stop R
+                    self._tuned(recipe, rows)
+                yield rows
+
+        return in_threads_if(is_large, functools.partial(work, recipe), prepared())
+
     def _unseen(self, recipe: Recipe, rows: Array) -> Array:
         model = self.fitted(recipe, rows)
         return model.log_at(self.catalog.points[rows]) - log_mass(model, self.region)
 
-    def _at_once(self, recipe: Recipe, fold: Array) -> Array | None:
-        """For the rows of a fold, with one fit."""
-        rows = self._rows(fold)
+    def _at_once(self, recipe: Recipe, rows: Array) -> Array | None:
+        """For the rows of a fold, with one fit. None if each place needs its own."""
+        if self.refits_each:
+            return None
         if self._is_composite(recipe):  # these cannot give up one vent, so they go without the whole fold
             return self._unseen(recipe, rows)
         whole = self._tuned_on_all(recipe, rows)
@@ -93,19 +112,15 @@ class Trials:
     def contours(self, recipe: Recipe) -> Array:
         """For each vent, the share of the mass inside the contour through it, by a fit without its fold."""
         shares = np.empty(len(self.catalog))
-        folds = [self._rows(fold) for fold in self.folds]
-        # Each has its own region, since threads may not share a prepared polygon.
-        checks = (
-            (self._shape_without(recipe, rows), self.catalog.points[rows], copy.copy(self.region))
-            for rows in folds
-        )
-        is_large = self._is_plain(recipe) and not self.refits_each
-        results = in_threads_if(is_large, lambda own: contours_through(*own), checks)
         with progress("Checking contours", FOLDS) as advance:
-            for found, rows in zip(results, folds):
-                shares[rows] = found
+            for found, fold in zip(self._for_each(self._contours_through, recipe, self.folds), self.folds):
+                shares[self._rows(fold)] = found
                 advance(1)
         return shares[self.scored]
+
+    def _contours_through(self, recipe: Recipe, rows: Array) -> Array:
+        region = copy.copy(self.region)  # threads may not share a prepared polygon
+        return contours_through(self._shape_without(recipe, rows), self.catalog.points[rows], region)
 
     def _shape_without(self, recipe: Recipe, rows: Array) -> Model:
         """Contours need no normalisation, which is most of the work of fitting a neighbour model."""

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kdbridge import compiled
 from kdbridge.catalog import as_catalog, plausible
 from kdbridge.catalog.model import Points
 from kdbridge.display import Shown
 from kdbridge.errors import InputError
 from kdbridge.geo.geometry import Geometry
+from kdbridge.geo.globe import Globe
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length
 
@@ -98,39 +100,9 @@ def find_clusters(points: Points, distance: Length | None = None) -> Clusters:
 
 
 def centroid_linkage(points: Array, plane: Geometry = _FLAT) -> Array:
-    """Each cluster remembers its nearest other, so a merge costs a few passes over the centroids."""
-    count = len(points)
-    axes = plane.embedded(points).T.copy()
-    x, totals = axes[0], axes.copy()
-    names, sizes, tree = np.arange(count), np.ones(count), np.empty((count - 1, 4))
-    partner, gap = np.zeros(count, dtype=int), np.empty(count)
-
-    def look_around(row: int) -> Array:
-        squared = (x - x[row]) ** 2
-        for axis in axes[1:]:
-            squared += (axis - axis[row]) ** 2
-        squared[row] = np.inf
-        partner[row] = squared.argmin()
-        gap[row] = squared[partner[row]]
-        return squared
-
-    with progress("Linking clusters", count) as advance:
-        for row in range(count):
-            look_around(row)
-        for step in range(count - 1):
-            a = int(gap.argmin())
-            b = int(partner[a])
-            size = sizes[a] + sizes[b]
-            tree[step] = *sorted(names[[a, b]]), plane.arc(np.sqrt(gap[a])), size
-            totals[:, a] += totals[:, b]
-            axes[:, a] = plane.embedded(plane.from_embedded(totals[None, :, a] / size))[0]
-            names[a], sizes[a] = count + step, size
-            x[b], gap[b], partner[b] = np.inf, np.inf, -1
-            squared = look_around(a)
-            closer = (squared <= gap) & (partner >= 0)
-            orphans = np.flatnonzero(((partner == a) | (partner == b)) & ~closer)
-            partner[closer], gap[closer] = a, squared[closer]
-            for row in orphans.tolist():
-                look_around(row)
-            advance(1)
+    """As SciPy's, but on the sphere too, and in time and memory that grow only as the points do."""
+    radius = plane.radius_km if isinstance(plane, Globe) else 0.0
+    with progress("Linking clusters", len(points) - 1) as advance:
+        tree = compiled.link_centroids(plane.embedded(points), radius, advance)
+    tree[:, 2] = plane.arc(tree[:, 2])
     return tree

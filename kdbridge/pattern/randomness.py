@@ -1,5 +1,6 @@
 """Tests of complete spatial randomness. Each p-value is a rank among random patterns in the same window."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 _RADII = 50
 _TEST_PLACES = 2_000
-_MANY_POINTS = 1_500  # below this, threads only wait for each other
+_MANY_POINTS = 300  # below this, threads only wait for each other
 MOST_SIMULATIONS, MOST_RADII = 100_000, 1_000
 MOST_STEPS = 1e11  # of the work, each about that of one pair of points
 _MOST_VALUES = 20_000_000
@@ -144,7 +145,7 @@ def analyse_pattern(
     >>> analyse_pattern(vents, simulations=39).hopkins["verdict"]
     'clustered'
     """
-    from scipy.stats import f as f_distribution
+    from scipy.special import fdtrc
 
     window, catalog = Window.around(as_catalog(points), region)
     level, simulations = (
@@ -183,8 +184,13 @@ def analyse_pattern(
             advance(1)
     ratio, donnelly = window.clark_evans(nearest)
     draws = (window.draw(count, rng) for _ in range(samples))
-    f = np.array([np.sum(window.nearest(catalog.points, draw) ** 2) for draw in draws]) / np.sum(nearest**2)
-    tail = f_distribution.sf(f.mean(), 2 * count, 2 * count)
+    with progress("Sampling empty places", samples) as advance:
+        f = np.empty(samples)
+        gaps = in_threads_if(count > _MANY_POINTS, functools.partial(window.nearest, catalog.points), draws)
+        for row, own in enumerate(gaps):
+            f[row] = np.sum(own**2) / np.sum(nearest**2)
+            advance(1)
+    tail = fdtrc(2 * count, 2 * count, f.mean())
     hopkins = {
         "f": float(f.mean()),
         "f_sd": float(f.std(ddof=1)),

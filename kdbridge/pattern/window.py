@@ -154,7 +154,7 @@ class WholeSphere(Window):
 
     def ripley_l(self, points: Array, radii: Array) -> Array:
         count = len(points)
-        pairs = pairs_within(self.globe.embedded(points), self.globe.chord(radii) * (1 + 1e-14))
+        pairs = pairs_within(self.globe.embedded(points), self.globe.chord(radii))
         return self.globe.arc(np.sqrt(self.area_km2 * pairs / (count * (count - 1)) / math.pi))
 
     def circle_areas(self, radii: Array) -> Array:
