@@ -1,12 +1,14 @@
 """Running NumPy work on every core, with results that do not depend on how many there are."""
 
 import contextvars
+import functools
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Given = TypeVar("Given")
 Made = TypeVar("Made")
@@ -38,10 +40,39 @@ def in_threads_if(is_large: bool, work: Callable[[Given], Made], items: Iterable
     if not is_large or _abandoned.get() is not None:  # or already in a thread
         yield from map(work, items)
         return
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):
+    with one_blas_thread:
         yield from in_threads(work, items)
+
+
+class _BlasLimit:
+    """The limit is the whole process's, so the first thread to ask sets it and the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = _blas_libraries("scipy.linalg" in sys.modules).limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+# For small products, where BLAS's threads gain little, and wait for each other if the cores are busy.
+one_blas_thread = _BlasLimit()
+
+
+@functools.cache
+def _blas_libraries(with_scipys: bool) -> Any:
+    """Finding them takes milliseconds, so it is done only once more, when SciPy has brought its own."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def stop_if_abandoned() -> None:

@@ -8,6 +8,7 @@ from kdbridge.units import Array
 _Advance: TypeAlias = Callable[[int], object]  # gets the places done since its last call; may raise to stop
 
 CROWDED_STEP: float
+NARROW_WINDOW: int
 
 def log_gaussian_sums(
     sources: Array,
@@ -51,6 +52,14 @@ def link_centroids(points: Array, sphere_radius: float, advance: _Advance, /) ->
 
 def crowded_sums(points: Array, weights: Array, rows: Array, /) -> Array:
     """Σ weightⱼ exp(-½ dⱼ²) at some of the points, through a lattice that covers them all; crowded.cpp."""
+
+def add_narrow_kernels(
+    centres: Array, corners: Array, shares: Array, variance: float, lift: float, lattice: Array, /
+) -> None:
+    """Add share · exp(2 lift - ½ d² / variance) in the window at each corner; narrow_kernels.cpp.
+
+    It is quickest where equal corners follow each other.
+    """
 
 def add_cell_masses(
     centres: Array, weights: Array, deviation: float, reach: float, x: Array, y: Array, masses: Array, /

@@ -17,6 +17,7 @@ struct Spans {
 };
 
 constexpr double CROWDED_STEP = 0.55;  // of that sum's lattice, in deviations
+constexpr size_t NARROW_WINDOW = 64;   // steps along each axis that a narrow kernel is added to
 
 void log_gaussian_sums(const Sources& sources, Places places, double tolerance, double reach, double* logs,
                        Progress& progress);
@@ -30,6 +31,8 @@ void ring_sums(Places points, const std::vector<double>& radii, const std::vecto
                Progress& progress);
 void link_centroids(Places points, double sphere_radius, double* merges, Progress& progress);
 void crowded_sums(Places points, const double* weights, const std::vector<size_t>& rows, double* sums);
+void add_narrow_kernels(const Places& centres, const std::int64_t* corners, const double* shares, double variance,
+                        double lift, double* lattice, size_t stride);
 void add_cell_masses(const Places& centres, const double* weights, double deviation, double reach, Spans x, Spans y,
                      double* masses);
 

@@ -160,6 +160,21 @@ Numbers crowded(const Numbers& array, const Numbers& weights, const Indices& wan
     return sums;
 }
 
+void narrow(const Numbers& array, const Indices& corners, const Numbers& shares, double variance, double lift,
+            Output lattice) {
+    const Places centres = places_from(array, 2);
+    const double* own = one_for_each(shares, centres.size());
+    require(lattice.ndim() == 2 && lattice.flags() & py::array::c_style, "The lattice must be a whole array.");
+    require(corners.ndim() == 2 && length(corners) == centres.size() && length(corners, 1) == 2, "Wrong corners.");
+    for (py::ssize_t i = 0; i < corners.size(); ++i) {
+        const std::int64_t corner = corners.data()[i];
+        require(corner >= 0 && corner + NARROW_WINDOW <= length(lattice, i % 2), "A window leaves the lattice.");
+    }
+    double* out = lattice.mutable_data();
+    const Unlocked unlocked;
+    add_narrow_kernels(centres, corners.data(), own, variance, lift, out, length(lattice, 1));
+}
+
 Spans spans_from(const Numbers& limits) {
     require(limits.ndim() == 2 && length(limits) == 2, "Spans need a row of lower and a row of upper limits.");
     return {limits.data(), limits.data() + length(limits, 1), length(limits, 1)};
@@ -223,6 +238,7 @@ Numbers apply_each(const Numbers& operators, const Indices& chosen, const Number
 
 PYBIND11_MODULE(_loops, module) {
     module.attr("CROWDED_STEP") = CROWDED_STEP;
+    module.attr("NARROW_WINDOW") = NARROW_WINDOW;
     module.def("log_gaussian_sums", gaussian);
     module.def("cauchy_sums", on_plane<cauchy_sums>);
     module.def("epanechnikov_sums", on_plane<epanechnikov_sums>);
@@ -231,6 +247,8 @@ PYBIND11_MODULE(_loops, module) {
     module.def("ring_sums", rings);
     module.def("link_centroids", linkage);
     module.def("crowded_sums", crowded);
+    module.def("add_narrow_kernels", narrow, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
+               py::arg().noconvert());
     module.def("add_cell_masses", cells, py::arg(), py::arg(), py::arg(), py::arg(), py::arg(), py::arg(),
                py::arg().noconvert());
     module.def("invert_factors", invert, py::arg(), py::arg(), py::arg(), py::arg(), py::arg().noconvert());

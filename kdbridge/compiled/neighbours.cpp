@@ -8,15 +8,15 @@
 namespace kdbridge {
 namespace {
 
-constexpr size_t LANES = MOST_IN_A_LEAF;
+constexpr size_t TOGETHER = MOST_IN_A_LEAF;
 
 // The nearest point so far of each lane, or the second nearest, and so on.
 struct Rank {
-    double squared[LANES], rows[LANES];
+    double squared[TOGETHER], rows[TOGETHER];
 };
 
 struct Packet {
-    double x[LANES], y[LANES], z[LANES];
+    double x[TOGETHER], y[TOGETHER], z[TOGETHER];
     Rank* ranks;
     size_t count;
 };
@@ -25,7 +25,7 @@ VECTORISED bool may_improve(const Packet& packet, const Box& box) {
     const double* worst = packet.ranks[packet.count - 1].squared;
     std::int64_t improves = 0;
 #pragma omp simd reduction(| : improves)
-    for (size_t i = 0; i < LANES; ++i) improves |= box.nearest(packet.x[i], packet.y[i], packet.z[i]) < worst[i];
+    for (size_t i = 0; i < TOGETHER; ++i) improves |= box.nearest(packet.x[i], packet.y[i], packet.z[i]) < worst[i];
     return improves;
 }
 
@@ -34,13 +34,13 @@ VECTORISED void take_in(const Packet& packet, const Place* first, const Place* l
     for (const Place* point = first; point < last; ++point) {
         const double x = point->at[0], y = point->at[1], z = point->at[2], row = point->row;
         Rank moving;
-        for (size_t i = 0; i < LANES; ++i) {
+        for (size_t i = 0; i < TOGETHER; ++i) {
             moving.squared[i] = square(packet.x[i] - x) + square(packet.y[i] - y) + square(packet.z[i] - z);
             moving.rows[i] = row;
         }
         for (Rank* rank = packet.ranks; rank < packet.ranks + packet.count; ++rank) {
 #pragma omp simd
-            for (size_t i = 0; i < LANES; ++i) {
+            for (size_t i = 0; i < TOGETHER; ++i) {
                 const double held = rank->squared[i], held_row = rank->rows[i];
                 const double offered = moving.squared[i], offered_row = moving.rows[i];
                 const double kept_row = offered < held ? offered_row : held_row;
@@ -68,11 +68,11 @@ void find_nearest(Places points, Places* places, size_t count, double* squared, 
     Packet packet{{}, {}, {}, ranks.data(), count};
     for (const Node& leaf : places ? others : tree) {
         if (leaf.second) continue;
-        for (size_t lane = 0; lane < LANES; ++lane) {  // spare lanes repeat the last place
+        for (size_t lane = 0; lane < TOGETHER; ++lane) {  // spare lanes repeat the last place
             const Point& at = leaf.points.first[std::min(lane, leaf.points.size() - 1)].at;
             packet.x[lane] = at[0], packet.y[lane] = at[1], packet.z[lane] = at[2];
         }
-        for (Rank& rank : ranks) std::fill_n(rank.squared, LANES, ENDLESS);
+        for (Rank& rank : ranks) std::fill_n(rank.squared, TOGETHER, ENDLESS);
         search(tree, 0, {leaf.box.centre(0), leaf.box.centre(1), leaf.box.centre(2)}, packet);
         for (size_t lane = 0; lane < leaf.points.size(); ++lane) {
             const size_t first = leaf.points.first[lane].row * count;
@@ -81,7 +81,7 @@ void find_nearest(Places points, Places* places, size_t count, double* squared, 
                 rows[first + k] = static_cast<std::int64_t>(ranks[k].rows[lane]);
             }
         }
-        progress.advance(leaf.points.size(), LANES * count * count);
+        progress.advance(leaf.points.size(), TOGETHER * count * count);
     }
 }
 

@@ -8,7 +8,7 @@
 namespace kdbridge {
 namespace {
 
-constexpr size_t LANES = 4, PLACES = 8, ROWS = 4;  // a tile of PLACES × ROWS stays in the registers
+constexpr size_t PLACES = 2 * LANES, ROWS = 4;  // a tile of PLACES × ROWS stays in the registers
 
 constexpr size_t padded(size_t count) { return (count + LANES - 1) / LANES * LANES; }
 
@@ -40,26 +40,30 @@ VECTORISED bool eliminate(double* work, size_t size, double* pivot_row, double* 
     return true;
 }
 
-// A matrix times PLACES columns, of which the first `count` are kept.
-VECTORISED void multiply(const double* matrix, size_t rows, size_t columns, const double* tile, size_t count,
-                         double* out, size_t out_stride) {
+// A matrix times a tile of PLACES columns. The product's rows are padded to a multiple of ROWS.
+VECTORISED void multiply(const double* matrix, size_t rows, size_t columns, const double* tile, double* product) {
+    const Lanes* const inputs = reinterpret_cast<const Lanes*>(tile);
+    Lanes* out = reinterpret_cast<Lanes*>(product);
     for (size_t first = 0; first < rows; first += ROWS) {
         const double* own[ROWS];
-        for (size_t i = 0; i < ROWS; ++i) own[i] = matrix + std::min(first + i, rows - 1) * columns;
-        double sums[ROWS][PLACES] = {};
+        Lanes left[ROWS], right[ROWS];
+        for (size_t i = 0; i < ROWS; ++i) {
+            own[i] = matrix + std::min(first + i, rows - 1) * columns;
+            left[i] = right[i] = Lanes{};
+        }
         for (size_t j = 0; j < columns; ++j) {
-#pragma GCC unroll 4
             for (size_t i = 0; i < ROWS; ++i) {
-#pragma omp simd
-                for (size_t p = 0; p < PLACES; ++p) sums[i][p] += own[i][j] * tile[j * PLACES + p];
+                left[i] += own[i][j] * inputs[2 * j];
+                right[i] += own[i][j] * inputs[2 * j + 1];
             }
         }
-        for (size_t i = 0; i < ROWS && first + i < rows; ++i) {
-            double* row = out + (first + i) * out_stride;
-            if (count == PLACES) std::memcpy(row, sums[i], sizeof sums[i]);
-            else std::copy_n(sums[i], count, row);
-        }
+        for (size_t i = 0; i < ROWS; ++i) *out++ = left[i], *out++ = right[i];
     }
+}
+
+INLINED void copy_places(const double* from, size_t count, double* to) {
+    if (count == PLACES) std::memcpy(to, from, PLACES * sizeof(double));  // which needs no call
+    else std::memcpy(to, from, count * sizeof(double));
 }
 
 }  // namespace
@@ -77,15 +81,12 @@ bool invert_factor(Matrix<const double> matrix, Matrix<const double> gamma, cons
 
 void apply_operator(const double* matrix, size_t rows, size_t columns, const std::int64_t* chosen,
                     Matrix<const double> inputs, size_t places, Matrix<double> out) {
-    std::vector<double> tile(columns * PLACES);
+    std::vector<double> tile(columns * PLACES), product((rows + ROWS) * PLACES);
     for (size_t first = 0; first < places; first += PLACES) {
         const size_t count = std::min(PLACES, places - first);
-        for (size_t j = 0; j < columns; ++j) {
-            const double* row = inputs.row(chosen[j]) + first;
-            if (count == PLACES) std::memcpy(&tile[j * PLACES], row, PLACES * sizeof(double));
-            else std::copy_n(row, count, &tile[j * PLACES]);
-        }
-        multiply(matrix, rows, columns, tile.data(), count, out.data + first, out.stride);
+        for (size_t j = 0; j < columns; ++j) copy_places(inputs.row(chosen[j]) + first, count, &tile[j * PLACES]);
+        multiply(matrix, rows, columns, tile.data(), product.data());
+        for (size_t i = 0; i < rows; ++i) copy_places(&product[i * PLACES], count, out.row(i) + first);
     }
 }
 

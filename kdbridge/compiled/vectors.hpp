@@ -24,6 +24,10 @@ using std::size_t;
 constexpr double PI = 3.14159265358979323846;
 constexpr double ENDLESS = std::numeric_limits<double>::infinity();
 
+// For products of matrices, whose sums the compiler would not keep in registers if they were plain arrays.
+constexpr size_t LANES = 4;
+using Lanes = double __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double)), may_alias));
+
 // By value, since the references of std::min and std::max can keep a loop from being vectorised.
 INLINED double lesser(double a, double b) { return a < b ? a : b; }
 INLINED double greater(double a, double b) { return a > b ? a : b; }

@@ -14,6 +14,7 @@ import numpy as np
 
 from kdbridge.density.sheared import sheared_sum
 from kdbridge.density.tiles import tiled_sum
+from kdbridge.parallel import one_blas_thread
 from kdbridge.units import Array
 
 _SHARE = 0.25  # of the kernel's narrowest variance that goes to D
@@ -28,7 +29,7 @@ _LIFT = 2.0**200  # keeps products clear of subnormal numbers, which are slow
 
 def gaussian_grid(points: Array, weights: Array, matrix: Array, x: Array, y: Array) -> Array:
     """f = Σ wᵢ exp(-½ dᵢᵀH⁻¹dᵢ) / (2π √|H| Σ wᵢ) at nodes with monotonic x and y, shaped (len(y), len(x))."""
-    with np.errstate(under="ignore"):
+    with np.errstate(under="ignore"), one_blas_thread:
         # Measured, not derived: below this much work the lattice saves nothing.
         if len(points) * len(x) * len(y) > 2e7:
             refined = _through_lattice(points, weights, matrix, x, y)
@@ -72,8 +73,8 @@ def _through_lattice(points: Array, weights: Array, matrix: Array, x: Array, y: 
     for rows, lattice_rows, vertical in _spreading(y - origin[1], lattice_y, spread[1], step[1]):
         band = np.matmul(vertical, coarse[lattice_rows])
         for columns, lattice_columns, horizontal in across:
-            lifted = np.matmul(band[:, lattice_columns], horizontal.T)
-            np.multiply(lifted, _LIFT**-2, out=values[rows, columns])
+            np.matmul(band[:, lattice_columns], horizontal.T, out=values[rows, columns])
+        values[rows] *= _LIFT**-2
     return values
 
 

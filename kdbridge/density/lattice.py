@@ -10,6 +10,7 @@ import numpy as np
 
 from kdbridge.density.boxes import between
 from kdbridge.density.gaussian import kernel_sum
+from kdbridge.parallel import one_blas_thread
 from kdbridge.units import Array
 
 _SHARE, _STEP = 0.3, 0.85  # as in `gaussian`
@@ -42,11 +43,14 @@ class Lattice:
 
     def values(self, points: Array, shares: Array) -> Array:
         """The density, or its mean over each square, to about 1e-10 relative; NaN far out in the tails."""
+        with np.errstate(under="ignore"), one_blas_thread:
+            return self._values(points, shares)
+
+    def _values(self, points: Array, shares: Array) -> Array:
         axes = [
             low + step * np.arange(count) for low, step, count in zip(self._low, self._step, self._counts)
         ]
-        with np.errstate(under="ignore"):
-            coarse = kernel_sum(points, shares, self._matrix - np.diag(self._spread**2), *axes)
+        coarse = kernel_sum(points, shares, self._matrix - np.diag(self._spread**2), *axes)
         coarse[coarse < 1e-200] = 0  # subnormal products are slow
         tiles = (self._centres - self._low) // (_TILE * self._step) @ (1, self._counts[0])
         order, values = np.argsort(tiles, kind="stable"), np.empty(len(tiles))

@@ -7,12 +7,12 @@ sums a Gaussian integrand of positive terms, so each point's kernel is right to 
 distance. No point is moved. Values under about 1e-280 of a kernel's peak lose that accuracy, and then are 0.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from kdbridge import compiled
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
@@ -22,9 +22,7 @@ _NARROW = _SHARE / _STEP**2  # its variance in steps
 _REACH = 37.0
 # Seen from _REACH away, the integrand is centred _SHARE of the way there.
 _MARGIN = math.ceil(_REACH * _SHARE / _STEP + 7 * math.sqrt(_NARROW))
-_PATCH = 20  # steps; the points of a patch go into one product
-_WINDOW = _PATCH + 2 * _MARGIN
-_CHUNK = 2048
+_CHUNK = 50_000
 _BLOCK = 256
 # Factors are lifted by e^_LIFT and cut off below e^-_LIFT, so no product is subnormal, which is slow.
 _LIFT = 340.0
@@ -47,7 +45,7 @@ def sheared_sum(
     steps = np.array([u[near], (v - slope * u)[near]]) / _STEP
     corner = np.floor(steps.min(axis=1))
     steps -= corner[:, None]
-    columns, rows = steps.max(axis=1) + _WINDOW
+    columns, rows = steps.max(axis=1) + compiled.NARROW_WINDOW
     unsheared_rows = rows + abs(slope * nodes_u[0]) * 2 / _STEP
     if max(columns * rows, len(x) * unsheared_rows, len(x) * len(y)) > min(most_cells, _MOST_CELLS):
         return None
@@ -64,39 +62,18 @@ def sheared_sum(
 
 def _narrow_sum(steps: Array, shares: Array) -> Array:
     """The lifted sum of the narrow kernels. `steps` has a row for each axis, and 0 is _MARGIN cells in."""
-    patches = (steps / _PATCH).astype(int)
+    patch = compiled.NARROW_WINDOW - 2 * _MARGIN  # steps; its points share a window
+    patches = (steps / patch).astype(int)
     counts = patches.max(axis=1) + 1
-    lattice = np.zeros(counts * _PATCH + 2 * _MARGIN)
+    lattice = np.zeros(counts * patch + 2 * _MARGIN)
     numbers = patches[0] * counts[1] + patches[1]
     order = np.argsort(numbers.astype(np.min_scalar_type(counts.prod())), kind="stable")
     with progress("Summing kernels", len(order)) as advance:
-        for start in range(0, len(order), _CHUNK):
-            chunk = order[start : start + _CHUNK]
-            corners = patches[:, chunk] * _PATCH
-            offsets = steps[:, chunk] - corners
-            first, second = _narrow_factors(offsets[0], shares[chunk]), _narrow_factors(offsets[1], 1.0)
-            starts = np.flatnonzero(np.diff(numbers[chunk], prepend=-1))
-            spans = itertools.pairwise([*starts.tolist(), len(chunk)])
-            for (low, high), (i, j) in zip(spans, corners[:, starts].T.tolist()):
-                window = lattice[i : i + _WINDOW, j : j + _WINDOW]
-                window += np.matmul(first[:, low:high], second[:, low:high].T)
+        for chunk in (order[start : start + _CHUNK] for start in range(0, len(order), _CHUNK)):
+            centres, corners = steps.T[chunk] + _MARGIN, patches.T[chunk] * patch
+            compiled.add_narrow_kernels(centres, corners, shares[chunk], _NARROW, _LIFT, lattice)
             advance(len(chunk))
     return _lowered(lattice)
-
-
-def _narrow_factors(offsets: Array, shares: Array | float) -> Array:
-    """Lifted exp(-(j - offset)² / 2v) for each step j of the window, by powers of exp(offset / v)."""
-    offsets = offsets - _PATCH / 2
-    cells = np.arange(_WINDOW) - _WINDOW / 2
-    factors = np.empty((_WINDOW, len(offsets)))
-    factors[0] = shares * np.exp((cells[0] - offsets / 2) * offsets / _NARROW + _LIFT)
-    done = 1
-    while done < _WINDOW:
-        ratio = np.exp(offsets * (done / _NARROW))
-        np.multiply(factors[: min(done, _WINDOW - done)], ratio, out=factors[done : 2 * done])
-        done *= 2
-    factors *= np.exp(-(cells**2) / (2 * _NARROW))[:, None]
-    return factors
 
 
 def _wide_factors(nodes: Array, lattice: Array) -> Iterator[tuple[slice, slice, Array]]:

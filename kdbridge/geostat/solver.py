@@ -1,9 +1,9 @@
 """From places to estimates. Places that share their neighbours share one factorisation."""
 
-import functools
+import contextlib
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -16,12 +16,14 @@ from kdbridge.geostat.samples import Samples
 from kdbridge.geostat.search import Finder, Search, tiles
 from kdbridge.geostat.surroundings import Nearby, Surroundings
 from kdbridge.geostat.systems import NEGATIVE, Systems, Unsolvable
+from kdbridge.parallel import in_threads_if
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
 MOST_IN_A_SYSTEM = 5_000
 MOST_REFACTORED = 1e13  # systems × samples³, when each station that is left out needs a system of all others
-_PAIRS_IN_A_TILE = 300_000
+_PAIRS_IN_A_TILE = 600_000
+_LARGE_SYSTEM = 500  # samples; threads build those one at a time, to share them and to spare memory
 _FEWEST_TO_SHARE = 30  # stations; fewer are as quickly left out one by one
 
 
@@ -34,14 +36,6 @@ def require_few_enough(samples: int) -> None:
         )
 
 
-@functools.cache
-def _thread_pools() -> Any:
-    """Finding the libraries takes milliseconds, so it is done once."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 @dataclass(eq=False)
 class _Job:
     """One call's places, the drift at them and the results so far. `last` keeps the latest systems."""
@@ -50,6 +44,7 @@ class _Job:
     drift: Array | None
     found: Estimates
     last: dict[bytes, Systems] = field(default_factory=dict)
+    building: threading.Lock = field(default_factory=threading.Lock)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,19 +110,21 @@ class Solver:
             job.drift = self._drift.at(places) / self._drift_scale
             off_raster[:] = np.isnan(job.drift).any(axis=1)
         most_pairs = _PAIRS_IN_A_TILE // (self._surroundings.usual_count if self._surroundings else 1)
-        # Threads only slow the many small systems of a local search.
-        with (
-            progress("Kriging", len(places)) as advance,
-            _thread_pools().limit(limits=None if self._search == Search() else 1),
-        ):
-            remaining = np.arange(len(places))
-            if skipped is not None and self._search == Search() and len(places) >= _FEWEST_TO_SHARE:
+        remaining, is_local = np.arange(len(places)), self._search != Search()
+
+        def solve_tile(tile: tuple[Array, list[Array]]) -> int:
+            rows = remaining[tile[0]]
+            self._solve_tile(job, rows, tile[1], None if skipped is None else skipped[rows], as_mapped)
+            return len(rows)
+
+        with progress("Kriging", len(places)) as advance:
+            if skipped is not None and not is_local and len(places) >= _FEWEST_TO_SHARE:
                 remaining = self._leave_out_together(job, skipped, as_mapped)
                 advance(len(places) - len(remaining))
-            for tile, candidates in tiles(places.take(remaining, axis=0), self._finders, most_pairs):
-                rows = remaining[tile]
-                self._solve_tile(job, rows, candidates, None if skipped is None else skipped[rows], as_mapped)
-                advance(len(rows))
+            parts = tiles(places.take(remaining, axis=0), self._finders, most_pairs)
+            # Without a search there is one large system, for which BLAS has threads of its own.
+            for done in in_threads_if(is_local, solve_tile, parts):
+                advance(done)
         return found
 
     def _leave_out_together(self, job: _Job, skipped: Array, as_mapped: bool) -> Array:
@@ -212,18 +209,15 @@ class Solver:
         self._variograms[0]._between(points[:primaries], places, to_samples[:primaries])
         if primaries < len(used):
             self._variograms[2]._between(points[primaries:], places, to_samples[primaries:-1])
-        if (key := used.tobytes() + masks.tobytes()) not in job.last:  # without a search, all tiles share one
-            job.last.clear()
-            gamma = self._gamma(points, primaries)
-            drift = None if self._drift is None else self._station_drift[used]
-            try:
-                job.last[key] = Systems(gamma, self._values[used], primaries, masks, drift)
-            except Unsolvable as error:
-                raise self._failure(places[counts[: error.args[0]].sum()], *error.args[1:]) from None
+        try:
+            with job.building if largest > _LARGE_SYSTEM else contextlib.nullcontext():
+                systems = self._systems(job, used, primaries, masks)
+        except Unsolvable as error:
+            raise self._failure(places[counts[: error.args[0]].sum()], *error.args[1:]) from None
         extras = None
         if groups.nearby is not None and primaries < len(used):
             extras = groups.nearby.extras(points, primaries, *self._variograms[1:])
-        estimate, variance, lagrange = job.last[key].solve(
+        estimate, variance, lagrange = systems.solve(
             to_samples, counts, None if job.drift is None else job.drift[rows], extras
         )
         for row in np.flatnonzero(variance < -1e-8 * to_samples[:primaries].max())[:1]:
@@ -233,6 +227,16 @@ class Solver:
         found.lagrange[rows] = lagrange
         if job.drift is not None:
             found.drift_unknown[rows] = np.isnan(estimate)
+
+    def _systems(self, job: _Job, used: Array, primaries: int, masks: Array) -> Systems:
+        """Without a search, all tiles share one."""
+        key = used.tobytes() + masks.tobytes()
+        if (systems := job.last.get(key)) is None:
+            job.last.clear()
+            gamma = self._gamma(self._points[used], primaries)
+            drift = None if self._drift is None else self._station_drift[used]
+            systems = job.last[key] = Systems(gamma, self._values[used], primaries, masks, drift)
+        return systems
 
     def _gamma(self, points: Array, primaries: int) -> Array:
         first, second = points[:primaries], points[primaries:]
