@@ -32,6 +32,11 @@ def best(action, repeats=5):
     return min(times)
 
 
+def best_in_turn(*actions, repeats=5):
+    """The least time of each. They take turns, so that a busy spell of the machine falls on all alike."""
+    return np.min([[best(action, 1) for action in actions] for _ in range(repeats)], axis=0)
+
+
 def write_points(path, points, **columns):
     table, header = np.column_stack([points, *columns.values()]), ",".join(["x", "y", *columns])
     np.savetxt(path, table, "%.9g", ",", header=header, comments="")

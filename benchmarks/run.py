@@ -1,5 +1,6 @@
 """Print the tables of docs/performance.md: python benchmarks/run.py [grid native ...]"""
 
+import compileall
 import importlib
 import sys
 import warnings
@@ -11,6 +12,7 @@ HEADINGS = ("Measure", "Result", "Target", "Detail")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    compileall.compile_dir(measure.ROOT / "kdbridge", quiet=1)  # as pip does when it installs
     for part in sys.argv[1:] or PARTS.split():
         module = importlib.import_module(part)
         headings = getattr(module, "HEADINGS", HEADINGS)

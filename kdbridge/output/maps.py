@@ -19,6 +19,7 @@ from kdbridge.output.furniture import kernel_inset
 from kdbridge.output.ground import Ground, current_ground, drawn_on
 from kdbridge.output.markers import draw_points
 from kdbridge.output.style import axes_or_new, halo, literal, new_axes, panels
+from kdbridge.output.ticks import with_power_of_ten
 from kdbridge.output.views import FLAT, View, polar_views, view_of
 from kdbridge.units import Array
 
@@ -210,8 +211,7 @@ def add_colorbar(image: Any, axes: Any, field: Field) -> None:
     bar = image.figure.colorbar(image, ax=axes, label=label, extend=below, aspect=28, pad=0.025)
     bar.ax.tick_params(labelsize=8)
     if not log:
-        bar.formatter.set_powerlimits((-3, 5))
-        bar.formatter.set_useMathText(True)
+        bar.formatter = with_power_of_ten(bar.ax.yaxis, (-3, 5))
         bar.ax.yaxis.get_offset_text().set(size=8, ha="left")
         bar.ax.yaxis.set_offset_position("left")
 

@@ -1,16 +1,21 @@
 """What all figures share. Figures for files are made without pyplot, so no display is needed."""
 
 import functools
+import importlib
 import io
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+import zlib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from kdbridge.errors import require_choice
 from kdbridge.files import PathLike, staged_file
 from kdbridge.geo import gdal
+from kdbridge.geo.coastlines import coastlines_over
 from kdbridge.output.fonts import drawing
 
 FIGURE_FORMATS = ("png", "pdf", "svg")
@@ -36,13 +41,16 @@ def _as_png(figure: Any) -> bytes:
     return image.getvalue()
 
 
-def warm_up() -> None:
-    """Load what the first files need: matplotlib, its fonts, its parser of formulas, and GDAL."""
-    figure = new_figure(2, 2)
-    ax = figure.add_subplot(title=r"$\times10^{-3}$")
-    figure.colorbar(ax.contourf([[0, 1], [1, 2]]))
-    _as_png(figure)
-    gdal.version()
+def warm_up() -> Iterator[object]:
+    """Load what the first files need, a step at a time: matplotlib, GDAL, coasts, fonts and PNG's encoder."""
+    yield (figure := new_figure(1, 1))
+    yield gdal.version()
+    yield coastlines_over(np.zeros((1, 2)))
+    yield importlib.import_module("mpl_toolkits.axes_grid1.anchored_artists")
+    ax = figure.add_subplot()
+    ax.imshow([[0, 1]])
+    ax.text(0, 0, "0", path_effects=halo())
+    yield _as_png(figure)
 
 
 def new_axes(width: float = 6.5, height: float = 4.5) -> Any:
@@ -125,10 +133,16 @@ def save_figure(figure: Any, path: PathLike, kind: str | None = None) -> None:
 
     kind = kind or Path(path).suffix[1:].lower()
     require_choice("Figure format", kind, (*FIGURE_FORMATS, "eps"))
-    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    options: dict[str, dict[str, Any]] = {
+        "pdf": {"metadata": {"CreationDate": None}},
+        "svg": {"metadata": {"Date": None}},
+        "png": {"pil_kwargs": {"compress_type": zlib.Z_RLE}},  # a little larger, in a third of the time
+    }
     with (
         staged_file(path) as target,
         rc_context({"svg.hashsalt": "kdbridge", "pdf.fonttype": 42}),
         drawing(figure),
     ):
-        figure.savefig(target, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.08, metadata=undated)
+        figure.savefig(
+            target, format=kind, dpi=200, bbox_inches="tight", pad_inches=0.08, **options.get(kind, {})
+        )

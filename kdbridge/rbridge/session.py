@@ -18,7 +18,7 @@ from kdbridge.rbridge.sharing import this_thread_holds_r
 from kdbridge.rbridge.starting import WITHOUT_R
 
 _uses: ContextVar[dict[str, str] | None] = ContextVar("uses", default=None)
-_meanwhile: ContextVar[Callable[[], object] | None] = ContextVar("meanwhile", default=None)
+_meanwhile: ContextVar[Callable[[], Iterator[object]] | None] = ContextVar("meanwhile", default=None)
 _STACK_BYTES = 64 * 2**20  # a thread's default stack is too small for R on some systems
 
 
@@ -60,7 +60,9 @@ class _Session:
                 # Not before R has started, since it changes the environment as it does.
                 while not (self._has_started.wait(0.02) or job.done.is_set()):
                     pass
-                other_work()
+                for _ in other_work():
+                    if job.done.is_set():
+                        break
             # In short waits, because the signal may be delivered to another thread.
             while not job.done.wait(0.1):
                 pass
@@ -154,8 +156,8 @@ def recording_versions() -> Iterator[dict[str, str]]:
 
 
 @contextmanager
-def while_ks_loads(other_work: Callable[[], object] | None) -> Iterator[None]:
-    """If the block has to wait for ks to load, which takes a second or two, it does this work meanwhile."""
+def while_ks_loads(other_work: Callable[[], Iterator[object]] | None) -> Iterator[None]:
+    """If the block has to wait for ks to load, for a second or two, it takes these steps meanwhile."""
     token = _meanwhile.set(other_work)
     try:
         yield

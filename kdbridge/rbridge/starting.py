@@ -30,10 +30,10 @@ def import_rinterface() -> Any:
     if not (home or shutil.which("R") or "rpy2.rinterface" in sys.modules or os.name == "nt"):
         raise NotInstalledError(f"R was not found. {INSTALL_R} {WITHOUT_R}")
     _drop_undecodable_values()
-    # As it loads, rpy2 runs Rscript and reads what it prints. That needs no profile and no package.
+    # As it loads, rpy2 may run Rscript and read what it prints. That needs no profile and no package.
     os.environ.update(R_PROFILE_USER=os.devnull, R_DEFAULT_PACKAGES="NULL", TMPDIR=_writable_folder())
     try:
-        with _rpy2_warnings_ignored():
+        with _rpy2_warnings_ignored(), _library_path_from_the_shell():
             from rpy2 import rinterface
     except Exception as error:  # a mismatched rpy2 fails with cffi's own exception
         raise NotInstalledError(f"rpy2 cannot be loaded ({error}). {INSTALL_RPY2} {WITHOUT_R}") from None
@@ -44,14 +44,36 @@ def import_rinterface() -> Any:
 
 def start(rinterface: Any) -> None:
     """With no profile, which may print or write files. Libraries that .Renviron names still count."""
+    # With room for ks from the start, R does not spend a fifth of the loading on collecting garbage.
     rinterface.embedded.set_initoptions(
-        ("kdbridge", "--quiet", "--no-save", "--no-restore", "--no-init-file")
+        ("kdbridge", "--quiet", "--no-save", "--no-restore", "--no-init-file", "--min-nsize=2500k")
     )
     try:
         with _rpy2_warnings_ignored(), _environment_left_unread(rinterface):
             rinterface.initr()
     except Exception as error:
         raise NotInstalledError(f"R did not start ({error}). {INSTALL_R} {WITHOUT_R}") from None
+
+
+@contextmanager
+def _library_path_from_the_shell() -> Iterator[None]:
+    """rpy2 starts a whole R to ask for it, which takes five times as long."""
+    from rpy2 import situation
+
+    asking = getattr(situation, "r_ld_library_path_from_subprocess", None)
+    if os.name == "posix":
+        situation.r_ld_library_path_from_subprocess = _library_path
+    try:
+        yield
+    finally:
+        situation.r_ld_library_path_from_subprocess = asking
+
+
+def _library_path(home: str) -> str:
+    try:
+        return dict(_front_end_variables(home))["LD_LIBRARY_PATH"]
+    except (OSError, subprocess.CalledProcessError, KeyError):  # starting R will say what is wrong
+        return ""
 
 
 @contextmanager
