@@ -16,10 +16,13 @@ _MOST_THREADS = 8  # beyond this they mostly wait for the interpreter
 _abandoned = contextvars.ContextVar[threading.Event | None]("abandoned", default=None)
 
 
-def in_threads(work: Callable[[Given], Made], items: Iterable[Given]) -> Iterator[Made]:
-    """In order. Items are taken only a few ahead, so that memory stays small and Ctrl-C stops it soon."""
+def in_threads(work: Callable[[Given], Made], items: Iterable[Given], spare: int = 0) -> Iterator[Made]:
+    """In order. Items are taken only a few ahead, so that memory stays small and Ctrl-C stops it soon.
+
+    With few items, a `spare` thread keeps a core from standing idle while the last one is done.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    threads, pending = min(cores, _MOST_THREADS), deque[Future[Made]]()
+    threads, pending = min(cores + spare * (cores > 1), _MOST_THREADS), deque[Future[Made]]()
     pool, abandoned = ThreadPoolExecutor(threads), threading.Event()
     try:
         for item in items:
@@ -35,13 +38,15 @@ def in_threads(work: Callable[[Given], Made], items: Iterable[Given]) -> Iterato
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def in_threads_if(is_large: bool, work: Callable[[Given], Made], items: Iterable[Given]) -> Iterator[Made]:
+def in_threads_if(
+    is_large: bool, work: Callable[[Given], Made], items: Iterable[Given], spare: int = 0
+) -> Iterator[Made]:
     """Small work is quicker in one thread. BLAS gets none of its own, which would only fight with these."""
     if not is_large or _abandoned.get() is not None:  # or already in a thread
         yield from map(work, items)
         return
     with one_blas_thread:
-        yield from in_threads(work, items)
+        yield from in_threads(work, items, spare)
 
 
 class _BlasLimit:

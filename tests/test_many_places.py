@@ -3,17 +3,19 @@
 import threading
 import time
 from concurrent.futures import CancelledError
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
 from helpers import direct_sum
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import kdbridge as kb
 from kdbridge.density import multiscale
 from kdbridge.density.left_out import LeftOutOnPlane
 from kdbridge.geo.grid import Grid
-from kdbridge.hazard import Site, assess, intervals, site_table
-from kdbridge.parallel import in_threads
+from kdbridge.hazard import Site, assess, intervals, score_models, site_table, trials
+from kdbridge.parallel import in_threads, one_blas_thread
 from kdbridge.pattern import analyse_pattern, randomness
 from kdbridge.progress import progress
 
@@ -90,6 +92,33 @@ def test_the_lattice_that_weighs_the_multiscale_parts_is_right(size):
     for row in range(0, len(places), 400):
         wanted = direct_sum(np.delete(places, row, axis=0), MATRIX * size**2, places[[row]])
         assert found[row] == pytest.approx(np.log(wanted[0]), abs=1e-4)
+
+
+def test_some_vents_left_out_of_a_mixture_get_what_they_get_among_all():
+    points = np.vstack([clustered(900), clustered(900)[:30]])
+    model, rows = kb.Recipe("multiscale", bandwidth=MATRIX).fit(points), np.array([905, 5, 700, 5, 41])
+    np.testing.assert_allclose(model.log_left_out(rows), model.log_left_out(np.arange(930))[rows], atol=1e-5)
+
+
+def test_scores_in_threads_are_the_same(monkeypatch):
+    recipes = {name: kb.Recipe(name, selection={"engine": "native"}) for name in ("multiscale", "adaptive")}
+    threaded = score_models(clustered(130), recipes)
+    monkeypatch.setattr(trials, "in_threads_if", lambda is_large, work, items, spare: map(work, items))
+    assert not threaded.refitted and vars(score_models(clustered(130), recipes)) == vars(threaded)
+
+
+def test_blas_gets_its_threads_back_whichever_user_leaves_last():
+    def limits():
+        return {own["num_threads"] for own in threadpool_info() if "numpy" in own["filepath"]}
+
+    if not limits():
+        pytest.skip("NumPy has no BLAS of its own here")
+    with threadpool_limits(2), ExitStack() as second:
+        with one_blas_thread:
+            second.enter_context(one_blas_thread)
+        assert limits() == {1}
+        second.close()
+        assert limits() == {2}
 
 
 def test_simulations_in_threads_give_the_same_result(monkeypatch):

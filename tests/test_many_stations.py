@@ -16,6 +16,7 @@ from kdbridge.geostat import (
     baselines,
     sample_variogram,
     solver,
+    systems,
 )
 
 MODEL = "nugget(0.1) + spherical(1, 12)"
@@ -149,3 +150,22 @@ def test_inverse_distance_is_the_weighted_mean_of_the_neighbours(search):
     totals = np.where(weights.any(axis=1), weights.sum(axis=1), np.nan)
     (found,) = baselines.inverse_distance(samples, search, [2]).values()
     np.testing.assert_allclose(found, weights @ samples.values / totals)
+
+
+@pytest.mark.parametrize("method", ["kriging", "drift", "raster"])
+def test_threads_and_lapack_give_what_one_thread_and_the_small_systems_do(raster, method, monkeypatch):
+    first = stations(90)
+    model, more = {
+        "kriging": (MODEL, {}),
+        "drift": (MODEL, {"drift": Drift.from_rasters(raster, first)}),
+        "raster": (GENERAL, {"secondary": Samples.from_raster(raster, first)}),
+    }[method]
+    places = np.random.default_rng(2).uniform(0, 40, (3000, 2))
+    monkeypatch.setattr(solver, "_PAIRS_IN_A_TILE", 20_000)
+    monkeypatch.setattr(solver, "_LARGE_SYSTEM", 12)
+    kriging = Kriging(first, model, search=Search(9), **more)
+    threaded = results(kriging.at(places))
+    monkeypatch.setattr(solver, "in_threads_if", lambda is_large, work, items: map(work, items))
+    np.testing.assert_array_equal(results(kriging.at(places)), threaded)
+    monkeypatch.setattr(systems, "_SMALL", 0)
+    np.testing.assert_allclose(results(kriging.at(places)), threaded, rtol=1e-7, atol=1e-9)

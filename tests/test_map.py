@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 import kdbridge as kb
 from kdbridge.output.rasters import FORMATS
+from kdbridge.output.style import new_figure
 from kdbridge.runs.common import result
 
 MARS = "+proj=longlat +R=3396190"
@@ -191,3 +192,11 @@ def test_mapping_loads_no_kriging(tmp_path):
         f"print('kdbridge.geostat' in sys.modules)); main({arguments})"
     )
     assert python(code).stdout.endswith("False\n")
+
+
+@pytest.mark.parametrize(("sd", "power"), [(0.1, ""), (20, "×10⁻⁴"), (2e5, "×10⁻¹²"), (2e-4, "×10⁶")])
+def test_the_colour_bar_gives_its_power_of_ten(sd, power):
+    figure = new_figure()
+    kb.plot_map(kb.density_map([[0, 0]], kb.Bandwidth.from_sd(sd)), ax=figure.add_subplot())
+    figure.draw_without_rendering()
+    assert figure.axes[-1].yaxis.get_offset_text().get_text() == power

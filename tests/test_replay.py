@@ -7,6 +7,7 @@ import pytest
 from helpers import NEVADA, ON_YUCCA, ROOT, YUCCA, output_of
 
 from kdbridge.cli import ANALYSES
+from kdbridge.record.tolerances import EXACT, Tolerance, compared
 
 STATIONS = "nevada_precipitation.csv --crs EPSG:32008 --value precipitation_mm --transform log"
 VENTS = "yucca_vents.csv --crs EPSG:26911"
@@ -125,3 +126,9 @@ def test_a_summary_of_format_1_still_replays(cli):
     assert cli("replay", ROOT / "tests" / "format_1_summary.json", "--tolerance", "1e-5", "--json").json[
         "numbers_agree"
     ]
+
+
+@pytest.mark.parametrize(("low", "agrees"), [(1e-37, True), (1e-10, False)])
+def test_the_lower_end_of_an_interval_is_judged_beside_the_upper(low, agrees):
+    old, new = ({"sites": [{"probability_interval": [own, 2e-5]}]} for own in (9e-41, low))
+    assert [row["agrees"] for row in compared(old, new, Tolerance(EXACT, EXACT))] == [agrees, True]

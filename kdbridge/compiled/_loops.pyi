@@ -22,6 +22,11 @@ def log_gaussian_sums(
 ) -> Array:
     """log Σ peakᵢ exp(-rateᵢ dᵢ²); gaussian.cpp. Sources beyond `reach` may be left out."""
 
+def near_gaussian_sums(
+    sources: Array, weights: Array, square_weights: Array, places: Array, reach: float, advance: _Advance, /
+) -> Array:
+    """Σ weightᵢ kᵢ and Σ square weightᵢ kᵢ², for k = exp(-½d²) out to `reach` or more; gaussian.cpp."""
+
 def cauchy_sums(sources: Array, weights: Array, places: Array, advance: _Advance, /) -> Array:
     """Σ weightᵢ (1 + dᵢ²)^(-3/2) on a plane; cauchy.cpp."""
 

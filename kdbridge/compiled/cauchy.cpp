@@ -7,8 +7,8 @@
 namespace kdbridge {
 namespace {
 
-constexpr size_t ORDER = 20;     // nodes along each side
-constexpr double FAR = 1.7;      // in half sides; the error falls as (FAR + √(1 + FAR²))^-ORDER
+constexpr size_t ORDER = 20;       // nodes along each side
+constexpr double FAR = 1.7;        // in half sides; the error falls as (FAR + √(1 + FAR²))^-ORDER
 constexpr size_t FEWEST_FAR = 60;  // sources; fewer are summed as quickly as a polynomial is evaluated
 using Row = std::array<double, ORDER>;
 using Square = std::array<Row, ORDER>;
@@ -78,7 +78,9 @@ public:
     double at(double x, double y) const { return chebyshev_sum(terms_.data(), scaled(0, x), scaled(1, y)); }
 
 private:
-    double node(int axis, size_t number) const { return box_.centre(axis) + box_.half(axis) * AT_NODES[1][number]; }
+    double node(int axis, size_t number) const {
+        return box_.centre(axis) + box_.half(axis) * AT_NODES[1][number];
+    }
     double scaled(int axis, double at) const {
         return box_.half(axis) > 0 ? std::clamp((at - box_.centre(axis)) / box_.half(axis), -1.0, 1.0) : 0;
     }
@@ -93,7 +95,7 @@ double sum_at(double x, double y, const Sources& near, const Polynomial* far) {
 
 // `far` has the sum of all the sources that are not in `near`.
 void fill(Block block, const Sources& near, const Polynomial* far, double* sums, Progress& progress) {
-    if (block.size() < 2 * ORDER * ORDER || near.size() < FEWEST_FAR) {
+    if (block.size() <= ORDER * ORDER || near.size() < FEWEST_FAR) {
         for (const Place& place : block) {
             sums[place.row] = sum_at(place.at[0], place.at[1], near, far);
             progress.advance(1, near.size());

@@ -1,4 +1,5 @@
-// The mass of circular Gaussian kernels in rectangular cells: for each, a product of its masses along x and y.
+// The mass of circular Gaussian kernels in rectangular cells: for each, a product of its masses along x and
+// y.
 #include "loops.hpp"
 
 namespace kdbridge {
@@ -10,9 +11,11 @@ class Tail {
 public:
     Tail() {
         for (int i = 0; i <= STEPS * LAST; ++i) {
-            const double z = static_cast<double>(i) / STEPS, density = std::exp(-z * z / 2) / std::sqrt(2 * PI);
-            table_.push_back({std::erfc(z / std::sqrt(2.0)) / 2, -density, density * z / 2, -density * (z * z - 1) / 6,
-                              density * z * (z * z - 3) / 24, -density * (z * z * (z * z - 6) + 3) / 120});
+            const double z = static_cast<double>(i) / STEPS,
+                         density = std::exp(-z * z / 2) / std::sqrt(2 * PI);
+            table_.push_back({std::erfc(z / std::sqrt(2.0)) / 2, -density, density * z / 2,
+                              -density * (z * z - 1) / 6, density * z * (z * z - 3) / 24,
+                              -density * (z * z * (z * z - 6) + 3) / 120});
         }
     }
 
@@ -52,15 +55,16 @@ struct Along {
             beyond_high = tail(spans.high[i]);
             // From the tails, which do not cancel.
             const bool holds_centre = spans.low[i] < centre && centre < spans.high[i];
-            masses.push_back(holds_centre ? 1 - beyond_low - beyond_high : std::fabs(beyond_low - beyond_high));
+            masses.push_back(holds_centre ? 1 - beyond_low - beyond_high
+                                          : std::fabs(beyond_low - beyond_high));
         }
     }
 };
 
 }  // namespace
 
-void add_cell_masses(const Places& centres, const double* weights, double deviation, double reach, Spans x, Spans y,
-                     double* masses) {
+void add_cell_masses(const Places& centres, const double* weights, double deviation, double reach, Spans x,
+                     Spans y, double* masses) {
     Along across, up;
     for (const Place& centre : centres) {
         across.find(x, centre.at[0], deviation, reach);

@@ -1,4 +1,5 @@
-// Σ weightⱼ exp(-½ |pᵢ - pⱼ|²) at points on a plane that have many others near, to 1e-7 of their own kernel's peak.
+// Σ weightⱼ exp(-½ |pᵢ - pⱼ|²) at points on a plane that have many others near, to 1e-7 of their own kernel's
+// peak.
 //
 // The kernel is the convolution of two of half its variance. So the points are spread onto a lattice with one
 // and read back with the other, in linear time.
@@ -20,7 +21,8 @@ INLINED Window window_at(double steps) {
     window.first = static_cast<size_t>(steps);
     const double first_offset = window.first - steps + 1 - WIDTH / 2;
 #pragma omp simd
-    for (int k = 0; k < WIDTH; ++k) window.factors[k] = exponential(-square((first_offset + k) * CROWDED_STEP));
+    for (int k = 0; k < WIDTH; ++k)
+        window.factors[k] = exponential(-square((first_offset + k) * CROWDED_STEP));
     return window;
 }
 
@@ -60,7 +62,8 @@ void crowded_sums(Places points, const double* weights, const std::vector<size_t
     }
     for (size_t row : rows) {
         const Point& at = points[row].at;
-        *sums++ = read_back(lattice.data(), stride, steps(at, 0), steps(at, 1)) * 2 * square(CROWDED_STEP) / PI;
+        *sums++ =
+            read_back(lattice.data(), stride, steps(at, 0), steps(at, 1)) * 2 * square(CROWDED_STEP) / PI;
     }
 }
 

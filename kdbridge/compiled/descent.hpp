@@ -8,7 +8,8 @@
 
 namespace kdbridge {
 
-// A column for each quantity, so that loops over them are vectorised. Each sum says what its two numbers mean.
+// A column for each quantity, so that loops over them are vectorised. Each sum says what its two numbers
+// mean.
 class Sources {
 public:
     double *x, *y, *z, *weight, *rate;
@@ -44,11 +45,19 @@ void distances_to_point(const Sources& sources, Point point, double* squared);
 void nearest_distances_to_box(const Sources& sources, Box box, double* squared);
 void farthest_distances_to_box(const Sources& sources, Box box, double* squared);
 
+// Narrows the sources to those within a distance of the box. `scratch` has room for a number for each.
+inline auto within(double reach, double* scratch) {
+    return [=](const Sources& sources, const Box& box) {
+        nearest_distances_to_box(sources, box, scratch);
+        return sources.where([=](size_t i) { return scratch[i] <= reach * reach; });
+    };
+}
+
 // Halves the places again and again. `narrowed(sources, box)` gives the sources that matter within a box,
 // and `finish(sources, place)` gets them for each place of the smallest blocks.
 template <class Narrow, class Finish>
 void descend(Block block, const Sources& sources, Narrow& narrowed, Finish& finish, Progress& progress) {
-    constexpr size_t FEW_PLACES = 16, FEW_PAIRS = 2000;  // with fewer, halving costs more than it saves
+    constexpr size_t FEW_PLACES = 32, FEW_PAIRS = 2000;  // with fewer, halving costs more than it saves
     if (!block.size()) return;
     const Box box(block);
     const Sources near = narrowed(sources, box);

@@ -6,7 +6,8 @@ namespace {
 
 constexpr size_t FEW_VALUES = 6;
 constexpr int MOST_GUESSES = 12;
-constexpr double LEAST_SQUARED_REACH = 1e-200;  // where m sources are at the place itself, it can still divide
+constexpr double LEAST_SQUARED_REACH =
+    1e-200;  // where m sources are at the place itself, it can still divide
 
 VECTORISED size_t count_up_to(const double* values, size_t count, double limit) {
     size_t found = 0;
@@ -25,7 +26,8 @@ VECTORISED void find_range(const double* values, size_t count, double& least, do
     least = low, most = high;
 }
 
-VECTORISED double sum_of_shortfalls(const double* squared, const double* weights, size_t count, double limit) {
+VECTORISED double sum_of_shortfalls(const double* squared, const double* weights, size_t count,
+                                    double limit) {
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (size_t i = 0; i < count; ++i) sum += weights[i] * greater(limit - squared[i], 0);
@@ -59,11 +61,7 @@ double mth_least(const double* values, size_t count, size_t m, double* scratch) 
 
 void epanechnikov_sums(const Sources& sources, Places places, double* sums, Progress& progress) {
     std::vector<double> squared(sources.size());
-
-    auto narrowed = [&](const Sources& near, const Box& box) {
-        nearest_distances_to_box(near, box, squared.data());
-        return near.where([&](size_t i) { return squared[i] < 1; });
-    };
+    auto narrowed = within(1, squared.data());
     auto finish = [&](const Sources& near, const Place& place) {
         distances_to_point(near, place.at, squared.data());
         sums[place.row] = sum_of_shortfalls(squared.data(), near.weight, near.size(), 1);
@@ -71,8 +69,8 @@ void epanechnikov_sums(const Sources& sources, Places places, double* sums, Prog
     descend(all_of(places), sources, narrowed, finish, progress);
 }
 
-void nearest_kernel_sums(const Sources& sources, Places places, size_t m, double* squared_reaches, double* sums,
-                         Progress& progress) {
+void nearest_kernel_sums(const Sources& sources, Places places, size_t m, double* squared_reaches,
+                         double* sums, Progress& progress) {
     std::vector<double> squared(sources.size()), scratch(sources.size());
 
     auto narrowed = [&](const Sources& near, const Box& box) {
@@ -85,7 +83,8 @@ void nearest_kernel_sums(const Sources& sources, Places places, size_t m, double
         distances_to_point(near, place.at, squared.data());
         const double reach = mth_least(squared.data(), near.size(), m, scratch.data());
         squared_reaches[place.row] = greater(reach, LEAST_SQUARED_REACH);
-        sums[place.row] = sum_of_shortfalls(squared.data(), near.weight, near.size(), squared_reaches[place.row]);
+        sums[place.row] =
+            sum_of_shortfalls(squared.data(), near.weight, near.size(), squared_reaches[place.row]);
     };
     descend(all_of(places), sources, narrowed, finish, progress);
 }

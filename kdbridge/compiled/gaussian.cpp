@@ -2,6 +2,8 @@
 //
 // Within a box, the exponent of one source less that of another is a quadratic in the place, which bounds it.
 // A source is dropped if by that bound it is nowhere near the one that is strongest at the box's centre.
+#include <tuple>
+
 #include "loops.hpp"
 
 namespace kdbridge {
@@ -9,7 +11,8 @@ namespace {
 
 // Writes each source's exponent, and returns the largest.
 VECTORISED double exponents_at(const Sources& sources, Point point, double* exponents) {
-    const double *x = sources.x, *y = sources.y, *z = sources.z, *weight = sources.weight, *rate = sources.rate;
+    const double *x = sources.x, *y = sources.y, *z = sources.z, *weight = sources.weight,
+                 *rate = sources.rate;
     double top = -ENDLESS;
 #pragma omp simd reduction(max : top)
     for (size_t i = 0; i < sources.size(); ++i) {
@@ -29,8 +32,10 @@ VECTORISED double sum_of_exponentials(const double* exponents, size_t count, dou
 }
 
 // Turns the exponents at the box's centre into the most by which each can exceed that of `best` in the box.
-VECTORISED void bound_leads(const Sources& sources, Box box, size_t best, double squared_reach, double* exponents) {
-    const double *x = sources.x, *y = sources.y, *z = sources.z, *weight = sources.weight, *rate = sources.rate;
+VECTORISED void bound_leads(const Sources& sources, Box box, size_t best, double squared_reach,
+                            double* exponents) {
+    const double *x = sources.x, *y = sources.y, *z = sources.z, *weight = sources.weight,
+                 *rate = sources.rate;
     const double cx = box.centre(0), cy = box.centre(1), cz = box.centre(2);
     const double hx = box.half(0), hy = box.half(1), hz = box.half(2), corner = hx * hx + hy * hy + hz * hz;
     const double top = exponents[best], best_rate = rate[best];
@@ -50,7 +55,32 @@ VECTORISED void bound_leads(const Sources& sources, Box box, size_t best, double
     }
 }
 
+VECTORISED std::pair<double, double> plain_and_squared(const Sources& sources,
+                                                       const double* squared_distances) {
+    const double *weight = sources.weight, *square_weight = sources.rate;
+    double plain = 0, squared = 0;
+#pragma omp simd reduction(+ : plain, squared)
+    for (size_t i = 0; i < sources.size(); ++i) {
+        const double kernel = exponential(greater(-0.5 * squared_distances[i], -100));
+        plain += weight[i] * kernel;
+        squared += square_weight[i] * kernel * kernel;
+    }
+    return {plain, squared};
+}
+
 }  // namespace
+
+// Σ weightᵢ kᵢ and Σ rateᵢ kᵢ², where k = exp(-½ d²). Sources beyond `reach` may be left out.
+void near_gaussian_sums(const Sources& sources, Places places, double reach, double* sums, double* squares,
+                        Progress& progress) {
+    std::vector<double> squared(sources.size());
+    auto narrowed = within(reach, squared.data());
+    auto finish = [&](const Sources& near, const Place& place) {
+        distances_to_point(near, place.at, squared.data());
+        std::tie(sums[place.row], squares[place.row]) = plain_and_squared(near, squared.data());
+    };
+    descend(all_of(places), sources, narrowed, finish, progress);
+}
 
 void log_gaussian_sums(const Sources& sources, Places places, double tolerance, double reach, double* logs,
                        Progress& progress) {
@@ -69,7 +99,8 @@ void log_gaussian_sums(const Sources& sources, Places places, double tolerance, 
     };
     auto finish = [&](const Sources& near, const Place& place) {
         const double top = exponents_at(near, place.at, exponents);
-        logs[place.row] = top == -ENDLESS ? top : top + std::log(sum_of_exponentials(exponents, near.size(), top));
+        logs[place.row] =
+            top == -ENDLESS ? top : top + std::log(sum_of_exponentials(exponents, near.size(), top));
     };
     descend(all_of(places), sources, narrowed, finish, progress);
 }

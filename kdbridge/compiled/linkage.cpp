@@ -1,8 +1,9 @@
 // Centroid linkage: the two clusters whose centroids are nearest merge, until one is left.
 //
 // Each cluster remembers its nearest other. A merge changes that only for those which had one of the two, or
-// are no farther from the new centroid, and a k-d tree finds them. The tree keeps its shape as centroids move.
-// Where distances tie, the first row merges first, with the newest cluster to come so near or else the first.
+// are no farther from the new centroid, and a k-d tree finds them. The tree keeps its shape as centroids
+// move. Where distances tie, the first row merges first, with the newest cluster to come so near or else the
+// first.
 #include "loops.hpp"
 #include "tree.hpp"
 
@@ -17,7 +18,9 @@ double squared_distance(const Point& a, const Point& b) {
     return square(a[0] - b[0]) + square(a[1] - b[1]) + square(a[2] - b[2]);
 }
 
-double squared_distance(const Box& box, const Point& point) { return box.nearest(point[0], point[1], point[2]); }
+double squared_distance(const Box& box, const Point& point) {
+    return box.nearest(point[0], point[1], point[2]);
+}
 
 // A cluster lives in the row of one of its points. Its name is as in SciPy, and is new after each merge.
 struct Cluster {
@@ -43,7 +46,10 @@ struct Summary {
 class Linkage {
 public:
     Linkage(Places& points, double sphere_radius, Progress& progress)
-        : tree_(tree_of(points)), summaries_(tree_.size()), clusters_(points.size()), radius_(sphere_radius),
+        : tree_(tree_of(points)),
+          summaries_(tree_.size()),
+          clusters_(points.size()),
+          radius_(sphere_radius),
           progress_(progress) {
         for (Place& point : points) clusters_[point.row] = {point.row, 1, point.at, &point, NO_GAP};
         summarise_all();
@@ -59,7 +65,8 @@ public:
         merge[0] = std::min(kept.name, lost.name), merge[1] = std::max(kept.name, lost.name);
         merge[2] = std::sqrt(kept.to_partner.first), merge[3] = kept.size;
         for (int axis = 0; axis < 3; ++axis) kept.total[axis] += lost.total[axis];
-        // Rounding must not move repeats off their place, or at each merge all the rest would look around again.
+        // Rounding must not move repeats off their place, or at each merge all the rest would look around
+        // again.
         const Point centroid = merge[2] == 0 ? kept.centroid->at : centroid_of(kept);
         const Change change{a, b, {centroid, kept.centroid->at, lost.centroid->at}};
         kept.name = name, kept.centroid->at = centroid, lost.centroid->row = GONE;
@@ -105,11 +112,14 @@ private:
         progress_.advance(0, 10 * MOST_IN_A_LEAF);
     }
 
-    // Gives the new cluster to those that it is nearest to, and lists the others that have lost their partner.
+    // Gives the new cluster to those that it is nearest to, and lists the others that have lost their
+    // partner.
     void spread(const Change& change, size_t number = 0) {
         const Node& node = tree_[number];
         const double reach = summaries_[number].widest * (1 + 1e-12);
-        const auto is_in_reach = [&](const Point& place) { return squared_distance(node.box, place) <= reach; };
+        const auto is_in_reach = [&](const Point& place) {
+            return squared_distance(node.box, place) <= reach;
+        };
         if (std::none_of(change.places.begin(), change.places.end(), is_in_reach)) return;
         if (node.second) {
             for (size_t half : {number + 1, node.second}) spread(change, half);

@@ -1,73 +1,14 @@
-// The loops as Python sees them. Every shape and index is checked here, and other threads run meanwhile.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-
+// The loops as Python sees them. Other threads run while they do.
 #include <numeric>
 #include <optional>
 
+#include "arrays.hpp"
 #include "loops.hpp"
 #include "small_systems.hpp"
 
-namespace py = pybind11;
 using namespace kdbridge;
 
 namespace {
-
-using Numbers = py::array_t<double, py::array::c_style | py::array::forcecast>;
-using Indices = py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>;
-using Output = py::array_t<double, 0>;  // written in place, so never converted
-using Unlocked = py::gil_scoped_release;
-
-void require(bool holds, const char* rule) {
-    if (!holds) throw py::value_error(rule);
-}
-
-size_t length(const py::array& array, int axis = 0) { return array.shape(axis); }
-
-void require_indices_below(const Indices& indices, size_t limit) {
-    const auto is_valid = [&](std::int64_t index) { return static_cast<size_t>(index) < limit; };
-    require(std::all_of(indices.data(), indices.data() + indices.size(), is_valid), "An index is out of range.");
-}
-
-Places places_from(const Numbers& array, size_t most_axes = 3) {
-    require(array.ndim() == 2 && length(array, 1) >= 2 && length(array, 1) <= most_axes, "Points need 2 or 3 columns.");
-    const size_t axes = length(array, 1);
-    Places places(length(array));
-    const double* row = array.data();
-    for (size_t i = 0; i < places.size(); ++i, row += axes) {
-        places[i] = {{row[0], row[1], axes == 3 ? row[2] : 0}, i};
-        require(std::isfinite(row[0]) && std::isfinite(row[1]) && std::isfinite(row[axes - 1]), "A point is not finite.");
-    }
-    return places;
-}
-
-const double* one_for_each(const Numbers& values, size_t count) {
-    require(values.ndim() == 1 && length(values) == count, "There must be one value for each point.");
-    return values.data();
-}
-
-Sources sources_from(const Numbers& array, const Numbers& weights, const Numbers* rates = nullptr) {
-    const Places points = places_from(array);
-    Sources sources(points.size());
-    for (const auto& [at, i] : points) sources.x[i] = at[0], sources.y[i] = at[1], sources.z[i] = at[2];
-    std::copy_n(one_for_each(weights, points.size()), points.size(), sources.weight);
-    if (rates) std::copy_n(one_for_each(*rates, points.size()), points.size(), sources.rate);
-    else std::fill_n(sources.rate, points.size(), 0);
-    return sources;
-}
-
-// Runs a loop that reports to `advance`. An exception from that, or Ctrl-C, ends it.
-template <class Loop>
-void watched(const py::function& advance, Loop loop) {
-    const Unlocked unlocked;
-    Progress progress([&](size_t places) {
-        const py::gil_scoped_acquire locked;
-        if (PyErr_CheckSignals()) throw py::error_already_set();
-        advance(places);
-    });
-    loop(progress);
-    progress.flush();
-}
 
 Numbers gaussian(const Numbers& points, const Numbers& log_peaks, const Numbers& rates, const Numbers& at,
                  double tolerance, double reach, const py::function& advance) {
@@ -81,8 +22,22 @@ Numbers gaussian(const Numbers& points, const Numbers& log_peaks, const Numbers&
     return logs;
 }
 
+Numbers near_gaussian(const Numbers& points, const Numbers& weights, const Numbers& square_weights,
+                      const Numbers& at, double reach, const py::function& advance) {
+    const Sources sources = sources_from(points, weights, &square_weights);
+    Places places = places_from(at);
+    const size_t count = places.size();
+    Numbers sums({size_t{2}, count});
+    double* out = sums.mutable_data();
+    watched(advance, [&](Progress& progress) {
+        near_gaussian_sums(sources, std::move(places), reach, out, out + count, progress);
+    });
+    return sums;
+}
+
 template <void loop(const Sources&, Places, double*, Progress&)>
-Numbers on_plane(const Numbers& points, const Numbers& weights, const Numbers& at, const py::function& advance) {
+Numbers on_plane(const Numbers& points, const Numbers& weights, const Numbers& at,
+                 const py::function& advance) {
     const Sources sources = sources_from(points, weights);
     Places places = places_from(at, 2);
     Numbers sums(places.size());
@@ -119,12 +74,14 @@ py::tuple nearest(const Numbers& array, const py::object& at, size_t count, cons
     return py::make_tuple(squared, found);
 }
 
-Numbers rings(const Numbers& array, const Numbers& limits, const Numbers& outline, const py::function& advance) {
+Numbers rings(const Numbers& array, const Numbers& limits, const Numbers& outline,
+              const py::function& advance) {
     Places points = places_from(array);
     const std::vector<double> radii(limits.data(), limits.data() + limits.size());
     const auto is_length = [](double radius) { return radius >= 0 && radius < 1e300; };
     require(!radii.empty() && std::all_of(radii.begin(), radii.end(), is_length) &&
-                std::is_sorted(radii.begin(), radii.end()), "The radii must be lengths that ascend.");
+                std::is_sorted(radii.begin(), radii.end()),
+            "The radii must be lengths that ascend.");
     require(outline.ndim() == 2 && length(outline, 1) == 4, "Edges need 4 columns.");
     std::vector<Edge> edges;
     for (const double* row = outline.data(); row < outline.data() + outline.size(); row += 4) {
@@ -141,7 +98,8 @@ Numbers linkage(const Numbers& array, double sphere_radius, const py::function& 
     require(!points.empty(), "There are no points.");
     Numbers merges({points.size() - 1, size_t{4}});
     double* out = merges.mutable_data();
-    watched(advance, [&](Progress& progress) { link_centroids(std::move(points), sphere_radius, out, progress); });
+    watched(advance,
+            [&](Progress& progress) { link_centroids(std::move(points), sphere_radius, out, progress); });
     return merges;
 }
 
@@ -164,11 +122,14 @@ void narrow(const Numbers& array, const Indices& corners, const Numbers& shares,
             Output lattice) {
     const Places centres = places_from(array, 2);
     const double* own = one_for_each(shares, centres.size());
-    require(lattice.ndim() == 2 && lattice.flags() & py::array::c_style, "The lattice must be a whole array.");
-    require(corners.ndim() == 2 && length(corners) == centres.size() && length(corners, 1) == 2, "Wrong corners.");
+    require(lattice.ndim() == 2 && lattice.flags() & py::array::c_style,
+            "The lattice must be a whole array.");
+    require(corners.ndim() == 2 && length(corners) == centres.size() && length(corners, 1) == 2,
+            "Wrong corners.");
     for (py::ssize_t i = 0; i < corners.size(); ++i) {
         const std::int64_t corner = corners.data()[i];
-        require(corner >= 0 && corner + NARROW_WINDOW <= length(lattice, i % 2), "A window leaves the lattice.");
+        require(corner >= 0 && corner + NARROW_WINDOW <= length(lattice, i % 2),
+                "A window leaves the lattice.");
     }
     double* out = lattice.mutable_data();
     const Unlocked unlocked;
@@ -176,25 +137,28 @@ void narrow(const Numbers& array, const Indices& corners, const Numbers& shares,
 }
 
 Spans spans_from(const Numbers& limits) {
-    require(limits.ndim() == 2 && length(limits) == 2, "Spans need a row of lower and a row of upper limits.");
+    require(limits.ndim() == 2 && length(limits) == 2,
+            "Spans need a row of lower and a row of upper limits.");
     return {limits.data(), limits.data() + length(limits, 1), length(limits, 1)};
 }
 
-void cells(const Numbers& array, const Numbers& weights, double deviation, double reach, const Numbers& across,
-           const Numbers& up, Output masses) {
+void cells(const Numbers& array, const Numbers& weights, double deviation, double reach,
+           const Numbers& across, const Numbers& up, Output masses) {
     const Places centres = places_from(array, 2);
     const double* own = one_for_each(weights, centres.size());
     const Spans x = spans_from(across), y = spans_from(up);
     require(masses.ndim() == 2 && length(masses) == y.count && length(masses, 1) == x.count &&
-                masses.flags() & py::array::c_style, "The masses need a row for each span in y.");
+                masses.flags() & py::array::c_style,
+            "The masses need a row for each span in y.");
     double* out = masses.mutable_data();
     const Unlocked unlocked;
     add_cell_masses(centres, own, deviation, reach, x, y, out);
 }
 
-std::int64_t invert(const Numbers& matrices, const Numbers& gamma, const Indices& samples, const Indices& sizes,
-                    Output inverses) {
-    require(matrices.ndim() == 3 && gamma.ndim() == 2 && samples.ndim() == 2 && inverses.ndim() == 3, "Wrong axes.");
+std::int64_t invert(const Numbers& matrices, const Numbers& gamma, const Indices& samples,
+                    const Indices& sizes, Output inverses) {
+    require(matrices.ndim() == 3 && gamma.ndim() == 2 && samples.ndim() == 2 && inverses.ndim() == 3,
+            "Wrong axes.");
     const size_t count = length(matrices), most = length(matrices, 1), known = length(gamma);
     require(length(matrices, 2) == most && length(gamma, 1) == known && length(samples) == count &&
                 length(samples, 1) == most && static_cast<size_t>(sizes.size()) == count &&
@@ -214,21 +178,24 @@ std::int64_t invert(const Numbers& matrices, const Numbers& gamma, const Indices
     return -1;
 }
 
-Numbers apply_each(const Numbers& operators, const Indices& chosen, const Numbers& inputs, const Indices& counts) {
+Numbers apply_each(const Numbers& operators, const Indices& chosen, const Numbers& inputs,
+                   const Indices& counts) {
     require(operators.ndim() == 3 && chosen.ndim() == 2 && inputs.ndim() == 2, "Wrong axes.");
     const size_t systems = length(operators), rows = length(operators, 1), columns = length(operators, 2);
     const size_t places = length(inputs, 1);
     require_indices_below(chosen, length(inputs));
     require_indices_below(counts, places + 1);
-    require(length(chosen) == systems && length(chosen, 1) == columns && static_cast<size_t>(counts.size()) == systems &&
-                std::accumulate(counts.data(), counts.data() + systems, size_t{0}) == places, "The shapes do not fit.");
+    require(length(chosen) == systems && length(chosen, 1) == columns &&
+                static_cast<size_t>(counts.size()) == systems &&
+                std::accumulate(counts.data(), counts.data() + systems, size_t{0}) == places,
+            "The shapes do not fit.");
     Numbers found({rows, places});
     double* out = found.mutable_data();
     {
         const Unlocked unlocked;
         for (size_t system = 0, first = 0; system < systems; first += counts.data()[system++]) {
-            apply_operator(operators.data(system), rows, columns, chosen.data(system), {inputs.data() + first, places},
-                           counts.data()[system], {out + first, places});
+            apply_operator(operators.data(system), rows, columns, chosen.data(system),
+                           {inputs.data() + first, places}, counts.data()[system], {out + first, places});
         }
     }
     return found;
@@ -240,6 +207,7 @@ PYBIND11_MODULE(_loops, module) {
     module.attr("CROWDED_STEP") = CROWDED_STEP;
     module.attr("NARROW_WINDOW") = NARROW_WINDOW;
     module.def("log_gaussian_sums", gaussian);
+    module.def("near_gaussian_sums", near_gaussian);
     module.def("cauchy_sums", on_plane<cauchy_sums>);
     module.def("epanechnikov_sums", on_plane<epanechnikov_sums>);
     module.def("nearest_kernel_sums", nearest_kernel);

@@ -12,11 +12,13 @@ constexpr size_t WINDOW = NARROW_WINDOW, MOST_AT_ONCE = 32, ROWS = 4;
 VECTORISED void write_factors(double centre, double variance, double lift, double share, double* factors) {
     const double rate = 0.5 / variance;
 #pragma omp simd
-    for (int j = 0; j < static_cast<int>(WINDOW); ++j) factors[j] = share * exponential(lift - rate * square(j - centre));
+    for (int j = 0; j < static_cast<int>(WINDOW); ++j)
+        factors[j] = share * exponential(lift - rate * square(j - centre));
 }
 
 // window += firstᵀ × second, where both have a row for each point.
-VECTORISED void add_product(const double* first, const double* second, size_t count, double* window, size_t stride) {
+VECTORISED void add_product(const double* first, const double* second, size_t count, double* window,
+                            size_t stride) {
     for (size_t i = 0; i < WINDOW; i += ROWS) {
         for (size_t j = 0; j < WINDOW; j += 2 * LANES) {
             Lanes left[ROWS], right[ROWS];
@@ -41,8 +43,8 @@ VECTORISED void add_product(const double* first, const double* second, size_t co
 
 }  // namespace
 
-void add_narrow_kernels(const Places& centres, const std::int64_t* corners, const double* shares, double variance,
-                        double lift, double* lattice, size_t stride) {
+void add_narrow_kernels(const Places& centres, const std::int64_t* corners, const double* shares,
+                        double variance, double lift, double* lattice, size_t stride) {
     alignas(32) double first[MOST_AT_ONCE * WINDOW], second[MOST_AT_ONCE * WINDOW];
     for (size_t next = 0; next < centres.size();) {
         const std::int64_t i = corners[2 * next], j = corners[2 * next + 1];
@@ -51,7 +53,8 @@ void add_narrow_kernels(const Places& centres, const std::int64_t* corners, cons
             write_factors(centres[next].at[0] - i, variance, lift, shares[next], first + count * WINDOW);
             write_factors(centres[next].at[1] - j, variance, lift, 1, second + count * WINDOW);
             ++next, ++count;
-        } while (count < MOST_AT_ONCE && next < centres.size() && corners[2 * next] == i && corners[2 * next + 1] == j);
+        } while (count < MOST_AT_ONCE && next < centres.size() && corners[2 * next] == i &&
+                 corners[2 * next + 1] == j);
         add_product(first, second, count, lattice + i * stride + j, stride);
     }
 }

@@ -1,7 +1,8 @@
 // The few nearest points of each place, through a k-d tree.
 //
-// Places that are near each other search it together, one in each lane of the vectors. A search of its own for
-// each would look at fewer points, but would spend far longer on branches that the processor cannot foresee.
+// Places that are near each other search it together, one in each lane of the vectors. A search of its own
+// for each would look at fewer points, but would spend far longer on branches that the processor cannot
+// foresee.
 #include "loops.hpp"
 #include "tree.hpp"
 
@@ -25,7 +26,8 @@ VECTORISED bool may_improve(const Packet& packet, const Box& box) {
     const double* worst = packet.ranks[packet.count - 1].squared;
     std::int64_t improves = 0;
 #pragma omp simd reduction(| : improves)
-    for (size_t i = 0; i < TOGETHER; ++i) improves |= box.nearest(packet.x[i], packet.y[i], packet.z[i]) < worst[i];
+    for (size_t i = 0; i < TOGETHER; ++i)
+        improves |= box.nearest(packet.x[i], packet.y[i], packet.z[i]) < worst[i];
     return improves;
 }
 
@@ -45,7 +47,8 @@ VECTORISED void take_in(const Packet& packet, const Place* first, const Place* l
                 const double offered = moving.squared[i], offered_row = moving.rows[i];
                 const double kept_row = offered < held ? offered_row : held_row;
                 rank->squared[i] = lesser(offered, held), rank->rows[i] = kept_row;
-                moving.squared[i] = greater(held, offered), moving.rows[i] = held_row + offered_row - kept_row;
+                moving.squared[i] = greater(held, offered),
+                moving.rows[i] = held_row + offered_row - kept_row;
             }
         }
     }

@@ -62,7 +62,9 @@ struct Box {
     }
 
 private:
-    INLINED double gap(int axis, double at) const { return greater(greater(low[axis] - at, at - high[axis]), 0); }
+    INLINED double gap(int axis, double at) const {
+        return greater(greater(low[axis] - at, at - high[axis]), 0);
+    }
     INLINED double span(int axis, double at) const { return greater(at - low[axis], high[axis] - at); }
 };
 

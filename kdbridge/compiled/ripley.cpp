@@ -2,8 +2,8 @@
 // through j that lies in the window.
 //
 // Seen from i, an edge at distance g spans the angles `low` to `high` from its perpendicular. It cuts
-// min(a, high) + min(a, -low) from a circle of radius r, where cos a = g / r. That is 0 until the circle reaches
-// the edge, and constant once it holds both ends, so only the rings between those need an arc cosine.
+// min(a, high) + min(a, -low) from a circle of radius r, where cos a = g / r. That is 0 until the circle
+// reaches the edge, and constant once it holds both ends, so only the rings between those need an arc cosine.
 #include "loops.hpp"
 
 namespace kdbridge {
@@ -78,7 +78,9 @@ public:
     const double reach, cells_a_km;
 
     explicit Rings(const std::vector<double>& radii)
-        : count(radii.size()), reach(radii.back() * ROUNDING), cells_a_km((CELLS - 2) / greater(reach, 1e-300)) {
+        : count(radii.size()),
+          reach(radii.back() * ROUNDING),
+          cells_a_km((CELLS - 2) / greater(reach, 1e-300)) {
         for (double radius : radii) limits_.push_back(radius * ROUNDING);
         limits_.push_back(ENDLESS);
         for (int cell = 0; cell < CELLS; ++cell) first_.push_back(holding((cell - 1e-6) / cells_a_km));
@@ -107,8 +109,16 @@ private:
 class Tally {
 public:
     Tally(const Rings& rings, const std::vector<Edge>& edges, size_t points, double* sums)
-        : rings_(rings), edges_(edges), sums_(sums), distances_(points), sorted_(points), cut_(points),
-          ring_of_(points), counts_(rings.count + 1), starts_(rings.count + 1), cut_from_(rings.count + 1) {
+        : rings_(rings),
+          edges_(edges),
+          sums_(sums),
+          distances_(points),
+          sorted_(points),
+          cut_(points),
+          ring_of_(points),
+          counts_(rings.count + 1),
+          starts_(rings.count + 1),
+          cut_from_(rings.count + 1) {
         for (const Edge& edge : edges) lengths_.push_back(std::hypot(edge.x1 - edge.x0, edge.y1 - edge.y0));
     }
 
@@ -151,7 +161,8 @@ private:
             const Seen edge = seen(number, x, y);
             is_on_a_line |= edge.offset == 0;
             const bool starts_below = edges_[number].y0 <= y, ends_below = edges_[number].y1 <= y;
-            turns += (starts_below & !ends_below & (edge.offset > 0)) - (ends_below & !starts_below & (edge.offset < 0));
+            turns += (starts_below & !ends_below & (edge.offset > 0)) -
+                     (ends_below & !starts_below & (edge.offset < 0));
             const double squared = edge.squared_nearest();
             squared_to_boundary_ = lesser(squared_to_boundary_, squared);
             if (edge.offset != 0 && squared < square(rings_.reach)) in_reach_.push_back(edge);
@@ -185,7 +196,8 @@ private:
         std::fill(cut_from_.begin(), cut_from_.end(), 0);
         for (const Seen& edge : in_reach_) {
             const size_t inner = rings_.holding(std::sqrt(edge.squared_nearest()));
-            const size_t beyond = std::min<size_t>(rings_.holding(std::sqrt(edge.squared_farthest())) + 1, rings_.count);
+            const size_t beyond =
+                std::min<size_t>(rings_.holding(std::sqrt(edge.squared_farthest())) + 1, rings_.count);
             const size_t first = starts_[inner];
             const double low = edge.low(), high = edge.high();
             add_cuts(&sorted_[first], starts_[beyond] - first, std::fabs(edge.offset), low, high, edge.side(),
@@ -219,11 +231,7 @@ void ring_sums(Places points, const std::vector<double>& radii, const std::vecto
     Tally tally(rings, edges, points.size(), sums);
     std::fill_n(sums, radii.size(), 0);
     std::vector<double> squared(points.size());
-
-    auto narrowed = [&](const Sources& near, const Box& box) {
-        nearest_distances_to_box(near, box, squared.data());
-        return near.where([&](size_t i) { return squared[i] <= square(rings.reach * ROUNDING); });
-    };
+    auto narrowed = within(rings.reach * ROUNDING, squared.data());
     auto finish = [&](const Sources& near, const Place& centre) {
         tally.add(near, centre);
         progress.advance(0, 3 * (near.size() + edges.size()));

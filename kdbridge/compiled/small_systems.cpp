@@ -12,9 +12,10 @@ constexpr size_t PLACES = 2 * LANES, ROWS = 4;  // a tile of PLACES × ROWS stay
 
 constexpr size_t padded(size_t count) { return (count + LANES - 1) / LANES * LANES; }
 
-// Cholesky's elimination on the lower triangle. The columns that it has cleared hold the same steps applied to
-// the identity, so that one loop makes L⁻¹ as well. Returns false at a pivot that is not positive.
-VECTORISED bool eliminate(double* work, size_t size, double* pivot_row, double* inverse, size_t inverse_stride) {
+// Cholesky's elimination on the lower triangle. The columns that it has cleared hold the same steps applied
+// to the identity, so that one loop makes L⁻¹ as well. Returns false at a pivot that is not positive.
+VECTORISED bool eliminate(double* work, size_t size, double* pivot_row, double* inverse,
+                          size_t inverse_stride) {
     const size_t stride = padded(size);
     std::fill_n(pivot_row, stride, 0);
     for (size_t k = 0; k < size; ++k) {
@@ -41,7 +42,8 @@ VECTORISED bool eliminate(double* work, size_t size, double* pivot_row, double* 
 }
 
 // A matrix times a tile of PLACES columns. The product's rows are padded to a multiple of ROWS.
-VECTORISED void multiply(const double* matrix, size_t rows, size_t columns, const double* tile, double* product) {
+VECTORISED void multiply(const double* matrix, size_t rows, size_t columns, const double* tile,
+                         double* product) {
     const Lanes* const inputs = reinterpret_cast<const Lanes*>(tile);
     Lanes* out = reinterpret_cast<Lanes*>(product);
     for (size_t first = 0; first < rows; first += ROWS) {
@@ -68,8 +70,8 @@ INLINED void copy_places(const double* from, size_t count, double* to) {
 
 }  // namespace
 
-bool invert_factor(Matrix<const double> matrix, Matrix<const double> gamma, const std::int64_t* samples, size_t size,
-                   Matrix<double> inverse) {
+bool invert_factor(Matrix<const double> matrix, Matrix<const double> gamma, const std::int64_t* samples,
+                   size_t size, Matrix<double> inverse) {
     const size_t stride = padded(size);
     std::vector<double> work((size + 1) * stride);
     for (size_t i = 0; i < size; ++i) {
@@ -84,7 +86,8 @@ void apply_operator(const double* matrix, size_t rows, size_t columns, const std
     std::vector<double> tile(columns * PLACES), product((rows + ROWS) * PLACES);
     for (size_t first = 0; first < places; first += PLACES) {
         const size_t count = std::min(PLACES, places - first);
-        for (size_t j = 0; j < columns; ++j) copy_places(inputs.row(chosen[j]) + first, count, &tile[j * PLACES]);
+        for (size_t j = 0; j < columns; ++j)
+            copy_places(inputs.row(chosen[j]) + first, count, &tile[j * PLACES]);
         multiply(matrix, rows, columns, tile.data(), product.data());
         for (size_t i = 0; i < rows; ++i) copy_places(&product[i * PLACES], count, out.row(i) + first);
     }

@@ -14,7 +14,8 @@ struct Matrix {
     Number* row(std::size_t number) const { return data + number * stride; }
 };
 
-// Writes the lower triangle of L⁻¹, where LLᵀ = matrix - gamma[samples, samples]. False if there is no such L.
+// Writes the lower triangle of L⁻¹, where LLᵀ = matrix - gamma[samples, samples]. False if there is no such
+// L.
 bool invert_factor(Matrix<const double> matrix, Matrix<const double> gamma, const std::int64_t* samples,
                    std::size_t size, Matrix<double> inverse);
 

@@ -35,14 +35,17 @@ INLINED double square(double a) { return a * a; }
 
 // exp(x) to 1e-15, for x up to 700. Below -700 it stays at exp(-700). The C library's is not vectorised.
 INLINED double exponential(double x) {
-    constexpr double LOG2_E = 1.4426950408889634, LN2_HIGH = 0.693145751953125, LN2_LOW = 1.4286068203094173e-6;
+    constexpr double LOG2_E = 1.4426950408889634, LN2_HIGH = 0.693145751953125,
+                     LN2_LOW = 1.4286068203094173e-6;
     constexpr double ROUNDER = 0x1.8p52;  // adding it leaves the nearest whole number in the lowest bits
     x = greater(x, -700);
     const double rounded = x * LOG2_E + ROUNDER, twos = rounded - ROUNDER;
     const double r = x - twos * LN2_HIGH - twos * LN2_LOW, s = r * r;
     const double even =
-        1 + s * (1. / 2 + s * (1. / 24 + s * (1. / 720 + s * (1. / 40320 + s * (1. / 3628800 + s * (1. / 479001600))))));
-    const double odd = 1 + s * (1. / 6 + s * (1. / 120 + s * (1. / 5040 + s * (1. / 362880 + s * (1. / 39916800)))));
+        1 + s * (1. / 2 + s * (1. / 24 + s * (1. / 720 +
+                                              s * (1. / 40320 + s * (1. / 3628800 + s * (1. / 479001600))))));
+    const double odd =
+        1 + s * (1. / 6 + s * (1. / 120 + s * (1. / 5040 + s * (1. / 362880 + s * (1. / 39916800)))));
     std::uint64_t bits;
     std::memcpy(&bits, &rounded, sizeof bits);
     bits = (bits + 1023) << 52;

@@ -12,12 +12,14 @@ from kdbridge import compiled
 from kdbridge.density.blocks import blocks
 from kdbridge.density.tiles import whitening
 from kdbridge.geo.cells import Cells
+from kdbridge.progress import progress
 from kdbridge.units import Array
 
 REACH = 5.0  # deviations, beyond which lies 3e-7 of a kernel along an axis
 _STEP = 1.2  # between the circular kernels, in deviations of their product with the row's; the ripple is 2e-6
 _SMALL_SITE = 0.5  # deviations; a shorter side only widens the kernel, to about 1e-4 of its peak
 _MOST_CIRCLES = 201
+_FEW_PLACES, _FEW_PAIRS = 32, 60_000  # up to either, a sum can afford every source
 _CHUNK = 100_000  # circular kernels
 
 
@@ -87,15 +89,10 @@ def site_sums(
 
 def near_sums(sources: Array, places: Array, shares: Array, square_shares: Array) -> Array:
     """Σ share × k and Σ square share × k², for k = exp(-½d²) within reach. Both sets are in deviations."""
-    sums = np.zeros((2, len(places)))
-    for rows, kept, terms in blocks(
-        sources, places, lambda kept, nearest, farthest: nearest < (REACH + 0.5) ** 2
-    ):
-        terms *= -0.5
-        np.exp(np.maximum(terms, -100, out=terms), out=terms)
-        sums[0, rows] = terms @ shares[kept]
-        sums[1, rows] = np.square(terms, out=terms) @ square_shares[kept]
-    return sums
+    is_small = len(places) <= _FEW_PLACES or len(sources) * len(places) <= _FEW_PAIRS
+    reach = math.inf if is_small else REACH + 1.5
+    with progress("Summing kernels", len(places)) as advance:
+        return compiled.near_gaussian_sums(sources, shares, square_shares, places, reach, advance)
 
 
 def _pair_masses(matrix: Array, offsets: Array, halves: Array) -> Array:

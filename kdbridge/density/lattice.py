@@ -33,12 +33,12 @@ class Lattice:
         self._counts = np.ceil((centres.max(axis=0) + margin - self._low) / self._step) + 1
 
     def seconds(self, points: int) -> float:
-        """Roughly; only for choosing between this and a direct sum."""
+        """Roughly, and less what a direct sum also spends on each point; only for choosing between them."""
         nodes = float(self._counts.prod())
         return (
             math.inf
             if nodes > _MOST_NODES
-            else 0.005 + 1e-7 * nodes + 6e-6 * points + 3e-6 * len(self._centres)
+            else 0.0015 + 2.4e-7 * nodes + 4e-7 * points + 2.5e-6 * len(self._centres)
         )
 
     def values(self, points: Array, shares: Array) -> Array:

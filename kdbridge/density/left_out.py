@@ -25,19 +25,25 @@ _HARMONIC_ERROR = 1e-8  # of the peak
 
 class LeftOut(ABC):
     """Each place's nearest neighbours give its sum where the rest cannot matter. Elsewhere the place has so
-    many that its own kernel can be subtracted from the whole sum."""
+    many that its own kernel can be subtracted from the whole sum.
 
-    def __init__(self, catalog: Catalog) -> None:
-        self.places, self.place_of, self.counts = distinct_places(catalog.points)
-        self._positions = self._positioned(self.places)
-        count = len(self.places)
-        self._has_all = count <= _FEW_PLACES
-        nearest = count if self._has_all else _NEIGHBOURS  # with the place itself
+    It judges the places of `rows`, or by default all of them.
+    """
+
+    def __init__(self, catalog: Catalog, rows: Array | None = None) -> None:
+        self.places, place_of, self.counts = distinct_places(catalog.points)
+        self._positions, self._total = self._positioned(self.places), len(catalog)
+        # The places that are judged, and which of them each row is at.
+        self._judged, self.place_of = np.unique(
+            place_of if rows is None else place_of[rows], return_inverse=True
+        )
+        count, self._has_all = len(self._judged), len(self.places) <= _FEW_PLACES
+        nearest = len(self.places) if self._has_all else _NEIGHBOURS  # with the place itself
         kind = np.min_scalar_type(self.counts.max())
         self._squared, self._theirs = np.empty((count, nearest - 1)), np.empty((count, nearest - 1), kind)
-        for rows in _chunks(np.arange(count), max(_CHUNK, count // 10)):  # each builds the tree again
-            squared, theirs = nearest_points(self._positions, nearest, self._positions[rows])
-            self._squared[rows], self._theirs[rows] = squared[:, 1:], self.counts[theirs[:, 1:]]
+        for some in _chunks(np.arange(count), max(_CHUNK, count // 10)):  # each builds the tree again
+            squared, theirs = nearest_points(self._positions, nearest, self._positions[self._judged[some]])
+            self._squared[some], self._theirs[some] = squared[:, 1:], self.counts[theirs[:, 1:]]
 
     @property
     def typical_gap(self) -> float:
@@ -45,18 +51,18 @@ class LeftOut(ABC):
         return math.sqrt(np.median(self._squared[:, :4][:, -1]))
 
     def log_densities(self, size: float) -> Array:
-        """At each place, for a kernel with this deviation."""
+        """At each place that is judged, for a kernel with this deviation."""
         is_crowded = (self._squared[:, -1] < 36 * size**2) & (not self._has_all)
-        logs = np.full(len(self.places), np.nan)
+        logs, own = np.full(len(self._judged), np.nan), self.counts[self._judged]
         if len(crowded := np.flatnonzero(is_crowded)):
-            others = self._whole_sums(size, crowded) - self.counts[crowded]
-            is_sure = others > 1e-3 * self.counts[crowded]
+            others = self._whole_sums(size, self._judged[crowded]) - own[crowded]
+            is_sure = others > 1e-3 * own[crowded]
             logs[crowded[is_sure]] = np.log(others[is_sure])
         for rows in _chunks(np.flatnonzero(np.isnan(logs))):
             exponents = self._squared[rows] / (-2 * size**2)
             terms = np.exp(np.maximum(exponents - exponents[:, :1], -700)) * self._theirs[rows]
             logs[rows] = np.log(terms.sum(axis=1)) + exponents[:, 0]
-        return logs - np.log((len(self.place_of) - self.counts) * self._kernel_area(size))
+        return logs - np.log((self._total - own) * self._kernel_area(size))
 
     @abstractmethod
     def _positioned(self, places: Array) -> Array:
@@ -74,9 +80,9 @@ class LeftOut(ABC):
 class LeftOutOnGlobe(LeftOut):
     """Sizes are in km."""
 
-    def __init__(self, catalog: Catalog) -> None:
+    def __init__(self, catalog: Catalog, rows: Array | None = None) -> None:
         self._globe = catalog.plane
-        super().__init__(catalog)
+        super().__init__(catalog, rows)
         self._kernels = VonMisesFisher(Catalog(self.places, self._globe, self.counts), Bandwidth.from_sd(1))
         self._expansion: harmonics.Expansion | None = None
 
@@ -105,9 +111,9 @@ class LeftOutOnGlobe(LeftOut):
 class LeftOutOnPlane(LeftOut):
     """A size of s is the bandwidth s² times `shape`."""
 
-    def __init__(self, catalog: Catalog, shape: Array) -> None:
+    def __init__(self, catalog: Catalog, shape: Array, rows: Array | None = None) -> None:
         self._shape = shape
-        super().__init__(catalog)
+        super().__init__(catalog, rows)
 
     def _positioned(self, places: Array) -> Array:
         return (places - places.mean(axis=0)) @ whitening(self._shape).T
@@ -123,11 +129,11 @@ class LeftOutOnPlane(LeftOut):
         return compiled.crowded_sums(points, counts, rows)
 
 
-def left_out_for(catalog: Catalog, matrix: Array) -> tuple[LeftOut, float]:
+def left_out_for(catalog: Catalog, matrix: Array, rows: Array | None = None) -> tuple[LeftOut, float]:
     """For kernels of this bandwidth's shape, with the size that is the bandwidth itself."""
     if catalog.plane.geometry == "sphere":
-        return LeftOutOnGlobe(catalog), math.sqrt(matrix[0, 0])
-    return LeftOutOnPlane(catalog, matrix), 1.0
+        return LeftOutOnGlobe(catalog, rows), math.sqrt(matrix[0, 0])
+    return LeftOutOnPlane(catalog, matrix, rows), 1.0
 
 
 def _chunks(rows: Array, size: int = _CHUNK) -> list[Array]:

@@ -71,11 +71,11 @@ class Multiscale(Model):
             for scale in self.scales
         ]
 
-    def _parts_left_out(self) -> Array:
+    def _parts_left_out(self, rows: Array | None = None) -> Array:
         """For each vent (row) and part (column), the log density from all other places."""
 
         def of_shape(matrix: Array) -> Array:
-            left_out, size = left_out_for(self.catalog, matrix)
+            left_out, size = left_out_for(self.catalog, matrix, rows)
             columns = []
             for scale in self.scales:
                 stop_if_abandoned()
@@ -92,7 +92,7 @@ class Multiscale(Model):
     def log_left_out(self, rows: Array) -> Array | None:
         if any(own is not None for own in (self.support, self.catalog.weights, self.catalog.lines)):
             return None
-        return np.logaddexp.reduce(self._parts_left_out()[rows] + np.log(self.weights), axis=1)
+        return np.logaddexp.reduce(self._parts_left_out(rows) + np.log(self.weights), axis=1)
 
     def edge_corrected(self, polygon: Polygon) -> "Multiscale":
         corrected = copy.copy(self)

@@ -35,4 +35,4 @@ def seconds_a_place(sources: Array, places: Array, reach: float = 9.0) -> float:
     some_places, some_sources = (own[:: max(1, len(own) // 300)] for own in (places, sources))
     squared = sum((own[:, None] - theirs) ** 2 for own, theirs in zip(some_places.T, some_sources.T))
     near = len(sources) * float(np.mean(squared < reach**2))
-    return 1e-7 + 4e-8 * math.sqrt(near) + 2.5e-9 * near
+    return 2.3e-7 + 3.9e-9 * near

@@ -86,7 +86,7 @@ class Trials:
                     self._tuned(recipe, rows)
                 yield rows
 
-        return in_threads_if(is_large, functools.partial(work, recipe), prepared())
+        return in_threads_if(is_large, functools.partial(work, recipe), prepared(), spare=1)
 
     def _unseen(self, recipe: Recipe, rows: Array) -> Array:
         model = self.fitted(recipe, rows)

@@ -145,6 +145,8 @@ def _scale(size: float, name: str, owner: Summary, may_widen: bool) -> float:
         return max(size, 1.0) * (4 if may_widen else 1)
     if name.endswith(("distortion", "_deg", "lonlat")) or name in ("x", "y", "x_km", "y_km", "nodata_share"):
         return max(size, 10.0)
+    if name == "probability_interval":  # far from the vents, its lower end is next to nothing, and unsure
+        size = max(size, *owner[name])
     if "variance" in name:  # it is 0 at a station, but for rounding
         return max(size, 1e-6 * abs(owner.get("variance_max") or owner.get("estimate") or 0))
     if not may_widen or not size:
