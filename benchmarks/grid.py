@@ -10,7 +10,9 @@ from scipy.stats import gaussian_kde
 
 import kdbridge as kb
 import kdtools
+from kdbridge import compiled
 from kdbridge.geo.grid import Grid
+from kdbridge.parallel import one_blas_thread
 
 COUNT = 10_225
 
@@ -91,14 +93,21 @@ def run():
 
 
 def _operations(action):
-    """The multiplications and additions of the matrix products that the action makes with `np.matmul`."""
-    counts, matmul = [], np.matmul
+    """The multiplications and additions of the action's matrix products, in `np.matmul` and in C++."""
+    counts, matmul, add_narrow_kernels = [], np.matmul, compiled.add_narrow_kernels
 
     def counting(first, second, **more):
         counts.append(2 * first.size * second.shape[1])
         return matmul(first, second, **more)
 
-    with mock.patch.object(np, "matmul", counting):
+    def counting_narrow(centres, *more):
+        counts.append(2 * len(centres) * compiled.NARROW_WINDOW**2)
+        return add_narrow_kernels(centres, *more)
+
+    with (
+        mock.patch.object(np, "matmul", counting),
+        mock.patch.object(compiled, "add_narrow_kernels", counting_narrow),
+    ):
         action()
     return sum(counts)
 
@@ -106,9 +115,10 @@ def _operations(action):
 def _beside_blas(seconds, operations):
     side = round((operations / 2) ** (1 / 3))
     first, second, out = np.random.default_rng(0).random((3, side, side))
-    product = best(lambda: np.matmul(first, second, out=out), 9)
+    with one_blas_thread:
+        product = best(lambda: np.matmul(first, second, out=out), 9)
     print(
-        f"| One BLAS product with as many operations as the grid's products | {product:.3g} s | | "
+        f"| One BLAS product with as many operations as the grid's, both on one core | {product:.3g} s | | "
         f"{operations / 1e6:.0f} million operations; the grid takes {seconds / product:.2g} times as long |"
     )
 

@@ -29,6 +29,7 @@ RUNS = (
     "hazard --engine native --rate 10 --site 0,0",
     "draw --engine native --count 100000",
     "pattern --simulations 39",
+    "pattern --simulations 39 --radii 5",
     "pattern --simulations 39 --alignments --radii 5",
     "compare --engine native --group half",
     "variogram --value rain",

@@ -49,6 +49,11 @@ def pytest_collection_modifyitems(config, items):
 
 
 class BlankFigure:
+    canvas = dpi = None
+
+    def get_layout_engine(self):
+        return None
+
     def findobj(self, kind):
         return []
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import kdbridge as kb
 from kdbridge.output.rasters import FORMATS
-from kdbridge.output.style import new_figure
+from kdbridge.output.style import new_figure, save_figure
 from kdbridge.runs.common import result
 
 MARS = "+proj=longlat +R=3396190"
@@ -200,3 +200,16 @@ def test_the_colour_bar_gives_its_power_of_ten(sd, power):
     kb.plot_map(kb.density_map([[0, 0]], kb.Bandwidth.from_sd(sd)), ax=figure.add_subplot())
     figure.draw_without_rendering()
     assert figure.axes[-1].yaxis.get_offset_text().get_text() == power
+
+
+def test_a_saved_png_is_cropped_as_matplotlib_would_and_leaves_the_figure_as_it_was(tmp_path):
+    from matplotlib.image import imread
+
+    density, figures = kb.density_map([[0, 0], [3, 1]], kb.Bandwidth.from_sd(2)), [new_figure(), new_figure()]
+    for figure in figures:
+        kb.plot_map(density, ax=figure.add_subplot(), title="Two vents")
+    before = figures[0].dpi, figures[0].canvas, figures[0].get_layout_engine()
+    save_figure(figures[0], tmp_path / "ours.png")
+    figures[1].savefig(tmp_path / "plain.png", dpi=200, bbox_inches="tight", pad_inches=0.08)
+    np.testing.assert_array_equal(imread(tmp_path / "ours.png"), imread(tmp_path / "plain.png"))
+    assert (figures[0].dpi, figures[0].canvas, figures[0].get_layout_engine()) == before

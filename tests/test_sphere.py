@@ -14,6 +14,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.transform import Rotation
 
 import kdbridge as kb
+from kdbridge.density import harmonics
 
 RADIUS, BODY = 6000.0, "6000km"
 WHOLE = 4 * np.pi * RADIUS**2
@@ -251,3 +252,10 @@ def test_every_holocene_volcano_is_analysed_drawn_and_replayed(cli, data, analys
     summary = cli(analysis, data / "gvp_holocene.csv", "--body", "earth", *more, "--out", "a", "--json").json
     assert (summary["count"], summary["catalog"]["geometry"]) == (1422, "sphere")
     assert "sphere" in cli("cite", "a").out and cli("replay", "a").status == 0
+
+
+def test_a_map_is_the_same_to_the_last_digit_every_time():
+    rng = np.random.default_rng(0)
+    lonlat = np.column_stack([rng.normal(0, 80, 3000).clip(-179, 179), rng.uniform(-89, 89, 3000)])
+    expansions = (harmonics.Expansion.of(lonlat, np.ones(3000), 53) for _ in range(200))
+    assert len({own.coefficients.tobytes() for own in expansions}) == 1

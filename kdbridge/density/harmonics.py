@@ -56,8 +56,9 @@ class Expansion:
     def of(cls, lonlat: Array, weights: Array, degrees: int, epsilon: float = _EPSILON) -> "Expansion":
         from ducc0 import sht
 
+        # In one thread: several add their parts in any order, and two runs would differ in the last digits.
         own = sht.adjoint_synthesis_general(
-            map=weights[None], spin=0, lmax=degrees, loc=_located(lonlat), epsilon=epsilon, nthreads=0
+            map=weights[None], spin=0, lmax=degrees, loc=_located(lonlat), epsilon=epsilon, nthreads=1
         )
         return cls(own, degrees, epsilon)
 

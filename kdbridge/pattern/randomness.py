@@ -232,7 +232,7 @@ def _require_end_in_sight(count: int, window: Polygon, radii: Array, simulations
         )
         raise InputError(
             f"{simulations:,} simulations of {count:,} points, with K out to {reach:.3g} km, are over the "
-            f"limit of 100 billion steps, which take about half an hour. Use {remedy}, or shorter <<radii>>."
+            f"limit of 100 billion steps, which take some minutes. Use {remedy}, or shorter <<radii>>."
         )
 
 

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from kdbridge.parallel import one_blas_thread
 from kdbridge.units import Array
 
 REACH = 9.0
@@ -85,7 +86,8 @@ def _wave_sums(columns: Array, step: Array, counts: Array) -> Array:
     """Σ exp(i(ux + vy)) on the half-plane, from one real product of cosines and sines."""
     angles = columns * step[:, None]
     if columns.shape[1] > _FEW:
-        sums = _sums_by_cell(angles, counts)
+        with one_blas_thread:
+            sums = _sums_by_cell(angles, counts)
     else:
         sums = _waves(angles[0], counts[0]) @ _waves(angles[1], counts[1]).T
     (cos_cos, cos_sin), (sin_cos, sin_sin) = sums.reshape(2, counts[0], 2, counts[1]).transpose(0, 2, 1, 3)
