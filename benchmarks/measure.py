@@ -23,9 +23,9 @@ def clustered(count, seed=0):
 
 
 def best(action, repeats=5):
-    """The least of several times, in seconds."""
+    """The least of several times, in seconds. Quick work gets two seconds, to outlast a busy spell."""
     times = []
-    for _ in range(repeats):
+    while len(times) < repeats or (repeats > 1 and sum(times) < 2):
         start = time.perf_counter()
         action()
         times.append(time.perf_counter() - start)
@@ -66,7 +66,8 @@ def in_r(setup, timed, result="NULL", repeats=3, **arrays):
             )
         lines += [
             f"suppressMessages({{{setup}}}); times <- c()",
-            f"for (i in 1:{repeats}) times[i] <- system.time(out <- {{{timed}}})[['elapsed']]",
+            f"while (length(times) < {repeats} || ({repeats} > 1 && sum(times) < 2))",
+            f"  times <- c(times, system.time(out <- {{{timed}}})[['elapsed']])",
             f"writeBin(c(min(times), as.double({result})), 'answer')",
         ]
         subprocess.run(["Rscript", "-e", "\n".join(lines)], cwd=folder, check=True, capture_output=True)

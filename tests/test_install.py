@@ -18,7 +18,9 @@ def checkout(tmp_path_factory):
     shutil.copytree(
         ROOT,
         folder,
-        ignore=shutil.ignore_patterns(".*", "*.egg-info", "__pycache__", "results", "site", "build", "dist"),
+        ignore=shutil.ignore_patterns(
+            ".*", "*.so", "*.egg-info", "__pycache__", "results", "site", "build", "dist"
+        ),
     )
     for step in ("init -q", "add -A", "-c user.name=test -c user.email=test@localhost commit -qm files"):
         output_of("git", *step.split(), cwd=folder)
@@ -57,7 +59,10 @@ def test_a_new_environment_gets_a_working_kdbridge(checkout, tmp_path, kind):
 
 @pytest.mark.slow
 def test_missing_system_packages_give_one_message(checkout):
-    stub = "import sys, types; sys.modules['setuptools'] = types.SimpleNamespace(setup=print); "
+    stub = (
+        "import sys; from unittest.mock import Mock; "
+        "sys.modules.update(dict.fromkeys(['setuptools', 'pybind11', 'pybind11.setup_helpers'], Mock())); "
+    )
     done = python(
         stub + "import runpy; runpy.run_path('setup.py')", cwd=checkout, env={"PATH": "/nonexistent"}
     )

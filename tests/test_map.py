@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 
 import kdbridge as kb
 from kdbridge.output.rasters import FORMATS
-from kdbridge.output.style import new_figure, save_figure
+from kdbridge.output.saving import save_figure
+from kdbridge.output.style import new_figure
 from kdbridge.runs.common import result
 
 MARS = "+proj=longlat +R=3396190"

@@ -1,6 +1,7 @@
 """Density on the whole sphere, against sums of great-circle angles and against GDAL."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -257,5 +258,6 @@ def test_every_holocene_volcano_is_analysed_drawn_and_replayed(cli, data, analys
 def test_a_map_is_the_same_to_the_last_digit_every_time():
     rng = np.random.default_rng(0)
     lonlat = np.column_stack([rng.normal(0, 80, 3000).clip(-179, 179), rng.uniform(-89, 89, 3000)])
-    expansions = (harmonics.Expansion.of(lonlat, np.ones(3000), 53) for _ in range(200))
+    with ThreadPoolExecutor(4) as busy:  # on idle cores, threads tend to finish in the same order
+        expansions = list(busy.map(lambda _: harmonics.Expansion.of(lonlat, np.ones(3000), 53), range(200)))
     assert len({own.coefficients.tobytes() for own in expansions}) == 1

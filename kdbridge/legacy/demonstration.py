@@ -11,7 +11,7 @@ from kdbridge.legacy.tools import (
     reproject,
     samse_bandwidth,
 )
-from kdbridge.output.style import save_figure
+from kdbridge.output.saving import save_figure
 
 
 def main() -> None:

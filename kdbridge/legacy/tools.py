@@ -25,7 +25,8 @@ from kdbridge.legacy.arguments import (
 )
 from kdbridge.output import plot_ellipses
 from kdbridge.output.rasters import write_field
-from kdbridge.output.style import new_axes, save_figure
+from kdbridge.output.saving import save_figure
+from kdbridge.output.style import new_axes
 from kdbridge.output.tables import shown
 from kdbridge.units import Array, as_points, float_array, numbers, positive
 

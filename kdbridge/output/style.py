@@ -5,16 +5,11 @@ import importlib
 import io
 import textwrap
 import unicodedata
-import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kdbridge.errors import require_choice
-from kdbridge.files import PathLike, staged_file
 from kdbridge.geo import gdal
 from kdbridge.geo.coastlines import coastlines_over
 from kdbridge.output.fonts import drawing
@@ -23,7 +18,6 @@ FIGURE_FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's colours, which stay distinct to colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MOST_LINES = 6
-_DPI, _MARGIN = 200, 0.08  # inches
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -127,49 +121,3 @@ def label_points(ax: Any, labels: Sequence[tuple[str, Any]], size: float) -> Non
                 if not text.get_window_extent().count_overlaps(taken):
                     break
             taken.append(text.get_window_extent())
-
-
-def save_figure(figure: Any, path: PathLike, kind: str | None = None) -> None:
-    """Without dates or random identifiers, so that two runs give the same file."""
-    from matplotlib import rc_context
-
-    kind = kind or Path(path).suffix[1:].lower()
-    require_choice("Figure format", kind, (*FIGURE_FORMATS, "eps"))
-    options: dict[str, dict[str, Any]] = {
-        "pdf": {"metadata": {"CreationDate": None}},
-        "svg": {"metadata": {"Date": None}},
-        "png": {"pil_kwargs": {"compress_type": zlib.Z_RLE}},  # a little larger, in a third of the time
-    }
-    with (
-        staged_file(path) as target,
-        rc_context({"svg.hashsalt": "kdbridge", "pdf.fonttype": 42}),
-        drawing(figure),
-        _laid_out(figure, kind) as box,
-    ):
-        figure.savefig(
-            target, format=kind, dpi=_DPI, bbox_inches=box, pad_inches=_MARGIN, **options.get(kind, {})
-        )
-
-
-@contextmanager
-def _laid_out(figure: Any, kind: str) -> Iterator[Any]:
-    """What to crop to. Left to find that itself, matplotlib goes through the whole drawing twice."""
-    from matplotlib import rc_context
-    from matplotlib.backend_bases import FigureCanvasBase
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    engine, canvas, dpi = figure.get_layout_engine(), figure.canvas, figure.dpi
-    if kind != "png" or engine is None or type(canvas) is not FigureCanvasBase:
-        yield "tight"
-        return
-    try:
-        FigureCanvasAgg(figure)
-        figure.set_dpi(_DPI)
-        engine.execute(figure)
-        with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
-            figure.set_layout_engine(None)
-        yield figure.get_tightbbox().padded(_MARGIN)
-    finally:
-        figure.set_layout_engine(engine)
-        figure.set_dpi(dpi)
-        figure.set_canvas(canvas)

@@ -15,7 +15,7 @@ from kdbridge.geo.grid import Field
 from kdbridge.output.fonts import settle_fonts
 from kdbridge.output.ground import drawn_on
 from kdbridge.output.rasters import raster_format, write_raster
-from kdbridge.output.style import save_figure
+from kdbridge.output.saving import save_figure
 from kdbridge.output.tables import as_json, plain, write_csv
 from kdbridge.progress import progress
 from kdbridge.record.citation import Citation
