@@ -22,7 +22,6 @@ ANALYSES = ("map", "bandwidth", "compare", "pattern", "hazard", "score", "variog
 # The help lists those first, in that order, and then any other module of runs/.
 _TOOLS = ("report", "replay", "cite", "example", "doctor")  # each is a module here
 COMMANDS = tuple(dict.fromkeys([*ANALYSES, *runs.NAMES, *_TOOLS]))
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def load_command(name: str) -> click.Command:
@@ -56,9 +55,8 @@ def commands() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
-    if arguments is None:  # the process is ours, and most of its objects are modules' own, which stay
+    if arguments is None:  # the process is ours, and what it has loaded so far will never be garbage
         gc.freeze()
-        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
