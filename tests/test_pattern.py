@@ -67,6 +67,14 @@ def test_points_on_the_boundary_and_repeats_get_their_exact_weights():
     )
 
 
+@pytest.mark.parametrize("origin", [(0, 0), (548.3, 4078.7)])
+def test_pairs_exactly_a_radius_apart_count_in_any_unit_and_from_any_origin(origin):
+    metres, radii = np.random.default_rng(0).integers(1, 30, (200, 2)) * 100.0, np.array([100.0, 500, 1300])
+    wanted = ripley_k(metres, shapely.box(0, 0, 3000, 3000), radii + 1e-9) / 1e6
+    found = ripley_k(metres / 1000 + origin, shapely.box(*origin, *np.add(origin, 3)), radii / 1000)
+    np.testing.assert_allclose(found, wanted, rtol=1e-5)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("region", [(0, 1, 0, 1), None])
 def test_on_random_points_each_test_rejects_as_often_as_its_level(region):

@@ -9,8 +9,8 @@
 namespace kdbridge {
 namespace {
 
-constexpr double LARGEST_WEIGHT = 100;  // of one pair; spatstat has the same cap
-constexpr double ROUNDING = 1 + 1e-14;  // a change of unit must not move a pair across a radius
+constexpr double LARGEST_WEIGHT = 100;    // of one pair; spatstat has the same cap
+constexpr double BOX_MARGIN = 1 + 1e-14;  // a distance to a box may be rounded otherwise than that to a point
 
 // arccos(1 - y) for y from 0 to 1, to 3e-14: √y times the Chebyshev interpolant of degree 15 to the rest.
 INLINED double arccos_of_one_less(double y) {
@@ -78,10 +78,8 @@ public:
     const double reach, cells_a_km;
 
     explicit Rings(const std::vector<double>& radii)
-        : count(radii.size()),
-          reach(radii.back() * ROUNDING),
-          cells_a_km((CELLS - 2) / greater(reach, 1e-300)) {
-        for (double radius : radii) limits_.push_back(radius * ROUNDING);
+        : count(radii.size()), reach(radii.back()), cells_a_km((CELLS - 2) / greater(reach, 1e-300)) {
+        limits_ = radii;
         limits_.push_back(ENDLESS);
         for (int cell = 0; cell < CELLS; ++cell) first_.push_back(holding((cell - 1e-6) / cells_a_km));
     }
@@ -231,7 +229,7 @@ void ring_sums(Places points, const std::vector<double>& radii, const std::vecto
     Tally tally(rings, edges, points.size(), sums);
     std::fill_n(sums, radii.size(), 0);
     std::vector<double> squared(points.size());
-    auto narrowed = within(rings.reach * ROUNDING, squared.data());
+    auto narrowed = within(rings.reach * BOX_MARGIN, squared.data());
     auto finish = [&](const Sources& near, const Place& centre) {
         tally.add(near, centre);
         progress.advance(0, 3 * (near.size() + edges.size()));

@@ -38,5 +38,7 @@ def pairs_within(points: Array, radii: Array) -> Array:
 
 
 def _weights_within(points: Array, radii: Array, boundary: Array) -> Array:
+    # A pair that is exactly a radius apart counts, however the unit and the origin have rounded the two.
+    limits = radii * (1 + 1e-14) + 1e-15 * np.abs(points).max()
     with progress("Counting pairs", len(points)) as advance:
-        return np.cumsum(compiled.ring_sums(points, radii, boundary, advance))
+        return np.cumsum(compiled.ring_sums(points, limits, boundary, advance))

@@ -217,6 +217,10 @@ CORRECTIONS: dict[str, tuple[Callable[[Replayed], bool], str]] = {
         "The two-sample test now bins as asked, says whether it did, and uses exact gradients for large "
         "samples.",
     ),
+    "pairs-at-a-radius": (
+        lambda run: run.differs(r"^ripley\.k_km2") and not run.differs(r"count|window|radius_km"),
+        "Two points that are exactly one of K's radii apart now always count as within it.",
+    ),
     "large-inputs": (
         lambda run: run.warns("were averaged|corners, and was simplified"),
         "A very fine weight raster is now averaged, and a polygon of very many corners simplified.",
