@@ -97,7 +97,7 @@ def test_the_examples_in_docstrings_hold(package, tmp_path, monkeypatch):
         result = doctest.testmod(module)
         pyplot.close("all")
         assert not result.failed
-        assert result.attempted >= Path(module.__file__).read_text().count("    >>> ")
+        assert result.attempted >= Path(module.__file__).read_bytes().count(b"    >>> ")
 
 
 @pytest.mark.parametrize("command", COMMANDS)
