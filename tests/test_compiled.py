@@ -55,6 +55,12 @@ def test_gaussians_of_any_widths_and_weights_add_up_in_the_far_tails_too(case, w
     np.testing.assert_allclose(found, wanted, rtol=1e-13, atol=2e-12)
 
 
+def test_a_sum_of_very_many_gaussians_is_as_exact():
+    sources, places = (np.random.default_rng(count).normal(0, 9, (count, 3)) for count in (250_000, 400))
+    wanted = logsumexp(cdist(places[:20], sources, "sqeuclidean") / -2, axis=1)
+    np.testing.assert_allclose(log_kernel_sum(sources, np.zeros(250_000), places)[:20], wanted, atol=2e-12)
+
+
 @settings(max_examples=30)
 @given(sources_and_places())
 def test_a_reach_loses_only_what_is_beyond_it(case):

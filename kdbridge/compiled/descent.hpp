@@ -58,9 +58,14 @@ inline auto within(double reach, double* scratch) {
 template <class Narrow, class Finish>
 void descend(Block block, const Sources& sources, Narrow& narrowed, Finish& finish, Progress& progress) {
     constexpr size_t FEW_PLACES = 32, FEW_PAIRS = 2000;  // with fewer, halving costs more than it saves
+    constexpr size_t MANY_SOURCES = 200'000;
     if (!block.size()) return;
     const Box box(block);
-    const Sources near = narrowed(sources, box);
+    Sources fewer = narrowed(sources, box);
+    // Each level holds its own copy, so one of very many sources is kept only if it is much shorter.
+    const bool is_kept = sources.size() <= MANY_SOURCES || 3 * fewer.size() < sources.size();
+    if (!is_kept) fewer = Sources(0);
+    const Sources& near = is_kept ? fewer : sources;
     progress.advance(0, sources.size());
     if (block.size() > FEW_PLACES && block.size() * near.size() > FEW_PAIRS) {
         const auto [first, second] = halves(block, box);
