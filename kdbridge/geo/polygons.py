@@ -78,8 +78,10 @@ def radial_mass(
 def _are_far_inside(polygon: Polygon, points: Array, margins: Array) -> Array:
     """By a quick test that misses some: the point is so far on the inner side of every edge's line."""
     start, end = edges(polygon)
-    inside = np.full(len(points), len(start) <= _FEW_CORNERS)
-    for (x, y), (east, north) in zip(start, end - start) if inside.any() else ():
+    if len(start) > _FEW_CORNERS:
+        return np.full(len(points), False)
+    inside = np.full(len(points), True)
+    for (x, y), (east, north) in zip(start, end - start):
         inside &= (points[:, 1] - y) * east - (points[:, 0] - x) * north > margins * math.hypot(east, north)
     return inside
 
