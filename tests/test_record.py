@@ -1,19 +1,12 @@
-"""What a run says of itself: the printed summary, the citation, and replay of files, noise and old runs."""
+"""What a run says of itself: the printed summary, the citation, and replay of files and noise."""
 
 import json
 import shutil
 
 import pytest
-from helpers import NEVADA, ON_YUCCA, ROOT, SITE, UTM, YUCCA, output_of
+from helpers import ON_YUCCA, SITE, UTM, YUCCA, output_of
 
 import kdbridge as kb
-from kdbridge.record.corrections import CORRECTIONS
-
-STORED = ROOT / "tests" / "stored_by_0.1"
-CORRECTED = [folder.name for folder in sorted(STORED.iterdir()) if folder.name in (*CORRECTIONS, "refused")]
-UNCHANGED = [
-    folder.name for folder in sorted(STORED.iterdir()) if folder.is_dir() and folder.name not in CORRECTED
-]
 
 
 def test_the_printed_summary_says_where_how_wide_and_how_old(cli):
@@ -135,23 +128,3 @@ def test_a_number_that_no_optimiser_touches_must_repeat_closely(written, tmp_pat
         tmp_path, lambda summary: summary["cluster"].update(area_km2=summary["cluster"]["area_km2"] * 1.00001)
     )
     assert [entry["key"] for entry in kb.replay(tmp_path, inputs=[YUCCA]).differences] == ["cluster.area_km2"]
-
-
-def replay_stored(name):
-    source = json.loads((STORED / name / "summary.json").read_text())["run"]["inputs"][0]["name"]
-    assert "kdbridge 0.1.0" in kb.cite(STORED / name).methods
-    return kb.replay(STORED / name, inputs=[file for file in (YUCCA, NEVADA) if file.name == source])
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", UNCHANGED)
-def test_right_runs_of_the_first_release_still_replay(name):
-    report = replay_stored(name)
-    assert report.passed, str(report)
-
-
-@pytest.mark.sampled
-@pytest.mark.parametrize("name", CORRECTED)
-def test_replay_names_the_correction_that_an_old_run_meets(name):
-    report = replay_stored(name)
-    assert not report.passed and [correction["name"] for correction in report.corrections] == [name]

@@ -21,6 +21,7 @@ RUNS = {
         "Connor, C. B.",
     ),
     "score": (f"{VENTS} --model adaptive --engine native", "Abramson"),
+    "draw": (f"{VENTS} --engine native --count 50 --seed 2", "Duong, T."),
     "variogram": (STATIONS, "Hevesi, J. A."),
     "krige": (f"{STATIONS} --secondary elevation_ft --cross-validate", "Hevesi, J. A."),
 }
@@ -34,7 +35,7 @@ def keys(value, prefix=""):
 
 
 @pytest.mark.sampled
-@pytest.mark.parametrize("command", ANALYSES)
+@pytest.mark.parametrize("command", dict.fromkeys([*ANALYSES, *RUNS]))
 def test_every_analysis_replays_after_a_move_and_can_be_cited(cli, tmp_path, monkeypatch, command):
     study = tmp_path / "study"
     study.mkdir()

@@ -1,8 +1,9 @@
-"""The results of release 0.1 that have been corrected, and how to tell that a stored run meets one."""
+"""The corrected results of each earlier release, and how to tell that a stored run meets one."""
 
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import dropwhile
 from typing import Any
 
 from kdbridge.catalog.headers import words
@@ -19,8 +20,17 @@ _AGE_SETTINGS = ("age_range", "age_breaks", "merge_age", "split_age", "time_span
 _OLD_UNITS = {"Ga": "ga gyr", "Ma": "ma myr my", "ka": "ka kyr ky", "a": "yr yrs year years bp ybp"}
 
 
+def release_of(summary: Summary) -> str:
+    """The release that made a run, such as 0.2."""
+    return ".".join(str(summary["versions"].get("kdbridge")).split(".")[:2])
+
+
 def is_from_first_release(summary: Summary) -> bool:
-    return str(summary["versions"].get("kdbridge")).startswith("0.1.")
+    return release_of(summary) == "0.1"
+
+
+def is_from_earlier_release(summary: Summary) -> bool:
+    return release_of(summary) in CORRECTIONS
 
 
 def upgraded_options(summary: Summary) -> dict[str, Any]:
@@ -124,7 +134,10 @@ def _is_only_contours(run: Replayed) -> bool:
     return run.differs(r"^(cluster|levels)|^fields.*area") and not run.differs(r"peak|^count|matrix")
 
 
-CORRECTIONS: dict[str, tuple[Callable[[Replayed], bool], str]] = {
+# By name: the test of whether a replayed run meets the correction, and the sentence that tells of it.
+Corrections = dict[str, tuple[Callable[[Replayed], bool], str]]
+
+_WRONG_IN_0_1: Corrections = {
     "age-units": (_reads_ages_anew, "The unit of the ages is now read from more spellings of their heading."),
     "record-length": (
         _shortens_the_record,
@@ -234,9 +247,20 @@ CORRECTIONS: dict[str, tuple[Callable[[Replayed], bool], str]] = {
     ),
 }
 
+_WRONG_IN_0_2: Corrections = {}
+
+# Oldest first, by the last release that gave the wrong result. No name is used twice.
+CORRECTIONS = {"0.1": _WRONG_IN_0_1, "0.2": _WRONG_IN_0_2}
+
+
+def corrections_since(summary: Summary) -> Corrections:
+    """The corrections that a stored run can meet: those of its own release and of every later one."""
+    releases = dropwhile(lambda release: release != release_of(summary), CORRECTIONS)
+    return {name: correction for release in releases for name, correction in CORRECTIONS[release].items()}
+
 
 def corrections_met(run: Replayed) -> Iterator[dict[str, str]]:
-    if is_from_first_release(run.before) and run.differing:
-        for name, (applies, text) in CORRECTIONS.items():
+    if run.differing:
+        for name, (applies, text) in corrections_since(run.before).items():
             if applies(run):
                 yield {"name": name, "text": text}

@@ -136,7 +136,7 @@ def replay_summary(
     tolerance: float | None,
     out: PathLike | None,
 ) -> Replay:
-    run, is_old = before["run"], corrections.is_from_first_release(before)
+    run, is_first = before["run"], corrections.is_from_first_release(before)
     if out and Path(out).resolve() == path.parent.resolve():
         raise InputError("<<out>> would replace the results that are being checked. Choose another folder.")
     found = locate_inputs(run["inputs"], path.parent, inputs)
@@ -149,11 +149,11 @@ def replay_summary(
         try:
             after = run_again(fresh)
         except InputError as error:
-            if not (changed or is_old):
+            if not (changed or corrections.is_from_earlier_release(before)):
                 raise
             after, refusal, fresh = {"versions": before["versions"]}, error.for_terminal, None
         files = check_files(before, path.parent, fresh, within)
-        noted = _rough_rasters(files, path.parent, fresh, within) if is_old and fresh else []
+        noted = _rough_rasters(files, path.parent, fresh, within) if is_first and fresh else []
     entries = list(compared(corrections.with_moved_keys(before, before), after, within))
     differences = [entry for entry in entries if not entry.pop("agrees")]
     differing = [entry["key"] for entry in differences]
@@ -162,8 +162,8 @@ def replay_summary(
         met = [{"name": "refused", "text": "Input that gave a wrong number without a word is now refused."}]
     elif not changed:
         differing = differing or noted + [name for name, state in files.items() if state == "differs"]
-        if before.get("bootstrap") and before.get("sites"):  # its numbers agree, but under another key
-            differing.append("sites.probability_interval")
+        if is_first and before.get("bootstrap") and before.get("sites"):
+            differing.append("sites.probability_interval")  # its numbers agree, but under another key
         met = list(corrections.corrections_met(corrections.Replayed(before, after, differing)))
     versions = {
         name: {"recorded": old, "now": after["versions"].get(name)}

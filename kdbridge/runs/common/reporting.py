@@ -31,9 +31,10 @@ def write_report(analysis: Analysis, path: Path, summary: Summary, target: Path,
     own_files += [path.parent / entry["path"] for entry in summary["run"]["inputs"]]
     if target.resolve() in (file.resolve() for file in own_files):
         raise InputError(f"{target} belongs to the run, and the report would replace it. Name another file.")
-    if corrections.is_from_first_release(summary):
+    if corrections.corrections_since(summary):
         run.notice(
-            "Release 0.1 made this run, and some of its results were wrong. kdbridge replay says if this is."
+            f"Release {corrections.release_of(summary)} made this run, and some of its results were wrong. "
+            "kdbridge replay says if this is."
         )
     try:
         run.catalog = _points(analysis, run)
