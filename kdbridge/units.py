@@ -162,3 +162,19 @@ def round_down(value: float) -> float:
     exponent = math.floor(math.log10(value))
     steps = [float(f"{step}e{exponent}") for step in (0.5, 1, 2, 2.5, 5)]
     return max(step for step in steps if step <= value)
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    """Write a share as a percentage that is never rounded to 0% or 100%.
+
+    A level that someone chose, such as 0.995, keeps its digits.
+    """
+    value, step = 100 * share, 10.0**-decimals
+    rounded, exact = f"{value:.{decimals}f}", f"{value:.12g}"
+    if float(rounded) == float(exact) or abs(value) < 1e-300:
+        return f"{rounded}%"
+    if len(exact.replace(".", "").lstrip("09")) <= 4 and "e" not in exact:
+        return f"{exact}%"
+    if 0 < value < 100 and float(rounded) in (0, 100):
+        return f"<{step:.{decimals}f}%" if value < 50 else f">{100 - step:.{decimals}f}%"
+    return f"{rounded}%"
