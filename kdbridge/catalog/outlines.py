@@ -1,5 +1,6 @@
 """Limits and polygons on a catalogue's plane, in km."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,8 @@ from kdbridge.geo.polygons import Polygon, simplified
 from kdbridge.units import KM_PER_UNIT, Array
 
 ENOUGH_CORNERS, MOST_CORNERS, MOST_CORNERS_READ = 10_000, 50_000, 2_000_000
+_SURELY_ACROSS_DEG = 270  # a shorter edge may be the side of a wide box about a field
+_SEAM_KM = 1e-5
 _MOST_SHIFT = 0.001  # of a polygon's width, when it is simplified
 
 
@@ -60,8 +63,7 @@ def box_on(given: Any, plane: Plane, name: str) -> Polygon:
 
 def onto_plane(coordinates: Coordinates, layer: Layer, plane: Plane, *, allow_gaps: bool = False) -> Array:
     values, source = coordinates.values, layer.table.source
-    on_earth = plane.body == EARTH and np.abs(values).max() <= 360
-    if layer.crs and (on_earth or not layer.crs_is_default):
+    if layer.crs and _is_in_own_crs(values, layer, plane):
         points = plane.from_crs(values, layer.crs, source)
     elif coordinates.kind == "degrees":
         own = replace(plane.degrees or Degrees(), west_positive=bool(coordinates.west_positive))
@@ -83,6 +85,18 @@ def onto_plane(coordinates: Coordinates, layer: Layer, plane: Plane, *, allow_ga
     return points
 
 
+def _is_in_own_crs(values: Array, layer: Layer, plane: Plane) -> bool:
+    """The WGS 84 that a format implies holds only for what can be degrees on Earth."""
+    return not layer.crs_is_default or (plane.body == EARTH and np.abs(values).max() <= 360)
+
+
+def _is_in_degrees(shape: Polygon, layer: Layer, plane: Plane) -> bool:
+    corners = shapely.get_coordinates(shape)
+    has_crs = layer.crs is not None and _is_in_own_crs(corners, layer, plane)
+    is_angular = layer.crs.is_geographic if layer.crs and has_crs else plane.degrees is not None
+    return bool(is_angular and (np.abs(corners) <= (360, 90)).all())
+
+
 def polygons_on(layer: Layer, plane: Plane) -> list[Polygon]:
     """One for each row of a layer."""
     assert layer.geometries is not None
@@ -95,30 +109,75 @@ def polygons_on(layer: Layer, plane: Plane) -> list[Polygon]:
     for row, shape in enumerate(layer.geometries):
         if shape is None or shapely.get_dimensions(shape) < 2 or not 0 < shape.length < np.inf:
             raise table.error(row, "this is not a polygon. Keep only polygons in the layer.")
-        if plane.geometry == "sphere" and not (layer.crs.is_projected if layer.crs else plane.source):
-            shape = _across_180(shape, f"{table.source}, {table.place(row)}")
+        what = f"{table.source}, {table.place(row)}"
+        if _is_in_degrees(shape, layer, plane) and (cut := _cut_at_180(shape, plane, what)) is not None:
+            if plane.geometry == "plane":
+                polygons.append(usable(_rejoined(cut, project, what), what))
+                continue
+            shape = cut
         # Edges that are straight in degrees, or in another projection, curve on the plane.
-        if layer.crs != plane.crs if layer.crs else (plane.degrees or plane.source):
+        is_moved = layer.crs != plane.crs if layer.crs else (plane.degrees or plane.source)
+        if is_moved or plane.geometry == "sphere":
+            shape = _uncrossed(shape, what)
+        if is_moved:
             shape = shapely.segmentize(shape, shape.length / 200)
-        polygons.append(usable(plane.outlined(shape, project), f"{table.source}, {table.place(row)}"))
+        polygons.append(usable(plane.outlined(shape, project), what))
     if not polygons:
         raise InputError(f"{table.source} has no polygons.")
     return polygons
 
 
-def _across_180(shape: Polygon, what: str) -> Polygon:
-    """An edge from 170° to -170° is taken the short way. One from -180° to 180° goes right round."""
-    steps = [
-        np.abs(np.diff(shapely.get_coordinates(ring)[:, 0]))
-        for ring in shapely.get_rings(shapely.get_parts(shape))
-    ]
-    if not any(((own > 180) & (own < 360)).any() for own in steps):
+def _uncrossed(shape: Polygon, what: str) -> Polygon:
+    """All the ground that it encloses. Adding corners to an outline that crosses itself would drop a lobe."""
+    if shape.is_valid:
         return shape
-    warn(
-        f"{what} has an edge over 180° of longitude long, which was taken the short way. Add corners if it "
-        "is not."
-    )
-    return rings.assembled(shape, lambda corners: corners)
+    whole = shapely.make_valid(shape, method="structure", keep_collapsed=False)
+    if not whole.area > 0:
+        raise InputError(f"{what} encloses no area. Give a polygon.")
+    if not shapely.is_simple(shapely.get_rings(shapely.get_parts(shape))).all():
+        warn(
+            f"{what} has an outline that crosses or touches itself ({shapely.is_valid_reason(shape)}). All "
+            "the ground that it encloses was taken. Mend it if its corners are out of order."
+        )
+    return whole
+
+
+def _cut_at_180(shape: Polygon, plane: Plane, what: str) -> Polygon | None:
+    """A polygon that crosses 180° or goes round a pole, cut there and closed at the pole. None for others.
+
+    An edge from 170° to -170° is taken the short way. One from -180° to 180° in a box goes right round.
+    """
+    outlines = shapely.get_rings(shapely.get_parts(shape))
+    steps = np.concatenate([np.abs(np.diff(shapely.get_coordinates(own)[:, 0])) for own in outlines])
+    if not rings.encircles(shape):
+        if steps.max() <= 180:
+            west, south, east, north = shape.bounds
+            has_seam = east - west > rings.WHOLE_TURN or max(-south, north) == 90
+            return _uncrossed(shape, what) if has_seam and plane.geometry == "plane" else None
+        is_literal = plane.geometry == "plane" and steps.max() < _SURELY_ACROSS_DEG and shape.is_valid
+        warn(
+            f"{what} has an edge over 180° of longitude long, which was taken the "
+            f"{'long' if is_literal else 'short'} way. Add corners if it is not."
+        )
+        if is_literal:
+            return None
+    cut = rings.assembled(shape, lambda corners: corners)
+    if not cut.area > 0:
+        raise InputError(f"{what} encloses no area. Give a polygon.")
+    return cut
+
+
+def _rejoined(cut: Polygon, project: Callable[[Array], Array], what: str) -> Polygon:
+    """Put such a polygon on a plane, and close the cut."""
+    pieces = shapely.transform(shapely.get_parts(shapely.segmentize(cut, cut.length / 2000)), project)
+    inner = project(shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(cut))))
+    if np.isfinite(shapely.get_coordinates(pieces)).all():
+        pieces = shapely.make_valid(pieces, method="structure", keep_collapsed=False)
+        # A piece that holds the far side of the body comes out inside out.
+        if (shapely.intersects_xy(pieces, *inner.T) | (shapely.area(pieces) < _SEAM_KM)).all():
+            grown = shapely.union_all(shapely.buffer(pieces, _SEAM_KM, join_style="mitre"))
+            return grown.buffer(-_SEAM_KM, join_style="mitre")
+    raise InputError(f"{what} reaches around the body. Give a polygon about the field.")
 
 
 def counted_area_on(area: Layer, plane: Plane) -> Polygon:

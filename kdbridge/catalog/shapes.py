@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from kdbridge.errors import InputError, counted, warn, warn_no_effect
-from kdbridge.geo import sphere
+from kdbridge.geo import rings, sphere
 from kdbridge.geo.lines import Segments
 from kdbridge.geo.plane import Plane
 from kdbridge.units import Array
@@ -22,7 +22,10 @@ _LONGEST_ON_SPHERE_KM = 20.0
 
 
 def simple_shapes(shapes: Array, *, may_be_degrees: bool) -> Array:
-    """A collection keeps its parts of the highest dimension, and longitudes run on across 180°."""
+    """A collection keeps its parts of the highest dimension, and longitudes run on across 180°.
+
+    A polygon that goes round a pole is closed at that pole.
+    """
     shapes = shapely.force_2d(shapes)
     for row in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
         parts = shapely.get_parts(shapely.get_parts(shapes[row]))
@@ -33,18 +36,60 @@ def simple_shapes(shapes: Array, *, may_be_degrees: bool) -> Array:
     if len(corners) > MOST_VERTICES:
         raise InputError(f"The layer has {len(corners):,} vertices, and the limit is 5 million. Simplify it.")
     if may_be_degrees and len(corners) and (np.abs(corners) <= (360, 90)).all():
-        is_extended = shapely.get_dimensions(shapes)[owner] > 0
-        turns = np.cumsum(np.append(0, np.round(np.diff(corners[:, 0]) / 360)))
-        corners[:, 0] -= 360 * (turns - turns[np.searchsorted(owner, owner)]) * is_extended
+        dimensions, turns = shapely.get_dimensions(shapes), np.round(np.diff(corners[:, 0]) / 360)
+        jumping = np.unique(owner[1:][(turns != 0) & (owner[1:] == owner[:-1])])
+        caps = [row for row in jumping if dimensions[row] == 2 and rings.encircles(shapes[row])]
+        runs_on = dimensions > 0
+        runs_on[caps] = False
+        # A line of one edge from -180° to 180° is a whole parallel.
+        runs_on[(shapely.get_num_coordinates(shapes) == 2) & (shapely.length(shapes) == 360)] = False
+        turns = np.cumsum(np.append(0, turns))
+        corners[:, 0] -= 360 * (turns - turns[np.searchsorted(owner, owner)]) * runs_on[owner]
         shapes = shapely.set_coordinates(shapes.copy(), corners)
+        for row in caps:
+            shapes[row] = rings.assembled(shapes[row], lambda lonlat: lonlat)
     return shapes
 
 
 def middles(shapes: Array) -> Array:
     """In their own coordinates, to select rows and to choose a plane; NaN for an empty one."""
+    shapes = _mended(shapes)
+    found = _plain_centroids(shapes)
+    west, south, east, north = shapely.bounds(shapes).T
+    in_degrees = (np.abs([west, east]) <= 720).all(axis=0) & (np.abs([south, north]) <= 90).all(axis=0)
+    for row in np.flatnonzero(in_degrees & (np.abs(east - west - 360) < 360 - rings.WHOLE_TURN)):
+        found[row] = rings.middle(shapes[row])
+    return found
+
+
+def _plain_centroids(shapes: Array) -> Array:
     centroids = shapely.centroid(shapes)
     centroids[shapely.is_empty(centroids)] = None
     return np.column_stack([shapely.get_x(centroids), shapely.get_y(centroids)])
+
+
+def _mended(shapes: Array) -> Array:
+    """With each polygon as all the ground that it encloses, once.
+
+    As drawn, the lobes of an outline that crosses itself cancel, and its centroid may be anywhere.
+    """
+    shapes = shapes.copy()
+    rows = np.flatnonzero((shapely.get_dimensions(shapes) == 2) & np.isfinite(shapely.length(shapes)))
+    rows = rows[~shapely.is_valid(shapes[rows])]
+    valid = shapely.make_valid(shapes[rows], method="structure", keep_collapsed=False)
+    shapes[rows] = np.where(shapely.is_empty(valid), shapes[rows], valid)
+    return shapes
+
+
+def _warn_of_crossings(polygons: Array, source: str) -> None:
+    parts, part_row = shapely.get_parts(polygons, return_index=True)
+    outlines, part = shapely.get_rings(parts, return_index=True)
+    if len(rows := np.unique(part_row[part[~shapely.is_simple(outlines)]])):
+        x, y = shapely.get_coordinates(polygons[rows[0]])[0]
+        warn(
+            f"{source} has {counted(len(rows), 'polygon')} whose outline crosses or touches itself, the "
+            f"first at {x:.10g}, {y:.10g}. The centroid is that of all the ground that it encloses."
+        )
 
 
 @dataclass(frozen=True)
@@ -70,7 +115,8 @@ def on_plane(
     points, segments, way = points.copy(), None, way or "spread"
     if len(polygons):
         warn(f"{source} has {counted(len(polygons), 'polygon')}. Each counts as one vent at its centroid.")
-        points[polygons] = _centroids(shapes[polygons], points[polygons], plane)
+        _warn_of_crossings(shapes[polygons], source)
+        points[polygons] = _centroids(_mended(shapes[polygons]), points[polygons], plane)
     if len(lines):
         segments = _segments(shapes[lines], lines, points, plane)
         points[lines] = segments.centroids(plane)[lines]
@@ -138,13 +184,17 @@ def _segments(shapes: Array, rows: Array, points: Array, plane: Plane) -> Segmen
 def _centroids(shapes: Array, rough: Array, plane: Plane) -> Array:
     shapes = _with_short_edges(shapes, plane)
     if plane.geometry == "plane":
-        return middles(shapely.transform(shapes, _projector(plane)))
+        return _plain_centroids(_mended(shapely.transform(shapes, _projector(plane))))
     # Twice a ring's area as a vector, which points at its centroid, is the sum of its edges' cross products.
     parts, part_row = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
-    rings, ring_part = shapely.get_rings(parts, return_index=True)
-    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    outlines, ring_part = shapely.get_rings(parts, return_index=True)
+    corners, ring = shapely.get_coordinates(outlines, return_index=True)
     vectors, row = plane.embedded(_projector(plane)(corners)), part_row[ring_part[ring[1:]]]
     turns = np.cross(vectors[:-1], np.diff(vectors, axis=0)) * (ring[1:] == ring[:-1])[:, None]
+    # Each counts for its arc and not its chord, or a polygon of few corners would be off by part of an edge.
+    turns *= 1 + np.square(np.diff(vectors, axis=0)).sum(axis=1, keepdims=True) / (
+        6 * vectors[0] @ vectors[0]
+    )
     areas, outward = (
         np.column_stack([np.bincount(row, axis, len(shapes)) for axis in turns.T]),
         plane.embedded(rough),

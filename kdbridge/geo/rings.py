@@ -12,6 +12,7 @@ from kdbridge.geo import sphere
 from kdbridge.geo.polygons import Polygon, edges
 from kdbridge.units import Array
 
+WHOLE_TURN = 360 - 1e-6  # degrees of longitude, allowing for rounding
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -45,28 +46,78 @@ def cap(centre: Array, angle: float, corners: int) -> Polygon:
             break
         bearings = np.sort(np.append(bearings, (bearings[:-1] + bearings[1:])[long] / 2))
     ring[-1] = ring[0]
-    return _enclosed(ring)
+    return _enclosed(_unwrapped(ring))
 
 
 def assembled(shape: Polygon, to_lonlat: Callable[[Array], Array]) -> Polygon:
     """A polygon of another system, with short edges, as one that is cut at 180° and closed at the poles."""
     parts = []
     for part in shapely.get_parts(shape):
+        if part.is_empty:
+            continue
         outer, *holes = (
-            _enclosed(to_lonlat(shapely.get_coordinates(ring))) for ring in shapely.get_rings(part)
+            _unwrapped(to_lonlat(shapely.get_coordinates(own))) for own in shapely.get_rings(part)
         )
-        parts.append(outer.difference(shapely.union_all(holes)) if holes else outer)
+        pole = None
+        if _goes_round(outer) and (around := [hole for hole in holes if _goes_round(hole)]):  # a belt
+            pole = math.copysign(90, _mean_latitude(around[0]) - _mean_latitude(outer))
+        whole, *gaps = (_enclosed(ring, pole) for ring in (outer, *holes))
+        parts.append(whole.difference(shapely.union_all(gaps)) if gaps else whole)
     return shapely.union_all(parts)
 
 
-def _enclosed(ring: Array) -> Polygon:
-    """A ring that goes round the body encloses the nearer pole."""
+def encircles(shape: Polygon) -> bool:
+    """Whether a polygon in degrees has a ring that goes right round the body, as a cap or a belt has."""
+    outlines = shapely.get_rings(shapely.get_parts(shape))
+    return any(np.ptp(_unwrapped(shapely.get_coordinates(own))[:, 0]) > WHOLE_TURN for own in outlines)
+
+
+def middle(shape: shapely.Geometry) -> Array:
+    """The longitude and latitude of the mean direction of a polygon's ground, or of a line."""
+    if shapely.get_dimensions(shape) == 2:
+        return sphere.directions(boundary_nodes(shape, 10.0)[1].sum(axis=0)[None])[0]
+    corners, part = shapely.get_coordinates(
+        shapely.get_parts(shapely.segmentize(shape, 1)), return_index=True
+    )
+    vectors = sphere.unit_vectors(corners)
+    lengths = np.linalg.norm(np.diff(vectors, axis=0), axis=1) * (part[1:] == part[:-1])
+    return sphere.directions((lengths @ (vectors[1:] + vectors[:-1]))[None])[0]
+
+
+def _unwrapped(ring: Array) -> Array:
+    """With longitudes that run on, so that each edge goes the short way.
+
+    An edge of 360° is no step at all, unless the ring comes to it along a meridian and goes back along the
+    same one, as in a box from -180° to 180°.
+    """
     if not np.isfinite(ring).all():
         raise InputError("A polygon reaches off the body. Check its coordinates and its CRS.")
+    across, up = np.diff(ring, axis=0).T
+    turns, real = np.round(across / 360), np.flatnonzero((across != 0) | (up != 0))
+    before, after = np.roll(real, 1), np.roll(real, -1)
+    is_side = (across[before] == 0) & (across[after] == 0) & (up[before] * up[after] < 0)
+    turns[real[is_side & (np.abs(across[real]) == 360) & (up[real] == 0)]] = 0
+    return np.column_stack([ring[:, 0] - 360 * np.append(0, np.cumsum(turns)), ring[:, 1]])
+
+
+def _goes_round(ring: Array) -> bool:
+    return bool(abs(ring[-1, 0] - ring[0, 0]) > 180)
+
+
+def _mean_latitude(ring: Array) -> float:
+    across = np.diff(ring[:, 0])
+    return float(across @ (ring[1:, 1] + ring[:-1, 1]) / (2 * across.sum()))
+
+
+def _enclosed(ring: Array, pole: float | None = None) -> Polygon:
+    """The ring is unwrapped. Going round the body, it encloses this pole, one it touches, or the nearer."""
     lon, lat = ring.T
-    lon = lon - 360 * np.append(0, np.cumsum(np.round(np.diff(lon) / 360)))
-    if abs(lon[-1] - lon[0]) > 180:
-        pole = math.copysign(90, np.abs(np.diff(lon)) @ lat[1:])
+    if _goes_round(ring):
+        pole = pole or next(iter(lat[np.abs(lat) == 90]), math.copysign(90, _mean_latitude(ring)))
+        # Begun nearest the pole, so that the meridian which closes it crosses none of its bays.
+        first = int(np.argmax(lat[:-1] * pole))
+        lon = np.append(lon[first:], lon[1 : first + 1] + 360 * round((lon[-1] - lon[0]) / 360))
+        lat = np.append(lat[first:], lat[1 : first + 1])
         lon, lat = np.append(lon, [lon[-1], lon[0]]), np.append(lat, [pole, pole])
     whole = shapely.Polygon(np.column_stack([lon, lat]))
     whole = shapely.make_valid(whole, method="structure", keep_collapsed=False)
