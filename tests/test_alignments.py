@@ -10,8 +10,11 @@ from scipy.stats import binomtest
 
 import kdbridge as kb
 from kdbridge.geo.polygons import UniformSampler
+from kdbridge.output.alignments import plot_pairs
+from kdbridge.output.style import new_axes
 from kdbridge.pattern import alignments, find_alignments
 
+pytestmark = pytest.mark.filterwarnings("ignore:Clustering alone")
 WINDOWS = {
     "round": shapely.Point(0, 0).buffer(10),
     "long": shapely.affinity.rotate(shapely.box(0, 0, 60, 8), 25),
@@ -36,6 +39,57 @@ def test_random_patterns_are_rejected_at_the_nominal_rate(window, local, trials)
     )
     print(f"rejected {rejected} of {trials}")
     assert binomtest(rejected, trials, 0.05).pvalue > 0.01
+
+
+def round_clusters(rng, count=8, size=10, sd=2):
+    return (rng.uniform(0, 100, (count, 1, 2)) + rng.normal(0, sd, (count, size, 2))).reshape(-1, 2)
+
+
+def trusted(points, **options):
+    return [row for row in find_alignments(points, **options).directions if row["beyond_clustering"]]
+
+
+@pytest.mark.parametrize("trials", [12, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("local", [False, True])
+@pytest.mark.parametrize("clusters", [(8, 10, 2), (3, 20, 3), (12, 8, 0.2)])
+def test_round_clusters_pass_for_an_alignment_no_more_often_than_the_level(clusters, local, trials):
+    rng = np.random.default_rng(1)
+    misled = sum(
+        bool(trusted(round_clusters(rng, *clusters), local=local, simulations=19, seed=seed))
+        for seed in range(trials)
+    )
+    assert binomtest(misled, trials, 0.05, alternative="greater").pvalue > 0.01
+
+
+@pytest.mark.parametrize("local", [False, True])
+def test_parallel_rows_are_beyond_clustering(local):
+    found = [trusted(rows_at(*[62] * 8, seed=seed), local=local, simulations=39) for seed in range(10)]
+    assert sum(any(abs(row["azimuth_deg"] - 62) < 3 for row in own) for own in found) >= 8
+
+
+@pytest.mark.parametrize("local", [False, True])
+def test_what_clustering_explains_gets_a_warning_with_a_way_out_not_yet_taken(local):
+    points = round_clusters(np.random.default_rng(0), 12, 8, 0.2)
+    points[8:16] += points[0] - points[8] + 3
+    summary = kb.run("pattern", points, alignments=True, local_pairs=local, simulations=39).summary
+    (warning,) = (text for text in summary["warnings"] if "Clustering alone" in text)
+    assert ("--local-pairs" in warning) != local
+
+
+def test_vents_at_one_place_are_not_told_to_drop_a_flag():
+    with pytest.raises(kb.InputError, match="all at one place"):
+        find_alignments([[1, 1]] * 4, (0, 2, 0, 2), simulations=19)
+
+
+@pytest.mark.parametrize("local", [False, True])
+def test_the_figure_counts_the_pairs_of_the_table(local):
+    found = find_alignments(rows_at(*[34.8] * 8), local=local, simulations=39)
+    labels = plot_pairs(found, ax=new_axes()).get_legend_handles_labels()[1]
+    assert found.directions[0]["azimuth_deg"] != found.directions[0]["bin_deg"]
+    for row, label in zip(found.directions, labels, strict=True):
+        assert f" {row['pairs']:,} pairs" in label
+    lattice = find_alignments(list(itertools.product(range(5), repeat=2)), simulations=19)
+    assert all(len(lattice.pairs_along(row["azimuth_deg"])) == row["pairs"] for row in lattice.bins)
 
 
 def test_the_bins_count_each_pair_once_and_cebrias_limit_is_his():

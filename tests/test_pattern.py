@@ -8,6 +8,8 @@ from scipy.cluster.hierarchy import linkage
 
 import kdbridge as kb
 from kdbridge.geo.polygons import UniformSampler
+from kdbridge.output.patterns import plot_ripley
+from kdbridge.output.style import new_axes
 from kdbridge.pattern import analyse_pattern, find_clusters
 from kdbridge.pattern.linkage import centroid_linkage
 from kdbridge.pattern.statistics import clark_evans, nearest_distances, ripley_k
@@ -116,3 +118,60 @@ def test_the_window_is_always_reported(cli, tmp_path):
     assert "polygon of 1,625 km²" in run.out and "outside the window; 5 points left out" in run.err
     with pytest.raises(kb.InputError, match="cannot reach a level"):
         analyse_pattern(np.random.default_rng(0).random((9, 2)), simulations=5)
+
+
+def turned(places, degrees):
+    angle = np.radians(degrees)
+    return places @ np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) + (500, 4000)
+
+
+TURNED_WINDOWS = {
+    **WINDOWS,
+    "square": shapely.box(0, 0, 20, 20),
+    "round": shapely.Point(0, 0).buffer(10),
+    "two parts": shapely.box(0, 0, 9, 9) | shapely.box(200, 0, 208, 12),
+}
+
+
+@pytest.mark.parametrize("name", [None, *TURNED_WINDOWS])
+@settings(max_examples=6, deadline=None)
+@given(seed=st.integers(0, 10_000), degrees=st.floats(0, 360))
+def test_turning_the_field_changes_no_radius_p_value_or_verdict(name, seed, degrees):
+    window = TURNED_WINDOWS[name or "concave"]
+    points = UniformSampler(window).draw(30, np.random.default_rng(seed))
+    before = analyse_pattern(points, name and window, simulations=39, samples=2)
+    moved = name and shapely.transform(window, lambda corners: turned(corners, degrees))
+    after = analyse_pattern(turned(points, degrees), moved, simulations=39, samples=2)
+    assert after.ripley["radius_km"] == pytest.approx(before.ripley["radius_km"], rel=1e-6)
+    for test in ("clark_evans", "hopkins", "ripley"):
+        for key in ("p_value", "verdict"):
+            assert getattr(after, test)[key] == getattr(before, test)[key], test
+
+
+@pytest.mark.parametrize(
+    ("window", "width"),
+    [
+        (WINDOWS["rectangle"], 18),
+        (shapely.box(0, 0, 500, 2), 2),
+        (shapely.Polygon([(0, 0), (40, 0), (0, 30)]), 20),
+        (shapely.Point(0, 0).buffer(50, 256) - shapely.Point(0, 0).buffer(44, 256), 6),
+        (TURNED_WINDOWS["two parts"], 9),
+    ],
+)
+def test_the_radii_reach_a_quarter_of_the_widest_circle_in_the_window(window, width):
+    points = UniformSampler(window).draw(20, np.random.default_rng(0))
+    radii = analyse_pattern(points, window, simulations=39, samples=2).ripley["radius_km"]
+    assert radii[-1] == pytest.approx(width / 4, rel=0.01)
+
+
+@pytest.mark.parametrize("degrees", [0, 20, 45])
+def test_two_far_clusters_are_clustered_in_any_direction(degrees):
+    points = np.random.default_rng(0).normal(size=(40, 2))
+    points[20:, 0] += 300
+    assert analyse_pattern(turned(points, degrees), simulations=39).ripley["verdict"] == "clustered"
+
+
+def test_the_envelope_is_not_called_100_percent():
+    points = np.random.default_rng(0).random((9, 2))
+    ax = plot_ripley(analyse_pattern(points, simulations=499, level=0.004, samples=2), ax=new_axes())
+    assert "99.6% of 499 random patterns" in ax.get_legend_handles_labels()[1]

@@ -120,6 +120,24 @@ def _thinned(polygon: Polygon, tolerance: float) -> Polygon:
     return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
 
 
+def inscribed_radius(polygon: Polygon) -> float:
+    """The radius of the largest circle in the polygon, to about 1%, and the same however it is turned.
+
+    Its centre is sought among the Voronoi vertices of places along the outline. Shapely's own search is on a
+    grid, so its answer depends on the axes.
+    """
+    from scipy.spatial import KDTree, Voronoi
+
+    least = polygon.area / polygon.length
+    polygon = shapely.transform(polygon, lambda corners: corners - corners[0])
+    step = max(least / 8, polygon.length / 2000) * math.pi / 3  # no side is a whole number of steps
+    rim = shapely.get_coordinates(shapely.segmentize(polygon, step))
+    centres = Voronoi(rim, qhull_options="Qbb Qc Qz Q12").vertices
+    centres = centres[shapely.contains_xy(polygon, *centres.T)]
+    best = centres[np.argsort(KDTree(rim).query(centres)[0])[-200:]]
+    return float(shapely.distance(shapely.points(best), polygon.boundary).max(initial=least))
+
+
 def covers(polygon: Polygon, points: Array) -> Array:
     """Which points are inside or on the boundary, allowing for rounding in a change of units."""
     grown = polygon.buffer(1e-9 * math.sqrt(polygon.area), join_style="mitre")
@@ -188,10 +206,13 @@ def quadrature(polygon: Polygon, longest_edge: Callable[[Array], Array | float])
 
 
 class UniformSampler:
-    """Draws points uniformly from a polygon."""
+    """Draws points uniformly from a polygon.
 
-    def __init__(self, polygon: Polygon) -> None:
-        self._corners = _triangles(polygon)
+    Given `axes`, the rows of a matrix, the points depend only on how the polygon lies along those.
+    """
+
+    def __init__(self, polygon: Polygon, axes: Array | None = None) -> None:
+        self._corners = _triangles(polygon) if axes is None else _triangles_along(polygon, axes)
         self._cumulative = np.cumsum(_areas(self._corners))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
@@ -202,6 +223,17 @@ class UniformSampler:
 def _triangles(polygon: Polygon) -> Array:
     parts = shapely.get_parts(shapely.constrained_delaunay_triangles(polygon))
     return shapely.get_coordinates(parts).reshape(-1, 4, 2)[:, :3]
+
+
+def _triangles_along(polygon: Polygon, axes: Array) -> Array:
+    """Cut the polygon as it lies along the axes, and sort the triangles and their corners along the first."""
+    origin = shapely.get_coordinates(polygon.centroid)
+    seen = shapely.transform(polygon, lambda corners: (corners - origin) @ axes.T)
+    if not seen.is_valid:  # rounding can push a hole through an edge that it touched
+        seen = shapely.make_valid(seen, method="structure", keep_collapsed=False)
+    corners = _triangles(shapely.normalize(seen))
+    corners = np.take_along_axis(corners, corners[:, :, :1].argsort(axis=1), axis=1)
+    return corners[corners[:, :, 0].sum(axis=1).argsort()] @ np.linalg.inv(axes).T + origin
 
 
 def _areas(corners: Array) -> Array:

@@ -8,7 +8,8 @@ from kdbridge.output.maps import draw_outline
 from kdbridge.output.markers import draw_points
 from kdbridge.output.style import COLOURS, axes_or_new, new_figure
 from kdbridge.output.views import FLAT
-from kdbridge.pattern.alignments import BIN_DEG, Alignments
+from kdbridge.pattern.alignments import BIN_DEG, BINS, Alignments
+from kdbridge.units import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,9 +46,11 @@ def plot_rose(alignments: Alignments) -> "Figure":
     angles, width = np.radians(np.arange(len(rows)) * BIN_DEG), np.radians(BIN_DEG)
     heights, critical = (np.array([row[key] for row in rows]) for key in ("corrected", "corrected_critical"))
     passed = np.array([row["significant"] for row in rows])
+    doubtful = passed & ~_is_beyond_clustering(alignments)
     for chosen, colour, label in (
         (~passed, "0.72", "Pairs, corrected for shape"),
-        (passed, COLOURS[1], "Significant"),
+        (passed & ~doubtful, COLOURS[1], "Significant"),
+        (doubtful, "0.4", "Significant, but clustering can explain it"),
     ):
         if chosen.any():
             ax.bar(
@@ -78,8 +81,19 @@ def plot_rose(alignments: Alignments) -> "Figure":
     ax.set_axisbelow(False)
     if alignments.limit_km:
         ax.set_title(f"Pairs within {alignments.limit_km:.3g} km", size=11)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=8)
+    figure.legend(loc="outside lower center", ncols=2 if doubtful.any() else 3, frameon=False, fontsize=8)
     return figure
+
+
+def _is_beyond_clustering(alignments: Alignments) -> Array:
+    """For each bin right round the rose, as the direction nearest to it is."""
+    if not alignments.directions:
+        return np.full(2 * BINS, True)
+    peaks, verdicts = (
+        np.array([row[key] for row in alignments.directions]) for key in ("bin_deg", "beyond_clustering")
+    )
+    apart = np.radians(BIN_DEG * np.arange(2 * BINS)[:, None] - peaks)
+    return verdicts[np.cos(2 * apart).round(9).argmax(axis=1)]
 
 
 def plot_pairs(alignments: Alignments, *, ax: "Axes | None" = None) -> "Axes":
@@ -115,7 +129,8 @@ def plot_pairs(alignments: Alignments, *, ax: "Axes | None" = None) -> "Axes":
             if len(drawn) == len(pairs)
             else f"the closest {len(drawn):,} of {len(pairs):,} pairs"
         )
-        label = f"{row['azimuth_deg']:.0f}°: {count}"
+        doubt = "" if row["beyond_clustering"] else ", which clustering can explain"
+        label = f"{row['azimuth_deg']:.0f}°: {count}{doubt}"
         ax.add_collection(
             LineCollection(list(catalog.points[drawn]), colors=colour, linewidths=0.8, alpha=0.7, label=label)
         )
@@ -125,7 +140,7 @@ def plot_pairs(alignments: Alignments, *, ax: "Axes | None" = None) -> "Axes":
     FLAT.frame(ax, catalog.plane, "0.4")
     if alignments.directions:
         ax.figure.legend(
-            *ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False, fontsize=8
+            *ax.get_legend_handles_labels(), loc="outside lower center", frameon=False, fontsize=8
         )
     else:
         ax.set_title("No direction is significant", size=11)

@@ -12,7 +12,8 @@ from kdbridge.catalog import Catalog, as_catalog
 from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import Region
 from kdbridge.display import Shown
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, warn
+from kdbridge.pattern.shuffling import Shuffler
 from kdbridge.pattern.window import Window
 from kdbridge.progress import progress
 from kdbridge.units import Array, fraction, whole
@@ -20,6 +21,7 @@ from kdbridge.units import Array, fraction, whole
 BIN_DEG, BINS = 10, 18
 MOST_POINTS = 20_000  # the catalogue's own pairs are listed
 MOST_PAIRS = 20_000_000_000  # that are looked through for local ones, in all the patterns together
+_SAME_PLACE_KM = 1e-6
 _FEWEST_TO_SORT = 700  # points; the pairs of fewer are as quickly listed
 
 
@@ -35,6 +37,8 @@ class Alignments(Shown):
         The area within which they were judged.
     directions : list of dict
         The significant ones, strongest first, each with `azimuth_deg` from true north and a `p_value`.
+        `p_value_keeping_clusters` is against patterns that keep the catalogue's clusters, and
+        `beyond_clustering` says whether that is significant too.
     bins : list of dict
         Every bin of 10°, with its pairs, those expected, and the count corrected for the field's shape.
     limit_km : float or None
@@ -53,7 +57,7 @@ class Alignments(Shown):
         Parameters
         ----------
         azimuth_deg : float
-            From true north.
+            From true north. For one of the `directions`, these are the pairs of its bin.
 
         Returns
         -------
@@ -61,8 +65,10 @@ class Alignments(Shown):
             (n, 2) rows of the catalogue, the closest pairs first.
         """
         north, found = _north(self.catalog), []
+        middle = {row["azimuth_deg"]: row["bin_deg"] for row in self.directions}.get(azimuth_deg, azimuth_deg)
+        number, past = divmod(middle, BIN_DEG)
         for first, second, lengths, azimuths in _pairs(self.catalog.points, north, self.limit_km):
-            chosen = np.abs(_turn(azimuths - azimuth_deg)) <= BIN_DEG / 2
+            chosen = _bins(azimuths - past) == number % BINS
             found.append(np.column_stack([lengths, first, second])[chosen])
         table = np.vstack(found)
         return table[np.argsort(table[:, 0], kind="stable"), 1:].astype(int)
@@ -89,7 +95,8 @@ def find_alignments(
     """Count the azimuths of pairs in bins of 10°, against random patterns in the same window (Lutz, 1986).
 
     A bin's p-value is the share of patterns whose most unusual bin is as unusual, which allows for testing
-    18.
+    18. Clusters alone make some directions common, so each one that is found is tested again, against
+    patterns in which the catalogue's clusters are moved and turned. One that fails gets a warning.
 
     Parameters
     ----------
@@ -141,12 +148,13 @@ def find_alignments(
     with progress("Counting azimuths", simulations + 1) as advance:
         for row in range(simulations + 1):  # row 0 is the catalogue
             pattern = window.random_pattern(count, rng) if row else catalog.points
-            if row and not local and count >= _FEWEST_TO_SORT:
-                counts[row] = _counts_by_sorting(pattern, north)
-            else:
-                counts[row] = _counts(pattern, north, _cebria_limit(pattern) if local else None)
+            counts[row] = _counts(
+                pattern, north, _cebria_limit(pattern) if local else None, is_random=row > 0
+            )
             advance(1)
-    if not counts[0].any():
+    if not np.ptp(catalog.points, axis=0).max() > _SAME_PLACE_KM:
+        raise InputError("The vents are all at one place, so no pair has a direction. Check the coordinates.")
+    if local and not counts[0].any():
         raise InputError(
             "No two vents are within Cebriá's limit of each other. Leave out <<local_pairs=True>>."
         )
@@ -158,14 +166,67 @@ def find_alignments(
     for own in sorted(peaks, key=lambda own: -own["strength"]):
         middle = own["azimuth_deg"]
         found.directions.append({**own, "azimuth_deg": _centred(found, middle), "bin_deg": middle})
+    if found.directions:
+        p_values = _p_values_keeping_clusters(found, simulations, rng)
+        for direction in found.directions:
+            p_value = float(p_values[round(direction["bin_deg"] / BIN_DEG)])
+            direction |= {"p_value_keeping_clusters": p_value, "beyond_clustering": p_value <= level + 1e-12}
+        _warn_of_clustering(found)
     return found
 
 
-def _counts(points: Array, north: float, limit: float | None) -> Array:
+def _p_values_keeping_clusters(found: Alignments, simulations: int, rng: np.random.Generator) -> Array:
+    """For each bin, the share of shuffled patterns whose most unusual bin is as unusual.
+
+    The pairs between clusters can drown the rows within them, so near neighbours are also counted alone,
+    and a bin is as unusual as the more unusual of its two counts.
+    """
+    points, north = found.catalog.points, _north(found.catalog)
+    shuffler, counts = Shuffler(points, found.window), np.zeros((2, simulations + 1, BINS))
+    with progress("Shuffling clusters", simulations + 1) as advance:
+        for row in range(simulations + 1):
+            pattern = shuffler.pattern(rng) if row else points
+            counts[0, row] = _counts(pattern, north, found.limit_km, is_random=row > 0)
+            near = _azimuths(*shuffler.steps_to_neighbours(pattern).T, north)
+            counts[1, row] = np.bincount(_bins(near), minlength=BINS)
+            advance(1)
+    strengths = np.maximum(*(_standardised(_excess(own)[1]) for own in counts))
+    return np.mean(strengths.max(axis=1)[:, None] >= strengths[0], axis=0)
+
+
+def _warn_of_clustering(found: Alignments) -> None:
+    doubtful = [
+        f"{row['azimuth_deg']:.0f}° (p = {row['p_value_keeping_clusters']:.3g})"
+        for row in found.directions
+        if not row["beyond_clustering"]
+    ]
+    if doubtful:
+        way_out = (
+            "<<local_pairs=True>> leaves out most pairs between clusters."
+            if found.limit_km is None
+            else "Select one cluster with <<bbox>> to look for rows within it."
+        )
+        warn(
+            f"Clustering alone can explain the pairs along {', '.join(doubtful)}: patterns with the same "
+            f"clusters, moved and turned at random, often have as strong a direction. {way_out}"
+        )
+
+
+def _counts(points: Array, north: float, limit: float | None, *, is_random: bool) -> Array:
+    if is_random and limit is None and len(points) >= _FEWEST_TO_SORT:
+        return _counts_by_sorting(points, north)
     counts = np.zeros(BINS)
     for *_, azimuths in _pairs(points, north, limit):
-        counts += np.bincount((azimuths / BIN_DEG + 0.5).astype(np.intp) % BINS, minlength=BINS)
+        counts += np.bincount(_bins(azimuths), minlength=BINS)
     return counts
+
+
+def _bins(azimuths: Array) -> Array:
+    return np.floor(azimuths / BIN_DEG + 0.5).astype(np.intp) % BINS
+
+
+def _azimuths(east: Array, up: Array, north: float) -> Array:
+    return (np.degrees(np.arctan2(east, up)) + (540 - north)) % 180
 
 
 def _counts_by_sorting(points: Array, north: float) -> Array:
@@ -182,17 +243,24 @@ def _counts_by_sorting(points: Array, north: float) -> Array:
     return np.rint((1 - taus) * len(points) * (len(points) - 1) / 4)
 
 
-def _tested(counts: Array, level: float) -> list[dict[str, Any]]:
-    """The catalogue is scaled together with the random patterns, so that its rank among them is exact."""
+def _excess(counts: Array) -> tuple[Array, Array]:
+    """Each bin's usual share of the pairs, and each pattern's excess over it, in Poisson deviations."""
     totals = np.maximum(counts.sum(axis=1, keepdims=True), 1)
     usual = ((counts + 0.5 / BINS) / (totals + 0.5)).mean(axis=0)
-    excess = (counts - totals * usual) / np.sqrt(totals * usual)
-    spread = np.maximum(excess.std(axis=0), 1e-12)
-    strengths = (excess - excess.mean(axis=0)) / spread
-    strongest, expected = strengths.max(axis=1), totals[0] * usual
-    critical = expected + (np.quantile(strongest, 1 - level) * spread + excess.mean(axis=0)) * np.sqrt(
-        expected
-    )
+    return usual, (counts - totals * usual) / np.sqrt(totals * usual)
+
+
+def _standardised(excess: Array) -> Array:
+    return (excess - excess.mean(axis=0)) / np.maximum(excess.std(axis=0), 1e-12)
+
+
+def _tested(counts: Array, level: float) -> list[dict[str, Any]]:
+    """The catalogue is scaled together with the random patterns, so that its rank among them is exact."""
+    usual, excess = _excess(counts)
+    strengths, expected = _standardised(excess), counts[0].sum() * usual
+    strongest = strengths.max(axis=1)
+    most_excess = np.quantile(strongest, 1 - level) * excess.std(axis=0) + excess.mean(axis=0)
+    critical = expected + most_excess * np.sqrt(expected)
     evened, p_values = 1 / (BINS * usual), np.mean(strongest[:, None] >= strengths[0], axis=0)
     return [
         {
@@ -232,10 +300,9 @@ def _pairs(points: Array, north: float, limit: float | None) -> Iterator[tuple[A
     for start in range(0, len(points), step):
         lengths = cdist(points[start : start + step], points[start:])
         lengths[np.tril_indices(len(lengths))] = 0
-        kept = np.flatnonzero((lengths > 1e-6) & (lengths <= (limit or np.inf)))
+        kept = np.flatnonzero((lengths > _SAME_PLACE_KM) & (lengths <= (limit or np.inf)))
         first, second = np.add(np.divmod(kept, lengths.shape[1]), start)
-        azimuths = np.degrees(np.arctan2(x[second] - x[first], y[second] - y[first])) + (540 - north)
-        yield first, second, lengths.take(kept), azimuths % 180
+        yield first, second, lengths.take(kept), _azimuths(x[second] - x[first], y[second] - y[first], north)
 
 
 def _cebria_limit(points: Array) -> float:

@@ -123,7 +123,7 @@ def analyse_pattern(
     region : limits, path or polygon, optional
         The window. By default the counted area, if the catalogue has one, or else the convex hull.
     radii : lengths, optional
-        For K, in km. By default 50, out to a quarter of the window.
+        For K, in km. By default 50, out to a quarter of the window's width.
     simulations : int
         How many random patterns.
     samples : int
@@ -166,7 +166,8 @@ def analyse_pattern(
         raise InputError("Every point is on top of another. Merge the repeats with <<merge_within=0>>.")
     if not nearest.all():
         warn("Some points are on top of others, which counts as clustering. <<merge_within=0>> merges them.")
-    places = window.draw(_TEST_PLACES, rng)
+    turning = window.turning_with(catalog.points)
+    places = turning.draw(_TEST_PLACES, rng)
 
     def measure(pattern: Array) -> Array:
         own = window.nearest(pattern)
@@ -177,7 +178,7 @@ def analyse_pattern(
     measured = np.empty((simulations + 1, 2 + len(radii)))
     with progress("Simulating random patterns", simulations + 1) as advance:
         patterns = (
-            window.random_pattern(count, rng) if row else catalog.points for row in range(simulations + 1)
+            turning.random_pattern(count, rng) if row else catalog.points for row in range(simulations + 1)
         )
         for row, found in enumerate(in_threads_if(count > _MANY_POINTS, measure, patterns)):
             measured[row] = found
@@ -238,7 +239,7 @@ def _require_end_in_sight(count: int, window: Polygon, radii: Array, simulations
 
 def _radii(given: Any, window: Window, catalog: Catalog) -> Array:
     if given is None:
-        return np.linspace(0, window.longest_radius(catalog.plane, len(catalog)), _RADII + 1)[1:]
+        return np.linspace(0, window.longest_radius(len(catalog)), _RADII + 1)[1:]
     parts = given.split(",") if isinstance(given, str) else np.ravel(given).tolist()
     return np.unique([plausible.length(radius, "A radius", catalog) for radius in parts])
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,22 +13,28 @@ from kdbridge.catalog import Catalog
 from kdbridge.catalog.regions import region_near
 from kdbridge.errors import InputError, counted, warn
 from kdbridge.geo.globe import Globe
-from kdbridge.geo.plane import Plane
-from kdbridge.geo.polygons import Polygon, UniformSampler, covers, simplified
+from kdbridge.geo.plane import turning
+from kdbridge.geo.polygons import Polygon, UniformSampler, covers, inscribed_radius, simplified
 from kdbridge.pattern.statistics import clark_evans, nearest_distances, pairs_within, ripley_k
 from kdbridge.units import Array
 
 _FEW_CORNERS, _MOST_SHIFT = 1_000, 0.001
+# Sheared, so that no rectangle or regular polygon has two equally good ways to be cut into triangles.
+_ASKEW = np.array([[1.0, 0.1372], [0.0519, 0.9113]])
 _NEIGHBOURS_IN_REACH = 400  # of a random point, at the sphere's longest default radius
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """`kind` is convex hull, rectangle, polygon or counted area. `pinned` are the corners of a hull."""
+    """`kind` is convex hull, rectangle, polygon or counted area. `pinned` are the corners of a hull.
+
+    `axes` are the rows of a matrix, along which random places are drawn if they are to turn with a field.
+    """
 
     polygon: Polygon
     kind: str
     pinned: Array
+    axes: Array | None = field(default=None, kw_only=True)
 
     @classmethod
     def around(cls, catalog: Catalog, region: Any) -> tuple["Window", Catalog]:
@@ -83,7 +89,13 @@ class Window:
 
     @functools.cached_property
     def _sampler(self) -> UniformSampler:
-        return UniformSampler(self.polygon)
+        return UniformSampler(self.polygon, self.axes)
+
+    def turning_with(self, points: Array) -> "Window":
+        """The same window, whose random places turn with these points, so that a p-value does not."""
+        offsets = points - points.mean(axis=0)
+        east, north = offsets[np.hypot(*offsets.T).argmax()]
+        return replace(self, axes=_ASKEW @ turning(math.degrees(math.atan2(north, east))))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return self._sampler.draw(count, rng)
@@ -92,9 +104,9 @@ class Window:
         """Given their hull, uniform points are its corners and the rest uniform inside it."""
         return np.vstack([self.pinned, self.draw(count - len(self.pinned), rng)])
 
-    def longest_radius(self, plane: Plane, count: int) -> float:
-        west, south, east, north = shapely.transform(self.polygon, plane.upright).bounds
-        return min(east - west, north - south) / 4
+    def longest_radius(self, count: int) -> float:
+        """A quarter of the width of the widest circle in the window: in a rectangle, of its shorter side."""
+        return inscribed_radius(self.polygon) / 2
 
     def nearest(self, points: Array, places: Array | None = None) -> Array:
         return nearest_distances(points, places)
@@ -132,7 +144,7 @@ class WholeSphere(Window):
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         return self.globe.from_embedded(rng.normal(size=(count, 3)))
 
-    def longest_radius(self, plane: Plane, count: int) -> float:
+    def longest_radius(self, count: int) -> float:
         chord = math.sqrt(self.area_km2 * _NEIGHBOURS_IN_REACH / count / math.pi)
         return min(math.pi * self.globe.radius_km / 4, float(self.globe.arc(chord)))
 

@@ -37,7 +37,9 @@ class PatternSettings(EventsAnywhere, Seed, Maps):
         "The window: limits or a polygon file. By default a crater count's area, or the convex hull.",
     )
     radii: str | Sequence[Length] | None = setting(
-        None, kinds.several("LIST"), "For Ripley's K. By default 50 of them, out to a quarter of the window."
+        None,
+        kinds.several("LIST"),
+        "For Ripley's K. By default 50 of them, to a quarter of the window's width.",
     )
     simulations: int = setting(199, kinds.whole(), "Random patterns behind each p-value.")
     samples: int = setting(100, kinds.whole(), "Sets of random places for Hopkins F.")
@@ -66,6 +68,11 @@ def _methods(summary: Summary) -> citation.Sentences:
             f"Alignments were sought among {pairs} by two-point azimuths in bins of 10° (Lutz, 1986), each "
             "tested against the most unusual bin of each random pattern."
         )
+        if any("p_value_keeping_clusters" in row for row in summary["alignments"]):
+            yield (
+                "Each direction found was tested again, against patterns in which the clusters of vents were "
+                "moved and turned at random."
+            )
     if summary["run"]["options"]["region"] or window["kind"] == "counted area":
         yield "Only the points in that window were counted."
     yield f"Clusters were found by centroid linkage, cut at {summary['clusters']['distance_km']:.3g} km."
@@ -158,7 +165,11 @@ def run_pattern(request: Request, settings: PatternSettings) -> Outcome:
 
 
 def _add_alignments(outcome: Outcome, alignments: Alignments) -> None:
-    found = [f"{row['azimuth_deg']:.0f}° (p = {row['p_value']:.3g})" for row in alignments.directions]
+    found = [
+        f"{row['azimuth_deg']:.0f}° (p = {row['p_value']:.3g}, or {row['p_value_keeping_clusters']:.3g} with "
+        "the clusters kept)"
+        for row in alignments.directions
+    ]
     pairs = "all pairs" if alignments.limit_km is None else f"pairs within {alignments.limit_km:.3g} km"
     outcome.lines.insert(-1, line("Alignments", f"{', '.join(found) or 'none significant'}, among {pairs}"))
     outcome.summary |= {
