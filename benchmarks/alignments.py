@@ -1,14 +1,13 @@
 """How often the alignment test finds a direction, in fields with a known truth."""
 
-import warnings
 from functools import partial
 
 import numpy as np
-from measure import report
 
 from kdbridge.pattern import find_alignments
 
 TRIALS = 200
+HEADINGS = ("Field", "All pairs", "And beyond clustering", "Local pairs", "And beyond clustering")
 
 
 def clusters(rng, count, size, sd):
@@ -38,18 +37,13 @@ ALIGNED = {
 
 def run():
     for name, field in (UNALIGNED | ALIGNED).items():
+        shares = []
         for local in (False, True):
             rng = np.random.default_rng(7)
-            with warnings.catch_warnings(action="ignore"):
-                found = [
-                    find_alignments(field(rng), local=local, simulations=39, seed=seed).directions
-                    for seed in range(TRIALS)
-                ]
-            report(
-                f"Beyond clustering: {name}, {'local' if local else 'all'} pairs",
-                100 * np.mean([any(row["beyond_clustering"] for row in own) for own in found]),
-                # 8% is the level of 5% and two standard errors.
-                **({"most": 8} if name in UNALIGNED else {"least": 25}),
-                unit="%",
-                detail=f"{100 * np.mean([bool(own) for own in found]):g}% against random patterns alone",
-            )
+            found = [
+                find_alignments(field(rng), local=local, simulations=39, seed=seed).directions
+                for seed in range(TRIALS)
+            ]
+            shares.append(np.mean([bool(own) for own in found]))
+            shares.append(np.mean([any(row["beyond_clustering"] for row in own) for own in found]))
+        print(f"| {name} | {' | '.join(f'{100 * share:g}%' for share in shares)} |", flush=True)

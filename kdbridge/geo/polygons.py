@@ -132,6 +132,8 @@ def inscribed_radius(polygon: Polygon) -> float:
     polygon = shapely.transform(polygon, lambda corners: corners - corners[0])
     step = max(least / 8, polygon.length / 2000) * math.pi / 3  # no side is a whole number of steps
     rim = shapely.get_coordinates(shapely.segmentize(polygon, step))
+    along = np.append(0, np.cumsum(np.hypot(*np.diff(rim, axis=0).T)))
+    rim = rim[np.unique(along // (step / 2), return_index=True)[1]]  # thousands on one circle take seconds
     centres = Voronoi(rim, qhull_options="Qbb Qc Qz Q12").vertices
     centres = centres[shapely.contains_xy(polygon, *centres.T)]
     best = centres[np.argsort(KDTree(rim).query(centres)[0])[-200:]]

@@ -11,6 +11,7 @@ from kdbridge.output.maps import draw_outline
 from kdbridge.output.style import COLOURS, axes_or_new
 from kdbridge.output.views import FLAT, World
 from kdbridge.pattern import Clusters, Pattern
+from kdbridge.units import percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,7 +47,7 @@ def plot_ripley(pattern: Pattern, *, ax: "Axes | None" = None) -> "Axes":
     ax, ripley = axes_or_new(ax), pattern.ripley
     radii = np.array(ripley["radius_km"])
     low, high, observed = (np.array(ripley[key]) - radii for key in ("l_low_km", "l_high_km", "l_km"))
-    label = f"{100 * (1 - pattern.level):.10g}% of {pattern.simulations} random patterns"
+    label = f"{percent(1 - pattern.level)} of {pattern.simulations} random patterns"
     ax.fill_between(radii, low, high, color="0.85", label=label)
     ax.axhline(0, color="0.4", linewidth=0.8)
     ax.plot(radii, observed, color=COLOURS[0], marker="o" if len(radii) < 15 else None, label="Observed")

@@ -187,8 +187,8 @@ def _p_values_keeping_clusters(found: Alignments, simulations: int, rng: np.rand
         for row in range(simulations + 1):
             pattern = shuffler.pattern(rng) if row else points
             counts[0, row] = _counts(pattern, north, found.limit_km, is_random=row > 0)
-            near = _azimuths(*shuffler.steps_to_neighbours(pattern).T, north)
-            counts[1, row] = np.bincount(_bins(near), minlength=BINS)
+            east, up = shuffler.steps_to_neighbours(pattern).T
+            counts[1, row] = np.bincount(_bins(_azimuths(east, up, north)), minlength=BINS)
             advance(1)
     strengths = np.maximum(*(_standardised(_excess(own)[1]) for own in counts))
     return np.mean(strengths.max(axis=1)[:, None] >= strengths[0], axis=0)
