@@ -137,7 +137,7 @@ TURNED_WINDOWS = {
 @settings(max_examples=6, deadline=None)
 @given(seed=st.integers(0, 10_000), degrees=st.floats(0, 360))
 def test_turning_the_field_changes_no_radius_p_value_or_verdict(name, seed, degrees):
-    window = TURNED_WINDOWS[name or "concave"]
+    window = shapely.affinity.rotate(TURNED_WINDOWS[name or "concave"], 0.123)  # off the axes
     points = UniformSampler(window).draw(30, np.random.default_rng(seed))
     before = analyse_pattern(points, name and window, simulations=39, samples=2)
     moved = name and shapely.transform(window, lambda corners: turned(corners, degrees))

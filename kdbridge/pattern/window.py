@@ -92,7 +92,12 @@ class Window:
         return UniformSampler(self.polygon, self.axes)
 
     def turning_with(self, points: Array) -> "Window":
-        """The same window, whose random places turn with these points, so that a p-value does not."""
+        """The same window, whose random places turn with these points, so that a p-value does not.
+
+        A rectangle along the axes is drawn from along those, so that its stored runs replay.
+        """
+        if self.kind == "rectangle":
+            return self
         offsets = points - points.mean(axis=0)
         east, north = offsets[np.hypot(*offsets.T).argmax()]
         return replace(self, axes=_ASKEW @ turning(math.degrees(math.atan2(north, east))))
