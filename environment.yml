@@ -24,5 +24,6 @@ dependencies:
   - threadpoolctl>=3
   - ducc0>=0.35
   - jinja2>=3.1
+  - cloudpickle>=3
   - pip:
       - python-calamine>=0.11

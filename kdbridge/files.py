@@ -1,10 +1,12 @@
 """Finding bundled files, admitting input files, and writing results all at once or not at all."""
 
 import os
+import re
 import shutil
 import signal
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -15,6 +17,12 @@ from kdbridge.errors import InputError
 
 PathLike = str | os.PathLike[str]
 MAX_BYTES = 1_000_000_000
+_STAGE = ".kdbridge-"
+# In a stage, the folder of the old files: while they are moved out, and while the new ones are moved in.
+_REPLACING, _REPLACED = ".replacing", ".replaced"
+_ABANDONED_S = 86_400  # where folders cannot be locked, a stage so old is taken for a killed run's
+# GDAL would go on reading the statistics and overviews of a file that is replaced, and SQLite its log.
+_SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm", "-journal")
 
 _opened: ContextVar[dict[Path, bytes | None] | None] = ContextVar("opened", default=None)
 
@@ -88,21 +96,66 @@ def staged(folder: PathLike) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `folder` only if the block ends without an error."""
     target = Path(folder)
     created = [path for path in (target, *target.parents) if not os.path.lexists(path)]
-    stage = None
     try:
         target.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".kdbridge-", dir=target)).resolve()
-        yield stage
-        _publish(stage, target)
+        _clear_killed_runs(target)
+        with _new_stage(target) as stage:
+            yield stage
+            _publish(stage, target)
     except OSError as error:
         cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror or error
         raise InputError(f"Cannot write to {target}: {cause}. Choose another place.") from None
     finally:
-        if stage:
-            shutil.rmtree(stage, ignore_errors=True)
         for path in created:
             with suppress(OSError):
                 path.rmdir()  # only succeeds when nothing was published
+
+
+@contextmanager
+def _new_stage(target: Path) -> Iterator[Path]:
+    """It stays locked while its process lives, which tells it from one that a killed run left."""
+    while True:
+        stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=target)).resolve()
+        with _locked(stage) as is_mine:
+            if is_mine is False or not stage.is_dir():  # another run cleared it before it was locked
+                continue
+            try:
+                yield stage
+            finally:
+                shutil.rmtree(stage, ignore_errors=True)
+            return
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[bool | None]:
+    """Lock a folder, and yield True; False if another has it; or None if the system has no such locks."""
+    with ExitStack() as undo:
+        is_mine: bool | None = True
+        try:
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            undo.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            is_mine = False
+        except (ImportError, OSError):
+            is_mine = None
+        yield is_mine
+
+
+def _clear_killed_runs(target: Path) -> None:
+    """Remove their stages. Moves that one had begun are undone or finished, and replace nothing."""
+    for stage in list(target.glob(f"{_STAGE}*")):
+        if not re.fullmatch(r"[a-z0-9_]{8}", stage.name.removeprefix(_STAGE)) or stage.is_symlink():
+            continue
+        with suppress(OSError), _locked(stage) as is_mine:
+            if is_mine or (is_mine is None and time.time() - stage.stat().st_mtime > _ABANDONED_S):
+                whole = stage if (stage / _REPLACED).is_dir() else stage / _REPLACING
+                for file in list(whole.iterdir()) if whole.is_dir() and not whole.is_symlink() else ():
+                    if file.name != _REPLACED and not os.path.lexists(target / file.name):
+                        os.replace(file, target / file.name)
+                shutil.rmtree(stage)
 
 
 @contextmanager
@@ -127,9 +180,8 @@ def require_replaceable(folder: Path, names: list[str]) -> None:
 def _publish(stage: Path, target: Path) -> None:
     names = sorted((path.name for path in stage.iterdir()), key=lambda name: name == "summary.json")
     require_replaceable(target, names)
-    # GDAL would go on reading the statistics and overviews of a file that is replaced.
-    sidecars = {f"{name}{suffix}" for name in names for suffix in (".aux.xml", ".ovr")}.difference(names)
-    replaced = Path(tempfile.mkdtemp(dir=stage))
+    sidecars = {f"{name}{suffix}" for name in names for suffix in _SIDECARS}.difference(names)
+    (stage / _REPLACING).mkdir()
     with _signals_deferred(), ExitStack() as undo:
 
         def move(start: Path, end: Path) -> None:
@@ -138,9 +190,10 @@ def _publish(stage: Path, target: Path) -> None:
 
         for name in (*sidecars, *names):
             if (target / name).is_file() or (target / name).is_symlink():
-                move(target / name, replaced / name)
-            if name not in sidecars:
-                move(stage / name, target / name)
+                move(target / name, stage / _REPLACING / name)
+        move(stage / _REPLACING, stage / _REPLACED)
+        for name in names:
+            move(stage / name, target / name)
         undo.pop_all()
 
 

@@ -89,7 +89,7 @@ PUBLIC = {
 
 def untimed(text):
     """A cross-check records how long each case took."""
-    return re.sub(r'(?m)^ *"(\w*seconds|time_ratio|cases.csv)": .*\n', "", text)
+    return re.sub(r'(?m)^ *"(\w*seconds|time_ratio|cases.csv|seal)": .*\n', "", text)
 
 
 @pytest.mark.sampled

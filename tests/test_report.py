@@ -180,3 +180,10 @@ def test_changed_files_are_left_out_and_a_summary_leads_to_no_other(hazard, tmp_
     (folder / "summary.json").write_text(json.dumps(summary | {"rate": None}))
     with pytest.raises(kb.InputError, match="not the whole summary"):
         kb.report(folder)
+
+
+def test_no_level_or_share_is_rounded_to_certainty(tmp_path):
+    result = kb.run("hazard", YUCCA, crs=UTM, sd=8, age="age_ma", site=SITE, spacing=4, confidence=0.995)
+    assert section(result.report(tmp_path / "hazard.html"), "result").count("99.5% interval") == 2
+    result = kb.run("map", YUCCA, crs=UTM, sd=8, spacing=4, cluster_sigma=4)
+    assert "holds >99.9% of" in section(result.report(tmp_path / "map.html"), "result")

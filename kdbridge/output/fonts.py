@@ -1,6 +1,7 @@
 """Installed fonts for the letters that matplotlib's own lacks, such as Japanese, Chinese and Korean ones."""
 
 import functools
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +10,8 @@ from typing import Any
 from kdbridge.errors import warn
 
 _PREFERRED = ("cjk", "sourcehan", "pingfang", "hiragino", "wqy", "droidsansfallback", "gothic", "notosans")
+# matplotlib's settings and its parser of mathematics are the whole process's, so threads take turns to draw.
+matplotlib_in_use = threading.RLock()
 
 
 def settle_fonts(figure: Any) -> None:
@@ -34,10 +37,11 @@ def settle_fonts(figure: Any) -> None:
 @contextmanager
 def drawing(figure: Any) -> Iterator[None]:
     """With its fonts settled, and without matplotlib's own warning for each letter that is missing."""
-    settle_fonts(figure)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        yield
+    with matplotlib_in_use:
+        settle_fonts(figure)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+            yield
 
 
 def _missing(path: str, letters: frozenset[str]) -> frozenset[str]:

@@ -16,8 +16,6 @@ _DPI, _MARGIN = 200, 0.08  # inches
 
 def save_figure(figure: Any, path: PathLike, kind: str | None = None) -> None:
     """Without dates or random identifiers, so that two runs give the same file."""
-    from matplotlib import rc_context
-
     kind = kind or Path(path).suffix[1:].lower()
     require_choice("Figure format", kind, (*FIGURE_FORMATS, "eps"))
     options: dict[str, dict[str, Any]] = {
@@ -27,8 +25,8 @@ def save_figure(figure: Any, path: PathLike, kind: str | None = None) -> None:
     }
     with (
         staged_file(path) as target,
-        rc_context({"svg.hashsalt": "kdbridge", "pdf.fonttype": 42}),
         drawing(figure),
+        _settings({"svg.hashsalt": "kdbridge", "pdf.fonttype": 42}),
         _laid_out(figure, kind) as box,
     ):
         figure.savefig(
@@ -37,9 +35,21 @@ def save_figure(figure: Any, path: PathLike, kind: str | None = None) -> None:
 
 
 @contextmanager
+def _settings(changes: dict[Any, Any]) -> Iterator[None]:
+    """Unlike matplotlib's rc_context, it puts back only these, and not what another thread sets meanwhile."""
+    from matplotlib import rcParams
+
+    before = {key: rcParams[key] for key in changes}
+    rcParams.update(changes)
+    try:
+        yield
+    finally:
+        rcParams.update(before)
+
+
+@contextmanager
 def _laid_out(figure: Any, kind: str) -> Iterator[Any]:
     """What to crop to. Left to find that itself, matplotlib goes through the whole drawing twice."""
-    from matplotlib import rc_context
     from matplotlib.backend_bases import FigureCanvasBase
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -51,7 +61,7 @@ def _laid_out(figure: Any, kind: str) -> Iterator[Any]:
         FigureCanvasAgg(figure)
         figure.set_dpi(_DPI)
         engine.execute(figure)
-        with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        with _settings({"figure.autolayout": False, "figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
         yield figure.get_tightbbox().padded(_MARGIN)
     finally:

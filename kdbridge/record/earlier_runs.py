@@ -1,20 +1,22 @@
 """Which files in a folder kdbridge wrote, and so may replace. Its summary.json says."""
 
 import csv
-import sqlite3
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from kdbridge.errors import InputError, listing
 from kdbridge.files import recording_inputs
-from kdbridge.record.provenance import SUMMARY, checksum, read_summary
+from kdbridge.record import edits
+from kdbridge.record.provenance import SUMMARY, Summary, checksum, read_summary
 
 LEFT_OVER = "earlier_files"  # in a summary's run: the checksums of earlier results that are still there
 REPORT = "report.html"
 _COPYING_S = 5.0  # so much later than its summary may a file be dated, once its folder has been copied
+_WRITING_S = 60.0  # and so much later than the last of its files a summary
+_UNDATED = 10**9  # a time in 2001, which is later than the date of an undated layer
 _FIGURES = (".png", ".pdf", ".svg")
 
 _overwrite: ContextVar[bool] = ContextVar("overwrite", default=False)
@@ -32,10 +34,15 @@ def overwriting(allowed: bool) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class EarlierRun:
-    """The files that runs wrote in a folder, with their checksums. Release 0.1 kept none."""
+    """The files that runs wrote in a folder, with their checksums. Release 0.1 kept none.
+
+    `contents` has the checksums of what a GIS rewrites, by content. Release 0.2 kept none of those.
+    """
 
     folder: Path
-    written: dict[str, str | None]
+    written: dict[str, str | None] = field(default_factory=dict)
+    contents: dict[str, str] = field(default_factory=dict)
+    summary: Summary = field(default_factory=dict)
 
     @classmethod
     def in_folder(cls, folder: Path) -> "EarlierRun":
@@ -44,21 +51,31 @@ class EarlierRun:
                 _, summary = read_summary(folder / SUMMARY) if (folder / SUMMARY).is_file() else (None, None)
         except InputError:
             summary = None
-        if summary is None:
-            return cls(folder, {})
-        before = summary["run"].get(LEFT_OVER)
+        return cls(folder) if summary is None else cls.of(folder, summary)
+
+    @classmethod
+    def of(cls, folder: Path, summary: Summary) -> "EarlierRun":
+        before, contents = (summary["run"].get(key) for key in (LEFT_OVER, edits.CONTENTS))
         written = dict(before) if isinstance(before, dict) else {}
         written |= {name: summary.get("checksums", {}).get(name) for name in summary.get("files", ())}
-        return cls(
-            folder, {name: own for name, own in written.items() if Path(name).name == name} | {SUMMARY: None}
-        )
+        written = {name: own for name, own in written.items() if Path(name).name == name} | {SUMMARY: None}
+        return cls(folder, written, contents if isinstance(contents, dict) else {}, summary)
 
     def require_own(self, names: Iterable[str], stage: Path | None = None) -> None:
-        """Refuse to lose anything else. `stage` holds the new files."""
-        foreign = [name for name in names if not _overwrite.get() and self._would_be_lost(name, stage)]
+        """Refuse to lose anything else. `stage` holds the new files.
+
+        A file's .aux.xml goes with it, and a report is written again.
+        """
+        at_stake = [own for name in names for own in (name, f"{name}{edits.AUXILIARY}")]
+        at_stake += [REPORT] if edits.is_report(self.folder / REPORT) else []
+        foreign = [
+            name
+            for name in dict.fromkeys(at_stake)
+            if not _overwrite.get() and self._would_be_lost(name, stage)
+        ]
         if not foreign:
             return
-        changed = [name for name in foreign if name in self.written]
+        changed = [name for name in foreign if name in (*self.written, REPORT)]
         reasons = [f"{listing(changed)}, changed since kdbridge wrote here"] if changed else []
         if others := [name for name in foreign if name not in changed]:
             reasons.append(f"{listing(others)}, which no earlier run is known to have written")
@@ -71,26 +88,55 @@ class EarlierRun:
         """Results that the new ones do not replace. They are the user's to keep or to delete."""
         names = sorted(self.written.keys() - {*new, SUMMARY})
         return {
-            name: self.written[name] or checksum(self.folder / name) for name in names if self._is_own(name)
+            name: self.written[name] or checksum(self.folder / name) for name in names if self.is_own(name)
         }
 
     def _would_be_lost(self, name: str, stage: Path | None) -> bool:
         path = self.folder / name
-        if not path.is_file() or not path.stat().st_size or self._is_own(name):
+        if not path.is_file() or not path.stat().st_size or self.is_own(name):
+            return False
+        if name == REPORT:
+            return not edits.is_report_unedited(path)
+        if name.endswith(edits.AUXILIARY) and not edits.has_users_entries(path, is_a_result=False):
             return False
         if stage is None or not (stage / name).is_file():
             return True
-        return checksum(path) != checksum(stage / name) and not self._was_forgotten(path, stage / name)
+        is_same = edits.content_checksum(path) == edits.content_checksum(stage / name)
+        return not is_same and not self._was_forgotten(path, stage / name)
 
-    def _is_own(self, name: str) -> bool:
+    def is_own(self, name: str) -> bool:
+        """Whether a run wrote the file, and nobody has edited it since."""
         path = self.folder / name
         if name not in self.written or not path.is_file():
             return False
-        if name == SUMMARY or name.endswith(".aux.xml"):  # GDAL's programs add statistics to the second
-            return True
+        if name == SUMMARY:
+            return edits.is_summary_unedited(self.summary) and not self._has_later_summary()
+        if name in self.contents:
+            return edits.content_checksum(path) == self.contents[name]
         recorded = self.written[name]
-        is_unchanged = checksum(path) == recorded if recorded else self._is_no_later(path)
-        return is_unchanged or (path.suffix == ".gpkg" and _has_only_its_contours(path))
+        if recorded == checksum(path) and not Path(f"{path}-wal").exists():
+            return True
+        if name.endswith(edits.AUXILIARY):
+            return not edits.has_users_entries(path, is_a_result=True)
+        if path.suffix == ".gpkg":
+            return self._has_only_contours(path)
+        return recorded is None and self._is_no_later(path)
+
+    def _has_only_contours(self, path: Path) -> bool:
+        levels = self.summary.get("levels") if path.name in self.summary.get("files", ()) else None
+        # Release 0.1 dated its layers, and 0.2 did not. An edit in a GIS dates them anew.
+        written = (
+            _UNDATED if self.written.get(path.name) else (self.folder / SUMMARY).stat().st_mtime + _COPYING_S
+        )
+        return edits.has_only_contours(path, levels, written)
+
+    def _has_later_summary(self) -> bool:
+        """Whether a summary without a seal was saved long after all the files of its run."""
+        others = [self.folder / name for name in self.written if name != SUMMARY]
+        if edits.SEAL in self.summary["run"] or not others or not all(path.is_file() for path in others):
+            return False
+        written = max(path.stat().st_mtime for path in others)
+        return (self.folder / SUMMARY).stat().st_mtime > written + _WRITING_S
 
     def _is_no_later(self, path: Path) -> bool:
         return path.stat().st_mtime <= (self.folder / SUMMARY).stat().st_mtime + _COPYING_S
@@ -101,7 +147,7 @@ class EarlierRun:
         if not is_from_first_release or path.name in self.written or not self._is_no_later(path):
             return False
         if path.suffix == ".gpkg":
-            return _has_only_its_contours(path)
+            return self._has_only_contours(path)
         content, fresh = path.read_bytes(), new.read_bytes()
         if path.suffix == ".csv":  # several of a result's own columns, in their order
             old_names, new_names = _header(content), _header(fresh)
@@ -117,24 +163,7 @@ class EarlierRun:
         return b"kdbridge_software" in content
 
 
-def is_report(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as stream:
-        return b'<meta name="generator" content="kdbridge ' in stream.read(200)
-    return False
-
-
 def _header(content: bytes) -> list[str]:
     with suppress(csv.Error):
         return next(csv.reader(content[:10_000].decode("utf-8-sig", "replace").splitlines()[:1]), [])
     return []
-
-
-def _has_only_its_contours(path: Path) -> bool:
-    """A GIS writes to a GeoPackage that it merely opens. Only an edit moves its date on from 2000."""
-    address = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
-    with suppress(sqlite3.Error), closing(sqlite3.connect(address, uri=True)) as database:
-        layers = database.execute(
-            "SELECT table_name, substr(last_change, 1, 10) FROM gpkg_contents"
-        ).fetchall()
-        return layers == [("contours", "2000-01-01")]
-    return False

@@ -28,6 +28,21 @@ class Input:
     sha256: str
     path: Path | None = None
     content: bytes | None = field(default=None, repr=False)
+    stamp: tuple[int, int] | None = field(default=None, repr=False)
+
+    @classmethod
+    def from_file(cls, path: Path) -> "Input":
+        # Folders are resolved but a linked file keeps its name, so that it can move with its results.
+        return cls(path.name, checksum(path), path.parent.resolve() / path.name, stamp=_stamp(path))
+
+    def has_changed(self) -> bool:
+        """Whether its file is gone, or no longer holds what the run read."""
+        if self.path is None:
+            return False
+        try:
+            return _stamp(self.path) != self.stamp and checksum(self.path) != self.sha256
+        except OSError:
+            return True
 
     def seen_from(self, folder: Path) -> str:
         if self.path is None:
@@ -77,8 +92,7 @@ class Provenance:
             linked(options["file"])
         for path, content in opened.items():
             if content is None:
-                # Folders are resolved but a linked file keeps its name, so that it can move with its results.
-                inputs[path] = Input(path.name, checksum(path), path.parent.resolve() / path.name)
+                inputs[path] = Input.from_file(path)
             else:
                 keep(path, content, "piped-input-{}")
         recorded = {
@@ -145,6 +159,12 @@ def _is_whole(summary: Summary) -> bool:
     texts += [entry[key] for entry in run["inputs"] for key in ("name", "path", "sha256")]
     tables = run["options"], summary["versions"], summary.get("checksums", {})
     return all(isinstance(text, str) for text in texts) and all(isinstance(table, dict) for table in tables)
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    """The size and the time of the last change, which spare reading a file that nobody has touched."""
+    status = path.stat()
+    return status.st_size, status.st_ctime_ns if os.name == "posix" else status.st_mtime_ns
 
 
 def checksum(source: Path | bytes) -> str:

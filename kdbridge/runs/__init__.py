@@ -95,7 +95,7 @@ def report(summary: PathLike, path: PathLike | None = None, *, overwrite: bool =
     path : path, optional
         The page. By default report.html, beside the summary.
     overwrite : bool
-        Also replace a file that is not a report.
+        Also replace a file that is not a report, or a report that was edited.
 
     Returns
     -------

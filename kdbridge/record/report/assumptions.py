@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from kdbridge.geo.sphere import lonlat_text
 from kdbridge.output.tables import shown
 from kdbridge.record.provenance import Summary
+from kdbridge.units import percent
 
 _INDEPENDENT = "Each point is one independent event, and none is missing where it is buried or unmapped."
 _STEADY = "New vents follow the density of the old ones: the field neither moves nor changes its shape."
@@ -29,7 +30,7 @@ def assumptions(summary: Summary) -> Iterator[str]:
     if (rate := summary.get("rate")) and rate.get("span_myr"):
         yield f"The record is complete: {rate['events']:,} events in {rate['span_myr']:.3g} million years."
     if rate and rate.get("region_share", 1) != 1:
-        yield f"The region gets {rate['region_share']:.1%} of the whole field's rate."
+        yield f"The region gets {percent(rate['region_share'], 1)} of the whole field's rate."
     yield from _OF_METHODS.get(summary["run"]["command"], (_INDEPENDENT,))
 
 
@@ -46,7 +47,8 @@ def _of_reading(reading: Summary) -> Iterator[str]:
     if reading.get("geometry") == "sphere":
         yield f"Distances and areas are on a sphere with a radius of {reading['sphere_radius_km']:,.1f} km."
     elif reading["scale_distortion"] is not None:
-        yield f"Distances are on a plane, which distorts them by up to {reading['scale_distortion']:.2%}."
+        distortion = percent(reading["scale_distortion"], 2)
+        yield f"Distances are on a plane, which distorts them by up to {distortion}."
     if reading.get("age_units"):
         origin = _AGE_ORIGINS[reading["age_units_from"]]
         yield f"The ages in {reading['age']} are in {reading['age_units']}, {origin}."

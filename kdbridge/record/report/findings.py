@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from kdbridge.errors import counted, listing
 from kdbridge.output.tables import shown, span
 from kdbridge.record.provenance import Summary
+from kdbridge.units import percent
 
 Words = Iterator[str]
 _MOST_SPELT_OUT = 5
@@ -13,7 +14,7 @@ _MOST_SPELT_OUT = 5
 
 def _map(summary: Summary) -> Words:
     cluster, grid = summary["cluster"], summary["grid"]
-    share = f"{math.erf(cluster['sigma'] / math.sqrt(2)):.1%}"
+    share = percent(min(math.erf(cluster["sigma"] / math.sqrt(2)), 1 - 1e-9), 1)  # erf itself rounds to 1
     if cluster["area_km2"]:
         yield (
             f"The {cluster['sigma']:g}σ cluster, the smallest area that holds {share} of the density, covers "
@@ -43,7 +44,7 @@ def _hazard(summary: Summary) -> Words:
     origin = {"given": "as it was given, with no uncertainty", "model": "by the model's own integral"}
     basis = (
         origin.get(rate["source"])
-        or f"from their ages ({level:.0%} interval {span(rate['interval_per_myr'], 2)})"
+        or f"from their ages ({percent(level)} interval {span(rate['interval_per_myr'], 2)})"
     )
     yield f"Vents open in the whole field at {shown(rate['per_myr'], 3)} per million years, {basis}."
 
@@ -56,7 +57,7 @@ def _chance(probability: float) -> str:
 
 def _interval(site: Summary, level: float) -> str:
     if site.get("interval_method") == "weighted count":
-        return f"Its {level:.0%} interval is {span(site['probability_interval'], 2)}."
+        return f"Its {percent(level)} interval is {span(site['probability_interval'], 2)}."
     reason = site.get("interval_reason") or "the release that made this run gave none"
     spread = site.get("probability_bootstrap_range")
     instead = f" The bootstrap's range, which may miss the truth, is {span(spread, 2)}." if spread else ""
@@ -127,7 +128,7 @@ def _draw(summary: Summary) -> Words:
     drawn = summary["drawn"]
     yield f"vents.csv has {counted(drawn['count'], 'vent')}, drawn with the seed {drawn['seed']}."
     if drawn["region_share"] < 1:
-        yield f"They are confined to a region that holds {drawn['region_share']:.1%} of the density."
+        yield f"They are confined to a region that holds {percent(drawn['region_share'], 1)} of the density."
 
 
 def _variogram(summary: Summary) -> Words:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from kdbridge.catalog import Catalog
-from kdbridge.record.provenance import Summary, checksum
+from kdbridge.record.earlier_runs import EarlierRun
+from kdbridge.record.provenance import Summary
 
 
 @dataclass
@@ -30,7 +31,7 @@ class StoredRun:
             recorded = self.summary.get("checksums", {}).get(name)
             if path.is_symlink() or not path.is_file():
                 self.notice(f"{name} is not beside the summary, so it is not shown.")
-            elif path.suffix != ".gpkg" and recorded not in (None, checksum(path)):  # a GIS rewrites those
+            elif recorded and not EarlierRun.of(self.folder, self.summary).is_own(name):
                 self.notice(f"{name} was changed after the run, so it is not shown.")
             else:
                 found.append(path)

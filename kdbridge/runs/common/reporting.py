@@ -9,7 +9,7 @@ from kdbridge.catalog import Catalog
 from kdbridge.errors import InputError, KdbridgeError, named_warnings
 from kdbridge.files import recording_inputs, staged_file
 from kdbridge.record import corrections
-from kdbridge.record.earlier_runs import is_report
+from kdbridge.record.edits import is_report, is_report_unedited, sealed_report
 from kdbridge.record.provenance import Summary, checksum
 from kdbridge.record.replay import NEVER_REPLAYED, locate_inputs, restored_options
 from kdbridge.record.report.page import render
@@ -21,11 +21,13 @@ from kdbridge.spelling import OPPOSITES, as_flag
 
 
 def write_report(analysis: Analysis, path: Path, summary: Summary, target: Path, overwrite: bool) -> None:
-    if target.is_file() and target.stat().st_size and not (overwrite or is_report(target)):
-        raise InputError(
-            f"{target} is not a report that kdbridge wrote. Name another file, or allow it with "
-            "<<overwrite=True>>."
+    if target.is_file() and target.stat().st_size and not (overwrite or is_report_unedited(target)):
+        fault = (
+            "was changed since kdbridge wrote it"
+            if is_report(target)
+            else "is not a report that kdbridge wrote"
         )
+        raise InputError(f"{target} {fault}. Name another file, or allow it with <<overwrite=True>>.")
     run = StoredRun(corrections.with_moved_keys(summary, summary), path.parent)
     own_files = [path, *(path.parent / name for name in summary.get("files", ()))]
     own_files += [path.parent / entry["path"] for entry in summary["run"]["inputs"]]
@@ -47,7 +49,7 @@ def write_report(analysis: Analysis, path: Path, summary: Summary, target: Path,
             f"{path} is not the whole summary of an analysis. Give one as it was written."
         ) from None
     with staged_file(target) as staged:
-        staged.write_bytes(page.encode("utf-8", "backslashreplace"))
+        staged.write_bytes(sealed_report(page.encode("utf-8", "backslashreplace")))
 
 
 def command_line(analysis: Analysis, summary: Summary) -> str:

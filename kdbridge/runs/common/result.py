@@ -1,6 +1,7 @@
 """What a run returns."""
 
 import tempfile
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,17 +10,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from kdbridge import extras
 from kdbridge.catalog import Catalog
 from kdbridge.display import Shown
-from kdbridge.errors import listing, recording_warnings, require_choice, suggestion, warn
+from kdbridge.errors import InputError, listing, recording_warnings, require_choice, suggestion, warn
 from kdbridge.files import PathLike, record_input, recording_inputs, require_replaceable, staged
 from kdbridge.geo.grid import Field
-from kdbridge.output.fonts import settle_fonts
+from kdbridge.output.fonts import matplotlib_in_use, settle_fonts
 from kdbridge.output.ground import drawn_on
 from kdbridge.output.rasters import raster_format, write_raster
 from kdbridge.output.saving import save_figure
 from kdbridge.output.tables import as_json, plain, write_csv
 from kdbridge.progress import progress
+from kdbridge.record import edits
 from kdbridge.record.citation import Citation
-from kdbridge.record.earlier_runs import LEFT_OVER, REPORT, EarlierRun, is_report
+from kdbridge.record.earlier_runs import LEFT_OVER, REPORT, EarlierRun
 from kdbridge.record.provenance import SUMMARY, Provenance, Summary, checksum
 from kdbridge.runs.common.outcome import Advice, Outcome
 from kdbridge.settings.declare import Settings
@@ -36,7 +38,7 @@ Made = TypeVar("Made")
 class Result(Shown):
     """The numbers of a run, its record, and the objects behind them. `print` gives what the command prints.
 
-    Get one from `kdbridge.run`.
+    Get one from `kdbridge.run`. It can be pickled, to pass between processes; to keep it, use `write`.
 
     Attributes
     ----------
@@ -71,7 +73,7 @@ class Result(Shown):
     ) -> "Result":
         result = cls()
         result._outcome, result._provenance, result._warned, result._cite = outcome, provenance, warned, cite
-        result._made = {}
+        result._made, result._in_use = {}, threading.RLock()
         result.summary = provenance.document(outcome.summary, warned, Path(), None)
         result.settings, result.objects = settings, outcome.objects
         return result
@@ -81,6 +83,18 @@ class Result(Shown):
     _warned: list[str]
     _cite: Callable[[Summary, str], Citation]
     _made: dict[Any, Any]
+    _in_use: "threading.RLock"
+
+    def __getstate__(self) -> tuple[str, bytes]:
+        from kdbridge.runs.common import pickling
+
+        with self._in_use:
+            return pickling.packed({name: value for name, value in vars(self).items() if name != "_in_use"})
+
+    def __setstate__(self, state: tuple[str, bytes]) -> None:
+        from kdbridge.runs.common import pickling
+
+        vars(self).update(pickling.unpacked(*state), _in_use=threading.RLock())
 
     @property
     def catalog(self) -> Catalog | None:
@@ -159,9 +173,15 @@ class Result(Shown):
                         warn(f"{target} still holds {listing(list(left_over), 30)} from an earlier run.")
                 document = provenance.document(self._outcome.summary, with_this_folder, target, checksums)
                 document["run"] |= {LEFT_OVER: left_over} if left_over else {}
+                paths = [*(target / name for name in left_over), *(stage / name for name in checksums)]
+                if rewritten := [path for path in paths if edits.is_rewritten_on_opening(path.name)]:
+                    document["run"][edits.CONTENTS] = {
+                        own.name: edits.content_checksum(own) for own in rewritten
+                    }
+                document = edits.sealed_summary(document)
                 (stage / SUMMARY).write_text(as_json(document), encoding="utf-8")
-        if is_report(target / REPORT):  # it tells of the run that has just been replaced
-            self._report(target, target / REPORT, False)
+        if edits.is_report(target / REPORT):  # it tells of the run that has just been replaced
+            self._report(target, target / REPORT, True)
         return document
 
     def report(self, path: PathLike, *, overwrite: bool = False) -> Path:
@@ -172,7 +192,7 @@ class Result(Shown):
         path : path
             The page, such as "report.html".
         overwrite : bool
-            Also replace a file that is not a report.
+            Also replace a file that is not a report, or a report that was edited.
 
         Returns
         -------
@@ -254,24 +274,44 @@ class Result(Shown):
     @contextmanager
     def _recording(self) -> Iterator[list[str]]:
         """Warnings that come after the run still belong in the summary that is written."""
-        with recording_warnings(self._warned) as warned, as_run_keywords(), drawn_on(self._outcome.ground):
+        with (
+            self._in_use,
+            recording_warnings(self._warned) as warned,
+            as_run_keywords(),
+            drawn_on(self._outcome.ground),
+        ):
+            self._require_same_inputs()
             yield warned
 
+    def _require_same_inputs(self) -> None:
+        """Most inputs are held in memory. Those that are read only now must be what the record says."""
+        if changed := [own for own in self._provenance.inputs if own.has_changed()]:
+            from kdbridge.runs.common.pickling import files_left_on_disk
+
+            on_disk = files_left_on_disk(self._outcome)
+            if needed := [own.name for own in changed if own.path in on_disk]:
+                raise InputError(
+                    f"{listing(needed)} changed or moved after this run, whose maps and figures need it. Put "
+                    "it back, or run the analysis again."
+                )
+
     def _completed(self) -> Outcome:
-        if self._outcome.for_files:
-            with self._recording():
-                self._outcome.for_files()
-            self._outcome.for_files = None
+        with self._in_use:
+            if self._outcome.for_files:
+                with self._recording():
+                    self._outcome.for_files()
+                self._outcome.for_files = None
         return self._outcome
 
     def _make(self, maker: Callable[[], Made]) -> Made:
-        if maker not in self._made:
-            with self._recording():
-                self._made[maker] = maker()
+        with self._in_use:
+            if maker not in self._made:
+                with self._recording():
+                    self._made[maker] = maker()
         return self._made[maker]
 
     def _draw(self, drawer: Callable[[], "Figure"]) -> "Figure":
-        with self._recording():
+        with self._recording(), matplotlib_in_use:
             settle_fonts(figure := self._make(drawer))
         return figure
 
@@ -286,7 +326,8 @@ class Result(Shown):
         for name, write in outcome.others.items():
             write(folder / name)
         for name, draw in outcome.figures.items():
-            figure = self._made.get(draw) or draw()
+            with matplotlib_in_use:
+                figure = self._made.get(draw) or draw()
             for suffix in settings["figure_format"]:
                 save_figure(figure, folder / f"{name}.{suffix}")
         for own in self._provenance.inputs:
