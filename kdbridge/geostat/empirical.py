@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas
 
 MOST_SAMPLES = 10_000
+ENOUGH_PAIRS = 30  # for a lag to be trusted
+_FEWEST_POOLED = 7  # lags; a small survey makes do with fewer pairs in each, to keep about so many
 _LAGS = 15
 _PAIRS = 30_000  # per block, which then stays in the processor's cache
 
@@ -65,6 +67,22 @@ class SampleVariogram(Shown):
             With the columns of the command's CSV file.
         """
         return extras.dataframe(self._rows())
+
+
+def pooled(curve: SampleVariogram) -> SampleVariogram:
+    """Join each lag to the next until it has enough pairs. A remainder joins the last."""
+    enough = min(ENOUGH_PAIRS, curve.pairs.sum() / _FEWEST_POOLED)
+    groups, group, held = [], 0, 0
+    for count in curve.pairs.tolist():
+        groups.append(group)
+        held += count
+        if held >= enough:
+            group, held = group + 1, 0
+    owner = np.minimum(groups, group - 1).astype(int)
+    pairs, distances, gammas = (
+        np.bincount(owner, curve.pairs * term) for term in (1, curve.distance_km, curve.gamma)
+    )
+    return replace(curve, distance_km=distances / pairs, gamma=gammas / pairs, pairs=pairs.astype(int))
 
 
 def default_cutoff(samples: Samples) -> float:

@@ -1,14 +1,24 @@
 """Fitting the model of one variable, of its residuals from a drift, or of two variables together."""
 
+import contextlib
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from kdbridge.errors import InputError, require_choice
+from kdbridge.errors import InputError, counted, require_choice, warn
+from kdbridge.geostat import cautions
 from kdbridge.geostat.drift import Drift, regression, require_slopes
-from kdbridge.geostat.empirical import default_cutoff, evenly_chosen, sample_variogram
+from kdbridge.geostat.empirical import (
+    ENOUGH_PAIRS,
+    SampleVariogram,
+    default_cutoff,
+    evenly_chosen,
+    pooled,
+    sample_variogram,
+)
+from kdbridge.geostat.kriging import Kriging
 from kdbridge.geostat.least_squares import DIRECTIONS, Problem, ProjectedProblem
 from kdbridge.geostat.markov import markov_model
 from kdbridge.geostat.models import KINDS, Coregionalisation, Variogram
@@ -16,9 +26,12 @@ from kdbridge.geostat.samples import Samples
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length
 
+POOLED = "lags of few pairs were pooled and given less weight"
 _USUAL = ("nugget+spherical", "nugget+exponential")
 _MOST_CELLS = 3_000
 _REGRESSIONS = 3  # the slopes hardly move after that
+_CLEARLY_LESS = 0.92  # of a root mean square miss; two sound fits are seldom further apart
+_TELLING_WEIGHT = 0.05  # of a fit's weights; thin lags with less do not decide it
 
 
 def fit_variogram(
@@ -32,6 +45,10 @@ def fit_variogram(
     drift: Drift | None = None,
 ) -> Variogram | Coregionalisation:
     """Fit a model by least squares, with weights pairs / distance².
+
+    Those weights can let a short lag of a few pairs decide. So the fit is repeated with such lags pooled,
+    and then also with weights of pairs alone. Such a model is taken, with a warning, only if it estimates
+    left-out stations clearly better.
 
     With a second variable the result is a linear model of coregionalisation: all three variograms share their
     structures, and each structure's matrix of sills is positive semi-definite. If the second variable is
@@ -79,10 +96,13 @@ def fit_variogram(
         samples = drift._usable(samples)
         return _of_residuals(samples, drift.at(samples.points), quick)[1]
     if secondary is None:
-        return fit([(samples, None)], problem=Problem)[0]
+        (model,) = fit([(samples, None)], problem=Problem)
+        cautions.warn_of_pure_nugget(model, samples)
+        return model
     if secondary.raster is None:
-        pairs = [(samples, None), (secondary, None), (samples, secondary)]
-        return Coregionalisation(*fit(pairs, problem=Problem))
+        models = fit([(samples, None), (secondary, None), (samples, secondary)], problem=Problem)
+        cautions.warn_of_pure_nugget(models[0], samples)
+        return Coregionalisation(*models)
     # Curves from the cells and from the few stations differ by chance, and fitting them together would take
     # that for a weaker correlation.
     covariate = secondary.at(samples.points)[:, None]
@@ -106,12 +126,44 @@ def _fitted(
     curves = [
         [sample_variogram(*pair, lag=lag, cutoff=cutoff, azimuth=way) for way in directions] for pair in pairs
     ]
-    with progress("Fitting the variogram"):
-        fits = [
-            problem(curves, _kinds(text), anisotropic).solve()
-            for text in ([structures] if structures else _USUAL)
-        ]
-    return min(fits, key=lambda fit: fit[0])[1]
+
+    def best_for(lags: list[list[SampleVariogram]], problem: type[Problem]) -> list[Variogram]:
+        with progress("Fitting the variogram"):
+            fits = [
+                problem(lags, _kinds(text), anisotropic).solve()
+                for text in ([structures] if structures else _USUAL)
+            ]
+        return min(fits, key=lambda fit: fit[0])[1]
+
+    models, samples = best_for(curves, problem), pairs[0][0]
+    counts = np.concatenate([curve.pairs for curve in curves[0]])
+    weights = np.concatenate([curve.pairs / curve.distance_km**2 for curve in curves[0]])
+    thin_weights = np.where(counts < ENOUGH_PAIRS, weights, 0) / weights.sum()
+    if thin_weights.sum() < _TELLING_WEIGHT:
+        return models
+    steadier = []
+    for is_by_pairs in (False, True):
+        lags = [[pooled(curve) for curve in group] for group in curves]
+        if is_by_pairs:  # several short lags can be thin, and still be off by chance when they are pooled
+            lags = [[replace(c, pairs=c.pairs * c.distance_km**2) for c in group] for group in lags]
+        with contextlib.suppress(InputError):  # too few lags are left
+            steadier.append(best_for(lags, ProjectedProblem if len(pairs) == 1 else Problem))
+    chosen = functools.reduce(functools.partial(_better, samples), steadier, models)
+    if chosen is not models:
+        warn(
+            f"A lag of only {counted(int(counts[thin_weights.argmax()]), 'pair')} would have decided the fit "
+            f"to {samples.label}, so {POOLED}. That model estimates left-out stations better."
+        )
+    return chosen
+
+
+def _better(samples: Samples, first: list[Variogram], second: list[Variogram]) -> list[Variogram]:
+    """The first, unless the second clearly misses left-out stations by less, or alone beats their mean."""
+    held, rival = (Kriging(samples, models[0])._misses for models in (first, second))
+    if held is None or rival is None:
+        return first if rival is None else second
+    alone_of_use = rival.beats_the_mean and not held.beats_the_mean
+    return second if alone_of_use or rival.kriged < _CLEARLY_LESS * held.kriged else first
 
 
 def _of_residuals(

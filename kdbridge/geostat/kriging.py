@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,17 @@ from kdbridge.geo.grid import Field, Grid, bounds_of, snapped
 from kdbridge.geo.polygons import Polygon, coverage, quadrature
 from kdbridge.geostat import cautions
 from kdbridge.geostat.drift import Drift
+from kdbridge.geostat.empirical import evenly_chosen
 from kdbridge.geostat.estimates import BACK_TRANSFORMS, Estimates, KrigingMap
 from kdbridge.geostat.models import Coregionalisation, Variogram
 from kdbridge.geostat.samples import Samples
 from kdbridge.geostat.search import Search
 from kdbridge.geostat.solver import Solver
-from kdbridge.units import Array, Length, as_points, round_down
+from kdbridge.units import Array, Length, as_points, percent, round_down
 
 _MOST_CELLS_ACROSS_A_POLYGON = 80
+# The quick leave-one-out check: of how many stations, and beyond how many samples it narrows the search.
+_FEWEST_CHECKED, _MOST_CHECKED, _MOST_CHECKED_WHOLE = 10, 1_000, 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,6 +113,42 @@ class Kriging(Shown):
             back_transform=self.back_transform,
         )
 
+    @functools.cached_property
+    def _misses(self) -> cautions.Misses | None:
+        """A quick leave-one-out check, as mapped. None if too few stations can be estimated."""
+        samples, second, quick = self.samples, self.secondary, self
+        in_all = len(samples) + (0 if second is None else len(samples) if second.raster else len(second))
+        if in_all > _MOST_CHECKED_WHOLE or (self.search, self.secondary_search) != (Search(), Search()):
+            most = 64 if self.drift else 32  # slopes need more stations
+            first, other = (
+                Search(own.radius, min(own.neighbors or limit, limit))
+                for own, limit in ((self.search, most), (self.secondary_search, 16))
+            )
+            quick = replace(self, search=first, secondary_search=other)
+        chosen = np.sort(evenly_chosen(len(samples), _MOST_CHECKED))
+        try:
+            estimates = quick._solver.solve(samples.points[chosen], chosen, as_mapped=True).estimate
+        except InputError:
+            return None
+        known = np.isfinite(estimates)
+        values = samples.values[chosen[known]]
+        if len(values) < _FEWEST_CHECKED or not np.ptp(values):
+            return None
+        from_the_mean = (values - samples.values.mean()) * len(samples) / (len(samples) - 1)
+        misses = (math.sqrt(np.mean(errors**2)) for errors in (estimates[known] - values, from_the_mean))
+        return cautions.Misses(len(values), *misses)
+
+    def _warn_of_the_model(self) -> None:
+        """Beside a raster, a pure nugget is no fault: the map then follows the raster."""
+        if self.variogram._is_pure_nugget and not self._rasters:
+            cautions.warn_of_pure_nugget(self.variogram, self.samples)
+        elif (misses := self._misses) is None:
+            return
+        elif not misses.beats_the_mean:
+            cautions.warn_of_no_gain(misses, self.samples, self.variogram)
+        elif not self._rasters:
+            cautions.warn_of_short_range(self._variograms[0], self.samples)
+
     @property
     def _rasters(self) -> tuple[Raster, ...]:
         if self.secondary is not None and self.secondary.raster is not None:
@@ -158,8 +197,9 @@ class Kriging(Shown):
         Estimates
             One for each station.
         """
+        self._solver.check_effort(self.samples.points, leave_out=True)
         found = self._solver.solve(self.samples.points, np.arange(len(self.samples)), as_mapped=as_mapped)
-        cautions.warn_of_gaps(found, "station", self.secondary, self.drift)
+        cautions.warn_of_gaps(found, "station", self.secondary, self.drift, self.search)
         return found
 
     def grid_for(self, region: Polygon | None, spacing: Length | None) -> Grid:
@@ -205,9 +245,7 @@ class Kriging(Shown):
             Its `estimate` and `variance` are grids that `write_raster` takes.
         """
         samples = self.samples
-        polygon = None if region is None else region_near(region, samples._field)
-        grid = self.grid_for(polygon, spacing)
-        inside = np.full(grid.shape, True) if polygon is None else coverage(polygon, grid) > 0
+        grid, inside = self._nodes(region, spacing)
         found = self._reported(grid.nodes()[inside.ravel()], "node")
         if self.drift and found.off_raster.all():
             raise InputError(f"No node has a value in {' and '.join(self.drift.names)}. Check <<region>>.")
@@ -229,6 +267,20 @@ class Kriging(Shown):
             mapped, mapped.with_values(variance, f"Kriging variance of {samples.label}", ""), counts
         )
 
+    def _nodes(self, region: Region | None, spacing: Length | None) -> tuple[Grid, Array]:
+        """A map's grid, and which of its nodes are in the region."""
+        polygon = None if region is None else region_near(region, self.samples._field)
+        grid = self.grid_for(polygon, spacing)
+        return grid, np.full(grid.shape, True) if polygon is None else coverage(polygon, grid) > 0
+
+    def _quadrature(self, polygon: Polygon) -> tuple[Array, Array]:
+        """The places at which a polygon's mean is taken, and their areas."""
+        side = math.sqrt(polygon.area)
+        # With a raster the estimate is as rough as its cells.
+        pixels = [raster._pixel_km(self.samples.plane) for raster in self._rasters]
+        cell = max(min([side / 10, *pixels]), side / _MOST_CELLS_ACROSS_A_POLYGON)
+        return quadrature(polygon, lambda centres: cell)
+
     def mean_over(self, polygon: Polygon) -> dict[str, Any]:
         """The mean estimate over the share of a polygon that has estimates.
 
@@ -242,11 +294,7 @@ class Kriging(Shown):
         dict
             area_km2, the mean in the measured unit, and share_estimated.
         """
-        side = math.sqrt(polygon.area)
-        # With a raster the estimate is as rough as its cells.
-        pixels = [raster._pixel_km(self.samples.plane) for raster in self._rasters]
-        cell = max(min([side / 10, *pixels]), side / _MOST_CELLS_ACROSS_A_POLYGON)
-        points, areas = quadrature(polygon, lambda centres: cell)
+        points, areas = self._quadrature(polygon)
         found = self.solve(points)
         self._warn_of_doubts(found, points, "polygon sample")
         values = found.value
@@ -255,7 +303,7 @@ class Kriging(Shown):
         if not known.all():
             needed = "stations in range and a value of the drift" if self.drift else "a station in range"
             warn(
-                f"Only {areas[known].sum() / areas.sum():.0%} of a polygon has {needed}; "
+                f"Only {percent(areas[known].sum() / areas.sum())} of a polygon has {needed}; "
                 "its mean is of that part."
             )
         return {
@@ -265,7 +313,7 @@ class Kriging(Shown):
         }
 
     def solve(self, places: Array, leave_out: bool = False) -> Estimates:
-        """As `at`, without the warnings.
+        """As `at`, without the warnings about the estimates.
 
         Parameters
         ----------
@@ -279,18 +327,24 @@ class Kriging(Shown):
         Estimates
             One for each place.
         """
+        self._solver.check_effort(places, leave_out=leave_out)
         return self._solver.solve(places, np.arange(len(places)) if leave_out else None)
 
     def _reported(self, places: Array, noun: str) -> Estimates:
         found = self.solve(places)
-        cautions.warn_of_gaps(found, noun, self.secondary, self.drift)
+        cautions.warn_of_gaps(found, noun, self.secondary, self.drift, self.search)
         self._warn_of_doubts(found, places, noun)
         return found
 
     def _warn_of_doubts(self, found: Estimates, places: Array, noun: str) -> None:
+        if np.isnan(found.estimate).all():
+            return
+        self._warn_of_the_model()
+        helped = self.drift is not None or self.secondary is not None
+        cautions.warn_of_overshoot(found, noun, self.samples, self.variogram, helped)
         cautions.warn_of_negatives(found, noun, self.samples)
         if self.drift is not None:
-            cautions.warn_of_extrapolation(found, places, noun, self.samples, self.drift)
+            cautions.warn_of_extrapolation(found, places, noun, self.samples, self.drift, self.search)
 
     def _facts(self) -> dict[str, object]:
         return {

@@ -193,6 +193,13 @@ class Variogram(Shown):
         """Whether it is the same in every direction."""
         return all(structure.ratio == 1 for structure in self.structures)
 
+    def _has(self, kind: str) -> bool:
+        return any(structure.sill for structure in self.structures if structure.kind == kind)
+
+    @property
+    def _is_pure_nugget(self) -> bool:
+        return not any(self._has(kind) for kind in KINDS if kind != "nugget")
+
     def __str__(self) -> str:
         return " + ".join(map(str, self.structures))
 

@@ -61,7 +61,9 @@ def design_network(
         nodes = nodes[np.isfinite(raster.at(nodes, plane)) | shapely.intersects_xy(hull, *nodes.T)]
     if len(nodes) <= whole(count, "<<add_stations>>", 1):
         raise InputError(f"There are only {len(nodes)} nodes to choose from. Use a smaller <<spacing>>.")
-    variance, rows = kriging.solve(nodes).variance, []
+    reached = min(1.0, np.pi * kriging.search.radius_km**2 / (np.ptp(nodes, axis=0).prod() or 1.0))
+    kriging._solver.check_effort(nodes, rounds=1 + count * reached)
+    variance, rows = kriging._solver.solve(nodes).variance, []
     place: list[float | None] = [None, None]
     with progress("Adding stations", count) as advance:
         for added in range(count + 1):
@@ -93,6 +95,6 @@ def design_network(
             )
             kriging = replace(kriging, samples=more)
             affected = np.hypot(*(nodes - chosen).T) <= kriging.search.radius_km * (1 + 1e-9)
-            variance[affected] = kriging.solve(nodes[affected]).variance
+            variance[affected] = kriging._solver.solve(nodes[affected]).variance
             advance(1)
     return rows

@@ -51,6 +51,18 @@ class Finder:
         self._radius = search.radius_km * (1 + 1e-12)
         self._most = search.neighbors if search.neighbors and search.neighbors < len(points) else None
 
+    @property
+    def most_used(self) -> int:
+        """No place uses more samples."""
+        return self._most or len(self._points)
+
+    def counts(self, places: Array) -> Array:
+        """How many samples each place uses."""
+        if math.isinf(self._radius):
+            return np.full(len(places), self.most_used)
+        within = self._tree.query_ball_point(places, self._radius, return_length=True)
+        return np.minimum(within, self.most_used)
+
     def candidates(self, places: Array) -> Array:
         """Samples among which all of these places' neighbours are, found cheaply."""
         low, high = places.min(axis=0), places.max(axis=0)

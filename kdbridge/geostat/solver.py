@@ -9,6 +9,7 @@ import numpy as np
 
 from kdbridge.errors import InputError
 from kdbridge.geostat.drift import Drift
+from kdbridge.geostat.effort import check_effort
 from kdbridge.geostat.estimates import Estimates
 from kdbridge.geostat.left_out import each_left_out
 from kdbridge.geostat.models import Variogram
@@ -98,6 +99,13 @@ class Solver:
             at_stations = drift.at(samples.points)
             self._drift_scale = at_stations.std(axis=0)
             self._station_drift = at_stations / self._drift_scale
+
+    def check_effort(self, places: Array, *, rounds: float = 1, leave_out: bool = False) -> None:
+        """Refuse a search that would take too long at these places, if they are solved so many times."""
+        searches = [self._search, self._secondary_search][: len(self._finders)]
+        if any(search != Search() for search in searches):
+            copies = 1 if self._surroundings is None else 2
+            check_effort(self._finders, places, copies, rounds=rounds, own=leave_out)
 
     def solve(self, places: Array, skipped: Array | None = None, *, as_mapped: bool = False) -> Estimates:
         """Place i does not use station skipped[i]; nor, `as_mapped`, a secondary value measured at it."""

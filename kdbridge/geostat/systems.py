@@ -23,7 +23,7 @@ _SMALL = 100  # samples; larger systems are quicker through LAPACK
 _FLAT = 1e-6  # of a drift's spread over all the stations
 NEGATIVE = (
     "a negative variance",
-    "It is not valid for the samples there. Use a shorter radius, or a fitted model",
+    "It is not valid for the samples there. Use a fitted model, or fewer samples with a short <<radius>>",
 )
 _SINGULAR = ("a singular system", "Add a small nugget")
 

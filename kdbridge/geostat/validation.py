@@ -110,6 +110,7 @@ def cross_validate(
         raise InputError(
             "Cross-validation needs 3 or more stations, with different values and within range of each other."
         )
+    kriging._warn_of_the_model()
     with named_warnings(None):
         mapped = own if kriging.secondary is None else kriging.left_out(as_mapped=True)
     covariate = covariate or kriging.secondary

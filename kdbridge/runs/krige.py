@@ -165,6 +165,12 @@ def run_krige(request: Request, settings: KrigeSettings) -> Outcome:
         settings.report_unused("on a variogram that is given", "lag", "cutoff")
     if not settings.variogram:
         outcome.figures["variogram"] = lambda: study.draw_variograms(study.curves([None]))
+    region = None if settings.region is None else region_near(settings.region, study.catalog)
+    only_places = settings.given("cross_validate", "polygons", "site", "sites")
+    needs_grid = not only_places or settings.given("region", "spacing", "add_stations")
+    if needs_grid and only_places:  # a map that is out of reach is refused before the rest is worked out
+        grid, inside = kriging._nodes(region, settings.spacing)
+        kriging._solver.check_effort(grid.nodes()[inside.ravel()])
     _add_sites(outcome, kriging, study.catalog, settings)
     if settings.polygons is not None:
         _add_polygons(outcome, kriging, polygons_near(settings.polygons, study.catalog))
@@ -191,12 +197,10 @@ def run_krige(request: Request, settings: KrigeSettings) -> Outcome:
                 design_network(kriging, settings.add_stations, within=within, spacing=settings.spacing),
             )
 
-    region = None if settings.region is None else region_near(settings.region, study.catalog)
-    only_places = settings.given("cross_validate", "polygons", "site", "sites")
-    if only_places and not settings.given("region", "spacing", "add_stations"):
-        outcome.for_files = add_grid
-    else:
+    if needs_grid:
         add_grid()
+    else:
+        outcome.for_files = add_grid
     return outcome
 
 
@@ -247,6 +251,8 @@ def _add_sites(outcome: Outcome, kriging: Kriging, catalog: Catalog, settings: K
 
 def _add_polygons(outcome: Outcome, kriging: Kriging, polygons: dict[str, Polygon]) -> None:
     samples = kriging.samples
+    if len(polygons) > 1 and kriging.search != Search():
+        kriging._solver.check_effort(np.vstack([kriging._quadrature(own)[0] for own in polygons.values()]))
     rows = [{"name": name, **kriging.mean_over(polygon)} for name, polygon in polygons.items()]
     outcome.add_table(
         "polygons", rows, {"name": "Polygon", "area_km2": "km²", "mean": f"Mean {samples.name}"}

@@ -51,6 +51,7 @@ def run_variogram(request: Request, settings: VariogramSettings) -> Outcome:
     (42, True)
     """
     study = Study.of(request.source, settings)
+    study.warn_of_the_model()
     azimuths = number_list(settings.directions, "<<directions>>")
     if not azimuths and settings.anisotropic:
         azimuths = list(DIRECTIONS)

@@ -14,10 +14,18 @@ from kdbridge.catalog.read import read_onto
 from kdbridge.catalog.sources import Source
 from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.files import PathLike
-from kdbridge.geostat import Coregionalisation, Drift, Samples, Variogram, fit_variogram, sample_variogram
+from kdbridge.geostat import (
+    Coregionalisation,
+    Drift,
+    Kriging,
+    Samples,
+    Variogram,
+    fit_variogram,
+    sample_variogram,
+)
 from kdbridge.geostat.drift import regression
 from kdbridge.geostat.empirical import SampleVariogram, default_cutoff
-from kdbridge.geostat.fitting import cells_near
+from kdbridge.geostat.fitting import POOLED, cells_near
 from kdbridge.geostat.markov import markov_parts
 from kdbridge.geostat.samples import TRANSFORMS
 from kdbridge.output import geostatistics
@@ -33,7 +41,7 @@ from kdbridge.runs.common.outcome import Advice
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import Reading
 from kdbridge.settings.declare import setting
-from kdbridge.units import Length
+from kdbridge.units import Length, percent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,6 +179,16 @@ class Study:
             else None
         )
 
+    def warn_of_the_model(self) -> None:
+        """As kriging with it would."""
+        second = self.secondary if isinstance(self.model, Coregionalisation) else None
+        try:
+            with named_warnings(None):
+                kriging = Kriging(self.samples, self.model, secondary=second, drift=self.drift)
+        except InputError:
+            return  # a model that cannot krige can still be drawn
+        kriging._warn_of_the_model()
+
     def curves(self, azimuths: list[Any], **more: Any) -> list[list[SampleVariogram]]:
         """For each of the variograms, its sample curve in each direction."""
         first, second = self.trend[1], self.secondary
@@ -215,12 +233,8 @@ class Study:
         lines += [Advice(line(origin, f'<<{name}="{model}">>')) for name, model in self.variograms.items()]
         if test := self.validity:
             outcome = "passed" if test["passed"] else "FAILED"
-            lines.append(
-                line(
-                    "Validity",
-                    f"Cauchy-Schwarz {outcome}: |γ₁₂| reaches {test['largest_ratio']:.1%} of its bound",
-                )
-            )
+            reached = percent(test["largest_ratio"], 1)
+            lines.append(line("Validity", f"Cauchy-Schwarz {outcome}: |γ₁₂| reaches {reached} of its bound"))
         return lines
 
     def draw_variograms(self, curves: list[list[SampleVariogram]]) -> Any:
@@ -247,9 +261,8 @@ def _given_model(settings: Stations) -> Variogram | Coregionalisation | None:
     if all(text is None for text in texts):
         return None
     if settings.fit or settings.anisotropic:
-        raise InputError(
-            "<<fit>> and <<anisotropic>> are for a fitted model, and one was given. Give only one."
-        )
+        name = "fit" if settings.fit else "anisotropic"
+        raise InputError(f"<<{name}>> is for a fitted model, and one was given. Give only one.")
     if texts[1:] == [None, None]:
         return Variogram.from_text(texts[0])
     if None in texts:
@@ -312,6 +325,8 @@ def variogram_methods(summary: Summary) -> citation.Sentences:
     from_raster = model["fitted"] and summary.get("secondary_raster")
     fitted = ", fitted by weighted least squares" if model["fitted"] and not from_raster else ""
     yield f"{start} variogram of {variable} was modelled as {model['variogram']}{fitted}."
+    if any(POOLED in warning for warning in summary.get("warnings", ())):
+        yield f"In the fit, {POOLED}, which lowered the leave-one-out error."
     if "cross_variogram" in model:
         yield (
             f"The second variable's was {model['secondary_variogram']}, and the cross variogram "
