@@ -145,14 +145,15 @@ def test_kriging_warns_of_an_unusual_code_until_it_is_named(code):
     kept = krige(vents, variogram="linear(1)")
     assert kept.summary["count"] == 39 and warned(kept, f"It was kept.*--missing {code:.10g}")
     assert krige(vents, variogram="linear(1)", missing=code).summary["count"] == 37
-    assert not krige(vents, variogram="linear(1)", missing="none").summary["warnings"]
+    assert not warned(krige(vents, variogram="linear(1)", missing="none"), "It was kept|--missing")
 
 
 @settings(max_examples=30)
 @given(st.integers(0, 10**6), st.sampled_from(["normal", "uniform", "exponential"]))
 def test_ordinary_measurements_are_neither_left_out_nor_doubted(seed, distribution):
     values = getattr(np.random.default_rng(seed), distribution)(size=39) * 37
-    assert not krige(VENTS | {"volume": values}, variogram="linear(1)").summary["warnings"]
+    warnings = krige(VENTS | {"volume": values}, variogram="linear(1)").summary["warnings"]
+    assert all("no better than the mean" in text for text in warnings)  # which is true of noise
 
 
 def test_a_code_in_an_array_or_a_weight_raster_is_refused(tmp_path):
