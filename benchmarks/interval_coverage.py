@@ -8,6 +8,7 @@ import shapely
 from truths import FRESH, TUNING, Truth
 
 import kdbridge as kb
+from kdbridge.density.mix import Mix, MixRecipe, Source
 from kdbridge.hazard import Site, assess
 
 TRIALS, COUNTS, YEARS, RATE = 200, (30, 100, 300), 1e4, 10
@@ -87,8 +88,57 @@ def by_question():
         print(f"| `{name}` | {' | '.join(f'{100 * share:.0f}' for share in shares)} |", flush=True)
 
 
+def held_in_county(truth, count=40):
+    """The study area cuts the field, and a county that holds the peak lies mostly outside it."""
+    (x, y), found = truth.places()["peak"], []
+    study, county = shapely.box(x - 12, y - 150, x + 150, y + 150), shapely.box(x - 60, y - 15, x + 8, y + 15)
+    true = -np.expm1(-RATE * YEARS / 1e6 * truth.mass(county.intersection(study)) / truth.mass(study))
+    for seed in range(TRIALS):
+        points = truth.draw(20 * count, rng := np.random.default_rng([count, seed, 2]))
+        points = rng.permutation(points[shapely.contains_xy(study, *points.T)])[:count]
+        model = kb.Recipe(selection={"engine": "native"}, edge_correction=study).fit(points)
+        found.append(assess(model, [Site("county", county)], years=YEARS, rate=RATE).sites[0])
+    return held(np.array([site["probability_interval"] for site in found]) / true)
+
+
+def held_in_mix(truth, subsets, count=40):
+    """Each source has a slice of one catalogue, and a bandwidth of its own."""
+    places = truth.places()
+    sites, found = [Site(name, square(places[name], 1.0)) for name in ("peak", "flank")], []
+    true = -np.expm1(-RATE * YEARS / 1e6 * np.array([truth.mass(site.polygon) for site in sites]))
+    for seed in range(TRIALS):
+        rng = np.random.default_rng([count, seed, 3])
+        points = rng.permutation(truth.draw(count, rng))
+        sources = {
+            str(sd): Source(
+                kb.Catalog(points[rows]), kb.Recipe(bandwidth=np.eye(2) * sd**2), 1 / len(subsets)
+            )
+            for sd, rows in enumerate(subsets, 3)
+        }
+        hazard = assess(MixRecipe().fit(Mix.of(sources, {})), sites, years=YEARS, rate=RATE)
+        found.append([site["probability_interval"] for site in hazard.sites])
+    return held(np.array(found) / true[:, None])
+
+
+def by_combination():
+    print(
+        "\n| Density | A county that overhangs | Five sources with the same vents: peak, flank | Three that "
+        "overlap: peak, flank |\n|---|---|---|---|"
+    )
+    every = []
+    for name, parts in ({"yucca": TUNING["yucca"]} | FRESH).items():
+        truth = Truth(parts)
+        same, overlapping = [slice(None)] * 5, [slice(None), slice(0, 30), slice(15, None)]
+        cells = [[held_in_county(truth)], held_in_mix(truth, same), held_in_mix(truth, overlapping)]
+        texts = (", ".join(f"{100 * share:.0f}" for share in own) for own in cells)
+        print(f"| `{name}` | {' | '.join(texts)} |", flush=True)
+        every.append([np.mean(own) for own in cells])
+    print("\nMeans:", ", ".join(f"{share:.1%}" for share in np.mean(every, axis=0)))
+    return np.mean(every, axis=0).min() >= 0.85
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     met = by_place()
     by_question()
-    sys.exit(not met)
+    sys.exit(not (by_combination() and met))

@@ -18,6 +18,7 @@ _PACKAGES = (
     "scipy",
     "matplotlib",
     "contourpy",
+    "cloudpickle",
     "shapely",
     "python-calamine",
     "charset-normalizer",

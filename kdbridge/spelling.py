@@ -78,3 +78,8 @@ def _literal(value: str) -> str:
     if value in ("True", "False") or value.startswith('"') or re.fullmatch(r"[-+.\de]+|[A-Z]+", value):
         return value
     return f'"{value}"'
+
+
+def as_given(name: str, value: object) -> str:
+    """Mention a setting in a message as the user wrote it: a flag that was turned off has its own name."""
+    return f"<<{name}=False>>" if value is False and name in OPPOSITES else f"<<{name}>>"

@@ -139,7 +139,7 @@ def ramp(tmp_path, write):
 
 
 def test_a_raster_in_another_crs_weights_the_density(yucca, ramp):
-    with pytest.raises(kb.InputError, match=r"no data in \d+% of the region.*nodata=.zero"):
+    with pytest.raises(kb.InputError, match=r"no data in [\d.]+% of the region.*nodata=.zero"):
         kb.Recipe(bandwidth=H, weight_raster=ramp).fit(yucca)
     model = kb.Recipe(bandwidth=H, weight_raster=ramp, nodata="zero").fit(yucca)
     lon, lat = yucca.plane.to_lonlat(yucca.points).T

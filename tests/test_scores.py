@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import shapely
-from helpers import ON_YUCCA, direct_sum
+from helpers import ON_YUCCA, direct_sum, write_columns
 
 import kdbridge as kb
+from kdbridge.geo.lines import Segments
+from kdbridge.geo.plane import Plane
 from kdbridge.hazard import score_models, scoring, trials
 from kdbridge.hazard.calibration import contours_through
 
@@ -38,11 +40,9 @@ def test_vents_at_one_place_are_left_out_together(yucca, monkeypatch, most_refit
 
 def test_leaving_a_vent_out_of_the_adaptive_model_takes_it_from_the_pilot_too(yucca):
     recipe = kb.Recipe("adaptive", bandwidth=np.eye(2) * 25)
-    quick, afresh = (
-        recipe.fit(yucca).without(np.array([4, 9])),
-        recipe.fit(np.delete(yucca.points, [4, 9], axis=0)),
-    )
-    np.testing.assert_allclose(quick.at(yucca.points), afresh.at(yucca.points))
+    unseen, trained = np.isin(range(39), [4, 9]), recipe.fit(np.delete(yucca.points, [4, 9], axis=0))
+    scales = trained.extended(yucca, unseen)._scales[~unseen]
+    np.testing.assert_allclose(scales / scales[0], trained._scales / trained._scales[0])
 
 
 @pytest.mark.sampled
@@ -107,3 +107,28 @@ def test_calibration_tells_a_right_model_from_one_too_smooth_or_too_sharp():
     # With twice the variance, the contour that claims p holds 1 - (1 - p)².
     for row in (row for row in rows if row["model"] == "smooth"):
         assert row["share"] == pytest.approx(1 - (1 - row["nominal"]) ** 2, abs=0.03)
+
+
+def _faults(rng, count):
+    start = rng.normal(0, 10, (count, 2))
+    lines = Segments.between(start, start + rng.normal(0, 3, (count, 2)), np.arange(count), Plane())
+    return kb.Catalog(lines.centroids(Plane()), lines=lines)
+
+
+@pytest.mark.parametrize("kind", ["lines", "groups", "edge"])
+def test_a_large_catalogue_of_any_kind_is_scored_one_vent_at_a_time(monkeypatch, tmp_path, kind):
+    rng, more = np.random.default_rng(4), {}
+    catalog = _faults(rng, 40)
+    if kind != "lines":
+        columns = {
+            "x": catalog.points[:, 0],
+            "y": catalog.points[:, 1],
+            "kind": ["a"] * 30 + ["b"] * 9 + ["c"],
+        }
+        catalog = kb.read_catalog(write_columns(tmp_path / "v.csv", columns), units="km")
+        more = {"group": "kind"} if kind == "groups" else {"edge_correction": (-35, 35, -35, 35)}
+    recipes = {"one": kb.Recipe(bandwidth=np.eye(2) * 9, **more)}
+    afresh = score_models(catalog, recipes, region=(-90, 90, -90, 90))
+    monkeypatch.setattr(scoring, "MOST_REFITTED", 10)
+    at_once = score_models(catalog, recipes, region=(-90, 90, -90, 90))
+    assert not at_once.refitted and gains(at_once) == pytest.approx(gains(afresh), abs=1e-6)

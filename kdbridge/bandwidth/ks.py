@@ -9,6 +9,7 @@ from kdbridge.bandwidth.checks import GIVE_ONE
 from kdbridge.bandwidth.matrix import Bandwidth
 from kdbridge.errors import InputError, RError, require_choice, warn
 from kdbridge.progress import progress
+from kdbridge.spelling import as_given
 from kdbridge.units import Array, round_down
 
 FUNCTIONS = {"samse": "Hpi", "scv": "Hscv", "lscv": "Hlscv", "normal": "Hns"}
@@ -65,9 +66,8 @@ def _arguments(count: int, selector: str, diagonal: bool, options: dict[str, Any
     if selector != "normal":
         defaults.update(binned=count > MOST_UNBINNED, optimizer="nlm")
     if unused := sorted(options.keys() - defaults.keys()):
-        raise InputError(
-            f"The {selector} selector has no <<{unused[0]}>>. Leave it out, or use samse or scv."
-        )
+        given = as_given(unused[0], options[unused[0]])
+        raise InputError(f"The {selector} selector has no {given}. Leave it out, or use samse or scv.")
     choices = {
         "stages": (1, 2),
         "pilot": PILOTS,

@@ -77,8 +77,8 @@ def frame_of(
         body = Body.from_crs(crs)
         if crs.is_projected and (kind == "degrees" or (kind == "either" and small and not array)):
             raise InputError(
-                f"{table.source}: the coordinates look like degrees, but {crs.name} is projected. Leave out "
-                "<<crs>>, or if they are lengths, give their <<units>>."
+                f"{table.source}: the coordinates look like degrees, but {crs.name} is projected. Use a "
+                "geographic <<crs>> or a <<body>> instead, or if they are lengths, give their <<units>>."
             )
         if not crs.is_projected and kind == "plane":
             raise InputError(

@@ -16,6 +16,7 @@ from kdbridge.display import Shown
 from kdbridge.errors import InputError, listing
 from kdbridge.geo import sphere
 from kdbridge.geo.lines import Segments
+from kdbridge.geo.nearest import distinct_places
 from kdbridge.geo.plane import Plane
 from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array, as_points, float_array
@@ -130,6 +131,11 @@ class Catalog(Shown):
     def _corners(self) -> Array:
         """The points, and the vertices of the lines."""
         return self.points if self.lines is None else np.vstack([self.lines.start, self.lines.end])
+
+    @functools.cached_property
+    def _place_of(self) -> Array:
+        """For each point, the number of its place. Vents at one place are left out together."""
+        return distinct_places(self.points)[1]
 
     @functools.cached_property
     def _outermost(self) -> Array:

@@ -8,12 +8,12 @@ import numpy as np
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.bandwidth.checks import require_spread
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.repeats import distinct_places
 from kdbridge.density.kernels import Gaussian
 from kdbridge.density.model import Model
 from kdbridge.density.sampling import until_enough
 from kdbridge.geo.globe import Globe
 from kdbridge.geo.grid import Grid
+from kdbridge.geo.nearest import distinct_places
 from kdbridge.geo.polygons import Polygon, UniformSampler, covers
 from kdbridge.units import Array
 
@@ -82,6 +82,9 @@ class Normal(Gaussian):
         centre = np.average(catalog.points, axis=0, weights=weights)
         super().__init__(Catalog(centre[None]), Bandwidth(np.cov(catalog.points.T, aweights=weights)))
         self.catalog, self.bandwidth = catalog, None
+
+    def extended(self, catalog: Catalog, unseen: Array) -> None:
+        return None
 
     def log_left_out(self, rows: Array) -> Array | None:
         """The mean and the covariance without each place, from the sums over all."""

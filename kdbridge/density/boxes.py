@@ -7,6 +7,7 @@ rectangle is a product of two differences of the normal distribution function.
 import math
 
 import numpy as np
+import shapely
 
 from kdbridge import compiled
 from kdbridge.density.blocks import blocks
@@ -93,6 +94,31 @@ def near_sums(sources: Array, places: Array, shares: Array, square_shares: Array
     reach = math.inf if is_small else REACH + 1.5
     with progress("Summing kernels", len(places)) as advance:
         return compiled.near_gaussian_sums(sources, shares, square_shares, places, reach, advance)
+
+
+def normal_masses(polygons: Array, which: Array, centres: Array) -> Array:
+    """The mass of a standard normal at each centre in the polygon that `which` names for it.
+
+    Each edge makes a triangle with the centre, whose mass is its angle over 2π less two of Owen's T.
+    """
+    from scipy.special import owens_t
+
+    parts, of_part = shapely.get_parts(shapely.orient_polygons(polygons), return_index=True)
+    rings, of_ring = shapely.get_rings(parts, return_index=True)
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    real = np.flatnonzero((ring[1:] == ring[:-1]) & (corners[1:] != corners[:-1]).any(axis=1))
+    counts = np.bincount(of_part[of_ring[ring[real]]], minlength=len(polygons))
+    pair, each = np.repeat(np.arange(len(which)), counts[which]), counts[which]
+    edge = real[np.arange(len(pair)) + np.repeat(counts.cumsum()[which] - each.cumsum(), each)]
+    start, step = corners[edge] - centres[pair], corners[edge + 1] - corners[edge]
+    length = np.hypot(*step.T)
+    offset = (start[:, 0] * step[:, 1] - start[:, 1] * step[:, 0]) / length
+    first, distance = (start * step).sum(axis=1) / length, np.maximum(np.abs(offset), 1e-100)
+    low, high = (
+        np.arctan2(along, distance) / (2 * math.pi) - owens_t(distance, along / distance)
+        for along in (first, first + length)
+    )
+    return np.maximum(np.bincount(pair, np.sign(offset) * (high - low), len(which)), 0)
 
 
 def _pair_masses(matrix: Array, offsets: Array, halves: Array) -> Array:

@@ -10,21 +10,29 @@ from kdbridge.units import Array
 
 @dataclass(frozen=True)
 class Centres:
-    """`shares` add to 1. `parts` are the fractions of their events that the kernels stand for."""
+    """`shares` add to 1. `owners` are the kernels' events, and `parts` the fractions of those."""
 
     points: Array
     shares: Array
     parts: Array
+    owners: Array
 
     @classmethod
     def of(cls, catalog: Catalog, matrix: Array) -> "Centres":
         points, shares, parts = catalog.points, event_shares(catalog), np.ones(len(catalog))
+        owner = np.arange(len(catalog))
         if catalog.lines is not None:
             points, owner, parts = catalog.lines.nodes(matrix)
             shares = shares[owner] * parts
-        return cls(points[shares > 0], shares[shares > 0], parts[shares > 0])
+        return cls(points[shares > 0], shares[shares > 0], parts[shares > 0], owner[shares > 0])
 
 
 def event_shares(catalog: Catalog) -> Array:
     weights = catalog.weights_or_ones / catalog.weights_or_ones.max()
     return weights / weights.sum()
+
+
+def own_densities(catalog: Catalog, owners: Array, peaks: Array, squared: Array | float) -> Array:
+    """At each vent, the sum of the kernels of its place. `squared` is each one's offset, in deviations²."""
+    place_of = catalog._place_of
+    return np.bincount(place_of[owners], peaks * np.exp(-squared / 2), place_of.max() + 1)[place_of]

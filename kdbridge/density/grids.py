@@ -39,6 +39,15 @@ def map_grid(model: Model, region: Polygon | None, spacing: Length | None) -> Gr
     return grid_on(plane, bounds, step, snap=window is None and model.support is None)
 
 
+def why_no_default_grid(model: Model, region: Polygon | None) -> str | None:
+    """The reason, with its way out, if the grid that suits the model would be too large."""
+    try:
+        map_grid(model, region, None)
+    except InputError as error:
+        return error.template
+    return None
+
+
 def default_spacing(plane: Plane, bounds: Bounds, resolution_km: float) -> float:
     """Four nodes to the finest feature, or down to two if that saves millions of nodes."""
     width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]

@@ -12,8 +12,7 @@ import shapely
 from kdbridge import compiled
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.repeats import distinct_places
-from kdbridge.density.centres import Centres, event_shares
+from kdbridge.density.centres import Centres, event_shares, own_densities
 from kdbridge.density.gaussian import gaussian_grid
 from kdbridge.density.lattice import Lattice
 from kdbridge.density.model import Model
@@ -42,10 +41,13 @@ class KernelModel(Model):
     def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
         super().__init__(catalog)
         self.bandwidth = bandwidth
-        centres = Centres.of(catalog, bandwidth.matrix)
-        self._points, self._shares, self.event_parts = centres.points, centres.shares, centres.parts
         self.matrix, self._whitening = bandwidth.matrix, whitening(bandwidth.matrix)
-        self._scales = np.ones(len(self._points))
+        self._put_kernels_on(catalog)
+
+    def _put_kernels_on(self, catalog: Catalog) -> None:
+        centres = Centres.of(catalog, self.matrix)
+        self._points, self._shares, self.event_parts = centres.points, centres.shares, centres.parts
+        self.catalog, self._owners, self._scales = catalog, centres.owners, np.ones(len(centres.points))
 
     @staticmethod
     @abstractmethod
@@ -84,36 +86,28 @@ class KernelModel(Model):
         corrected.support = polygon
         return corrected
 
-    def without(self: Own, rows: Array) -> Own | None:
-        if (
-            self.support is not None
-            or self.catalog.lines is not None
-            or len(self._points) != len(self.catalog)
-        ):
-            return None
-        fewer = copy.copy(self)
-        fewer._points, fewer._scales = np.delete(self._points, rows, axis=0), np.delete(self._scales, rows)
-        fewer._shares = np.delete(self._shares, rows) / (1 - self._shares[rows].sum())
-        return fewer
+    def extended(self: Own, catalog: Catalog, unseen: Array) -> Own | None:
+        other = copy.copy(self)
+        other._put_kernels_on(catalog)
+        other.support = None
+        return other
 
     def log_left_out(self, rows: Array) -> Array | None:
-        """A subtraction, but for the vents whose own kernel dwarfs the rest."""
-        if (
-            self.support is not None
-            or self.catalog.lines is not None
-            or len(self._points) != len(self.catalog)
-        ):
-            return None
-        place_of = distinct_places(self._points)[1]
+        return self._log_left_out_by_subtraction(rows)
+
+    def own_density(self) -> Array:
+        """Only a line's kernels lie away from its place, and those are Gaussian."""
+        offsets = (self._points - self.catalog.points[self._owners]) @ self._whitening.T
         peaks = self.peak * self._per_area * self._shares / self._scales**2
-        own, share = (np.bincount(place_of, values)[place_of[rows]] for values in (peaks, self._shares))
-        others = self.unclipped(self._points[rows]) - own
-        logs = np.log(np.maximum(others, 1e-300) / (1 - share))
-        for index in np.flatnonzero(others < 1e-3 * own):
-            fewer = KernelModel.without(self, np.flatnonzero(place_of == place_of[rows[index]]))
-            assert fewer is not None
-            logs[index] = fewer.log_at(self._points[rows[index : index + 1]])[0]
-        return logs
+        return own_densities(self.catalog, self._owners, peaks, (offsets**2).sum(axis=1))
+
+    def without(self: Own, rows: Array) -> Own:
+        fewer, kept = copy.copy(self), ~np.isin(self._owners, rows)
+        fewer._points, fewer._scales = self._points[kept], self._scales[kept]
+        fewer._shares = self._shares[kept] / np.delete(event_shares(self.catalog), rows).sum()
+        if self.catalog.lines is not None:
+            fewer.catalog = self.catalog.subset(np.delete(np.arange(len(self.catalog)), rows))
+        return fewer
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         if self.support is None:
@@ -250,27 +244,19 @@ class Adaptive(Gaussian):
         sources, places = self._whitened(self._points), self._whitened(points)
         return log_kernel_sum(sources, self._log_peaks, places, variances=self._scales**2)
 
-    def piloted_without(self, rows: Array) -> "Adaptive":
-        """With every kernel, but with widths that these rows had no part in."""
-        other, kept = copy.copy(self), np.delete(np.arange(len(self._points)), rows)
-        pilot = gaussian_at(self._points[kept], self._shares[kept], self.matrix, self._points)
-        place_of = distinct_places(self._points[rows])[1]
-        own = np.bincount(place_of, self._shares[rows])[place_of]  # as every place has its own kernels
-        pilot[rows] += own * self._per_area / (2 * math.pi)
+    def extended(self, catalog: Catalog, unseen: Array) -> "Adaptive":
+        """With every kernel, but with widths that the unseen vents had no part in."""
+        other = super().extended(catalog, unseen)
+        assert other is not None
+        points, shares, is_new = other._points, other._shares, unseen[other._owners]
+        pilot = gaussian_at(points[~is_new], shares[~is_new], self.matrix, points)
+        # Every place has its own kernels in its pilot.
+        pilot[is_new] += other.own_density()[other._owners[is_new]]
         other._scale_by(np.log(pilot))
         return other
 
     def _scale_by(self, log_pilot: Array) -> None:
-        self._log_pilot, self._scales = log_pilot, np.exp((log_pilot.mean() - log_pilot) / 2)
-
-    def without(self, rows: Array) -> "Adaptive | None":
-        """The points also leave the pilot, or they would narrow the kernels around them."""
-        if (fewer := super().without(rows)) is not None:
-            offsets = self._whitened(fewer._points)[:, None] - self._whitened(self._points[rows])
-            theirs = np.exp(-np.minimum((offsets**2).sum(axis=2), 1400) / 2) @ self._shares[rows]
-            pilot = np.exp(np.delete(self._log_pilot, rows)) - theirs * self._per_area / (2 * math.pi)
-            fewer._scale_by(np.log(pilot))
-        return fewer
+        self._scales = np.exp((log_pilot.mean() - log_pilot) / 2)
 
     def on(self, grid: Grid) -> Array:
         return Model.on(self, grid)

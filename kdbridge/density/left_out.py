@@ -8,12 +8,11 @@ import numpy as np
 from kdbridge import compiled
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.repeats import distinct_places
 from kdbridge.density import harmonics
 from kdbridge.density.spherical import VonMisesFisher
 from kdbridge.density.sums import log_kernel_sum, seconds_a_place
 from kdbridge.density.tiles import whitening
-from kdbridge.geo.nearest import nearest_points
+from kdbridge.geo.nearest import distinct_places, nearest_points
 from kdbridge.units import Array
 
 _NEIGHBOURS = 24

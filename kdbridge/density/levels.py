@@ -22,7 +22,7 @@ class Level:
 
     @property
     def label(self) -> str:
-        return f"{self.sigma:g}σ" if self.sigma else f"{100 * self.probability:g}%"
+        return f"{self.sigma:g}σ" if self.sigma else f"{100 * self.probability:.12g}%"
 
 
 @dataclass(frozen=True)

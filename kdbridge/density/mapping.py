@@ -117,11 +117,7 @@ def check_grid(density: DensityMap, default_extent: bool = True) -> None:
             f"Use <<spacing={round_down(resolution / 2):g}>> or less."
         )
     elif mass < enough:
-        cause = (
-            "this kernel's tail is too long for any map"
-            if default_extent
-            else "enlarge <<region>>, or leave it out"
-        )
+        cause = "this kernel's tail is too long for any map" if default_extent else "give a larger <<region>>"
         warn(
             f"The grid is too small: it holds {mass:.2%} of the density, and no contour beyond that; {cause}."
         )

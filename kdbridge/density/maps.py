@@ -161,10 +161,12 @@ class DensityMap(Field):
         Returns
         -------
         Field
-            The density times each cell's true area. It adds up to `mass`.
+            The density times each cell's true area. It adds up to `mass`, but never to more than 1.
         """
         areas = self.grid.cell_area * (1 if self.cell_shares is None else self.cell_shares)
-        return self.with_values(self.values * areas / self.total, "probability", PER_CELL)
+        # The nodes of a coarse grid may overshoot, and rounding in a file must not carry the sum past 1.
+        chances = self.values * areas / (self.total * max(1.0, self.mass + 1e-7))
+        return self.with_values(chances, "probability", PER_CELL)
 
     def _contour_rows(self, levels: Sequence[Level] | None) -> list[dict[str, Any]]:
         return [vars(level) for level in reversed(self.levels() if levels is None else list(levels))]
@@ -199,7 +201,16 @@ class DensityMap(Field):
 
     def _enclosing(self, shares: list[float]) -> list[tuple[float, float] | None]:
         masses = [share * self.total * self._sum_over_mass for share in shares]
-        return enclosing(self.values, self.grid.cell_area, masses, self.cell_shares)
+        if self._open_shares is None:
+            return enclosing(self.values, self.grid.cell_area, masses, self.cell_shares)
+        # A cell at the edge of a mask counts with the area and the density of its open part.
+        is_open = np.where(self._open_shares > 1e-6, self._open_shares, 1.0)
+        areas = is_open if self.cell_shares is None else is_open * self.cell_shares
+        return enclosing(self.values / is_open, self.grid.cell_area, masses, areas)
+
+    @functools.cached_property
+    def _open_shares(self) -> Array | None:
+        return self.model.open_shares(self.grid)
 
     @functools.cached_property
     def _sum_over_mass(self) -> float:
@@ -242,15 +253,12 @@ class DensityMap(Field):
             The catalogue, model, bandwidth, cluster and grid.
         """
         return {
-            "format": FORMAT,
-            **self.catalog.summary(),
-            "model": self.model.to_dict(),
-            "bandwidth": self.bandwidth.to_dict() if self.bandwidth else None,
+            **summary_without_map(self.model),
             "cluster": vars(self.cluster(sigma)),
             "grid": {
                 **self.grid.to_dict(),
                 "mass": self.mass,
-                "values": "means of cells" if self.model.is_averaged else "at nodes",
+                "values": "means of cells" if self.model.is_averaged or self.model.maps_means else "at nodes",
                 "quantity": self.name,
                 "unit": self.unit,
                 "peak_per_km2": float(self.values.max()),
@@ -262,7 +270,7 @@ class DensityMap(Field):
         points, grid, is_averaged = self.catalog.points, self.grid, self.model.is_averaged
         values, located = np.full(len(points), np.nan), grid.located(points)
         if grid.dx <= self.model.resolution_km / (1 if is_averaged else 2) and (
-            is_averaged or len(points) > _MANY_POINTS
+            is_averaged or (len(points) > _MANY_POINTS and not self.has_steps)
         ):
             inner = np.flatnonzero(
                 ((located > (grid.x[1], grid.y[1])) & (located < (grid.x[-2], grid.y[-2]))).all(axis=1)
@@ -277,6 +285,17 @@ class DensityMap(Field):
 
     def _facts(self) -> dict[str, object]:
         return {"model": self.model.name, "points": len(self.catalog), **super()._facts()}
+
+
+def summary_without_map(model: Model, reason: str | None = None) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        **model.catalog.summary(),
+        "model": model.to_dict(),
+        "bandwidth": model.bandwidth.to_dict() if model.bandwidth else None,
+        "cluster": vars(Cluster(2.0, reason=reason)),
+        "grid": None,
+    }
 
 
 def map_on(model: Model, grid: Grid, *, intensity: bool = False) -> DensityMap:

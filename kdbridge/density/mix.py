@@ -1,5 +1,6 @@
 """Several data sets, each with its own model, mixed by given shares."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,9 +9,10 @@ import numpy as np
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import region_near
+from kdbridge.catalog.repeats import event_numbers
 from kdbridge.density.mixture import Mixture
 from kdbridge.density.model import Model
-from kdbridge.density.recipe import Recipe
+from kdbridge.density.recipe import Recipe, warn_of_few_effective
 from kdbridge.errors import InputError, named_warnings
 from kdbridge.geo.lines import Segments
 from kdbridge.units import Array
@@ -25,6 +27,10 @@ class Source:
     share: float
     share_sd: float = 0.0
     is_scored: bool = True
+
+    @property
+    def uses_places(self) -> bool:
+        return self.recipe.model != "uniform"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,9 +52,47 @@ class Mix(Catalog):
         """Of each event's source."""
         return np.repeat(list(self.sources), [len(own.catalog) for own in self.sources.values()])
 
+    @functools.cached_property
+    def rows_of(self) -> dict[str, Array]:
+        ends = np.cumsum([len(own.catalog) for own in self.sources.values()])
+        return dict(zip(self.sources, np.split(np.arange(len(self)), ends[:-1])))
+
     @property
-    def scored(self) -> Array:
-        return np.isin(self.names, [name for name, own in self.sources.items() if own.is_scored])
+    def witnesses(self) -> list[str]:
+        """The sources that are evidence about places. If no model uses any, all are checked against them."""
+        return [name for name, own in self.sources.items() if own.uses_places] or list(self.sources)
+
+    @functools.cached_property
+    def event_of(self) -> Array:
+        """Each row's event, which is the same for a vent in several sources; -1 where it is no evidence."""
+        events, names = np.full(len(self), -1), self.witnesses
+        for name, numbers in zip(names, event_numbers([self.sources[name].catalog for name in names])):
+            events[self.rows_of[name]] = numbers
+        return events
+
+    @functools.cached_property
+    def _place_of(self) -> Array:
+        """A shared vent is at one place, however its sources round it. Other rows each have their own."""
+        places = np.append(self.distinct_events()._place_of, -1)[self.event_of]
+        places[places < 0] = places.max() + 1 + np.arange((places < 0).sum())
+        return places
+
+    @functools.cached_property
+    def first_rows(self) -> Array:
+        """The first row of each event."""
+        numbers, rows = np.unique(self.event_of, return_index=True)
+        return rows[numbers >= 0]
+
+    def distinct_events(self) -> Catalog:
+        """Each event once, in the order of their numbers."""
+        events = Catalog(self.points, self.plane, lines=self.lines).subset(self.first_rows)
+        has_lines = events.lines is not None and events.lines.lengths.any()
+        return events if has_lines else replace(events, lines=None)
+
+    @property
+    def scored_events(self) -> Array:
+        names = [name for name in self.witnesses if self.sources[name].is_scored]
+        return np.unique(self.event_of[np.isin(self.names, names)])
 
     @property
     def dated(self) -> dict[str, Catalog]:
@@ -86,6 +130,13 @@ class MixRecipe(Recipe):
 
     def fit(self, catalog: Points) -> Model:
         assert isinstance(catalog, Mix)
+        model = self._fit(catalog)
+        if len(catalog.sources) > 1:
+            warn_of_few_effective(model, "The shares")
+        return model
+
+    def _fit(self, catalog: Catalog, trained: Model | None = None, unseen: Array | None = None) -> Model:
+        assert isinstance(catalog, Mix)
         sources = {name: own for name, own in catalog.sources.items() if self.only in (None, name)}
         if not sources:
             raise InputError(f"Source {self.only!r} has no other event to be fitted to.")
@@ -96,8 +147,13 @@ class MixRecipe(Recipe):
                 recipe = replace(recipe, region=self.region, _whole=None)
             try:
                 with named_warnings(name):
-                    parts[name] = recipe.fit(source.catalog)
+                    if isinstance(trained, Mixture) and unseen is not None:
+                        own = unseen[catalog.rows_of[name]]
+                        parts[name] = recipe._fit(source.catalog, trained.parts.get(name), own)
+                    else:
+                        parts[name] = recipe.fit(source.catalog)
             except InputError as error:
                 raise InputError(f"Source {name!r}: {error.template}") from None
         shares = {name: 1.0 if self.only else own.share for name, own in sources.items()}
-        return Mixture(catalog, parts, shares, {name: own.share_sd for name, own in sources.items()})
+        errors = {name: own.share_sd for name, own in sources.items()}
+        return Mixture(catalog, parts, catalog.rows_of, shares, errors)

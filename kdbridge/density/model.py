@@ -9,13 +9,14 @@ import numpy as np
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.repeats import distinct_places
+from kdbridge.density.centres import event_shares
 from kdbridge.density.squares import square_masses
 from kdbridge.display import Shown
 from kdbridge.errors import InputError
 from kdbridge.geo.cells import Cells
 from kdbridge.geo.globe import Globe
 from kdbridge.geo.grid import Bounds, Grid, bounds_of
+from kdbridge.geo.nearest import distinct_places
 from kdbridge.geo.polygons import Polygon, covers, quadrature
 from kdbridge.geo.sphere import narrowest_span
 from kdbridge.progress import progress
@@ -34,6 +35,7 @@ class Model(Shown, ABC):
     support: Polygon | None = None
     is_averaged: bool = False  # whether its maps hold means of cells, since no grid resolves it
     has_steps: bool = False  # from a mask or from classes
+    maps_means: bool = False  # whether its maps hold means of cells because of those steps
     rate_per_myr: float | None = None  # for the models that imply one
 
     def __init__(self, catalog: Catalog) -> None:
@@ -124,6 +126,32 @@ class Model(Shown, ABC):
 
     def without(self, rows: Array) -> "Model | None":
         """A quick copy less some points, with its tuning and normalisation kept, if there is one."""
+        return None
+
+    def extended(self, catalog: Catalog, unseen: Array) -> "Model | None":
+        """Keep the tuning, on a catalogue that also has the `unseen` rows. None if nothing is tuned."""
+        return None
+
+    def own_density(self) -> Array:
+        """At each vent, the part of the density that comes from the vents at its own place."""
+        raise NotImplementedError
+
+    def _log_left_out_by_subtraction(self, rows: Array) -> Array | None:
+        """Subtract each vent's own kernel, and recompute where that loses precision."""
+        place_of, own = self.catalog._place_of, self.own_density()[rows]
+        share = np.bincount(place_of, event_shares(self.catalog))[place_of[rows]]
+        if share.max() > 1 - 1e-12:
+            return None
+        others = self.unclipped(self.catalog.points[rows]) - own
+        logs = np.log(np.maximum(others, 1e-300) / (1 - share))
+        for index in np.flatnonzero(others <= 1e-3 * own):
+            fewer = self.without(np.flatnonzero(place_of == place_of[rows[index]]))
+            assert fewer is not None
+            logs[index] = fewer.log_at(self.catalog.points[rows[index : index + 1]])[0]
+        return logs
+
+    def open_shares(self, grid: Grid) -> Array | None:
+        """The share of each cell that no mask rules out; None if there is no mask."""
         return None
 
     def log_left_out(self, rows: Array) -> Array | None:

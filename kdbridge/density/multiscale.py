@@ -9,7 +9,7 @@ import numpy as np
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.repeats import distinct_places, warn_of_near_repeats
+from kdbridge.catalog.repeats import warn_of_near_repeats
 from kdbridge.density import stacking
 from kdbridge.density.boxes import cell_masses, site_sums
 from kdbridge.density.gaussian import gaussian_grid
@@ -20,6 +20,7 @@ from kdbridge.density.sampling import from_parts
 from kdbridge.errors import InputError
 from kdbridge.geo.cells import Cells
 from kdbridge.geo.grid import Bounds, Grid
+from kdbridge.geo.nearest import distinct_places
 from kdbridge.geo.polygons import Polygon
 from kdbridge.parallel import in_threads_if, stop_if_abandoned
 from kdbridge.progress import progress
@@ -91,8 +92,20 @@ class Multiscale(Model):
 
     def log_left_out(self, rows: Array) -> Array | None:
         if any(own is not None for own in (self.support, self.catalog.weights, self.catalog.lines)):
-            return None
+            return self._log_left_out_by_subtraction(rows)
         return np.logaddexp.reduce(self._parts_left_out(rows) + np.log(self.weights), axis=1)
+
+    def own_density(self) -> Array:
+        return self.weights @ [part.own_density() for part in self.parts]
+
+    def without(self, rows: Array) -> "Multiscale":
+        fewer = copy.copy(self)
+        fewer.parts = [part.without(rows) for part in self.parts]
+        return fewer
+
+    def extended(self, catalog: Catalog, unseen: Array) -> "Multiscale":
+        assert self.bandwidth is not None
+        return type(self)(catalog, self.bandwidth, self.weights)
 
     def edge_corrected(self, polygon: Polygon) -> "Multiscale":
         corrected = copy.copy(self)

@@ -10,16 +10,16 @@ import numpy as np
 
 from kdbridge import compiled
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.repeats import distinct_places
 from kdbridge.density.blocks import blocks
 from kdbridge.density.model import Model
 from kdbridge.density.sampling import under_ceiling
 from kdbridge.errors import InputError, warn
-from kdbridge.geo.nearest import nearest_points
+from kdbridge.geo.nearest import distinct_places, nearest_points
 from kdbridge.geo.polygons import Polygon
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
+_CROWDED_KM = 0.01
 _SMALLEST_AREA_KM2 = 1.0  # the paper's floor, which keeps the rate finite at a vent
 
 
@@ -75,6 +75,39 @@ class NearestKernel(NeighbourModel):
 
     def __init__(self, catalog: Catalog, neighbors: int, region: Polygon) -> None:
         super().__init__(catalog, neighbors, 2, region)
+        if len(self._kept) < len(catalog):
+            warn(
+                f"{catalog.place(np.delete(np.arange(len(catalog)), self._kept))}: {neighbors} vents or more "
+                "are at one place, which would leave the model at 0 there. They keep their weight, but count "
+                "as one neighbour fewer than that. If they are one vent, give <<merge_within=1m>>."
+            )
+        if (is_crowded := self._reach_km(self._points) < _CROWDED_KM).any():
+            warn(
+                f"{catalog.place(self._kept[is_crowded])}: {neighbors} vents or more lie within "
+                f"{1000 * _CROWDED_KM:g} m, so the model has a spike there and next to nothing around it. If "
+                f"they are one vent, give <<merge_within={1000 * _CROWDED_KM:g}m>>; or use more "
+                "<<neighbors>>."
+            )
+
+    def _use(self, catalog: Catalog) -> None:
+        """With m vents at one place, h would end there and every kernel would be 0.
+
+        Such a place keeps its whole share, but counts as m - 1 neighbours.
+        """
+        super()._use(catalog)
+        place_of = catalog._place_of
+        self._kept, self._points, counts = np.arange(len(catalog)), catalog.points, np.bincount(place_of)
+        if counts.max() < self.neighbors:
+            return
+        if len(counts) == 1:
+            raise InputError(
+                "All the vents are at one place, so none has a neighbour. Use <<model=gaussian>> with <<sd>>."
+            )
+        order = np.argsort(place_of, kind="stable")
+        repeat = np.arange(len(order)) - np.searchsorted(place_of[order], place_of[order])
+        self._kept = order[repeat < self.neighbors - 1]
+        each = np.bincount(place_of, self._shares) / np.minimum(counts, self.neighbors - 1)
+        self._points, self._shares = catalog.points[self._kept], each[place_of[self._kept]]
 
     def unclipped(self, points: Array) -> Array:
         return self._beyond(points, 0)
@@ -82,7 +115,9 @@ class NearestKernel(NeighbourModel):
     def log_left_out(self, rows: Array) -> Array | None:
         _, place_of, counts = distinct_places(self.catalog.points)
         repeats, values = counts[place_of[rows]], np.empty(len(rows))
-        if self.catalog.weights is not None or repeats.max() + self.neighbors > len(self.catalog):
+        if self.catalog.weights is not None or len(self._points) < len(self.catalog):
+            return super().log_left_out(rows)
+        if repeats.max() + self.neighbors > len(self.catalog):
             return None
         for count in np.unique(repeats).tolist():
             own = self._beyond(self.catalog.points[rows[repeats == count]], count)
@@ -99,7 +134,7 @@ class NearestKernel(NeighbourModel):
     def _sums(self, points: Array, m: int) -> tuple[Array, Array]:
         """The squared distance h² to the m-th nearest vent, and Σ share × max(h² - d², 0)."""
         with progress("Summing kernels", len(points)) as advance:
-            return compiled.nearest_kernel_sums(self.catalog.points, self._shares, points, m, advance)
+            return compiled.nearest_kernel_sums(self._points, self._shares, points, m, advance)
 
     def _reach_km(self, points: Array) -> Array:
         return np.sqrt(self._sums(points, self.neighbors)[0])

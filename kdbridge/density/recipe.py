@@ -16,6 +16,7 @@ from kdbridge.catalog.rasters import Raster
 from kdbridge.catalog.regions import Region, region_near
 from kdbridge.density.baselines import Normal, Uniform
 from kdbridge.density.cauchy import Cauchy
+from kdbridge.density.centres import event_shares
 from kdbridge.density.kernels import Adaptive, Epanechnikov, Gaussian, KernelModel
 from kdbridge.density.likelihood import likeliest_bandwidth
 from kdbridge.density.mixture import Mixture
@@ -24,9 +25,9 @@ from kdbridge.density.multiscale import Multiscale
 from kdbridge.density.neighbours import NearestKernel, SpaceTime
 from kdbridge.density.spherical import VonMisesFisher
 from kdbridge.density.spherical_multiscale import SphericalMultiscale
-from kdbridge.density.weighting import Reweighted
+from kdbridge.density.weighting import Reweighted, before_weighting
 from kdbridge.display import Shown
-from kdbridge.errors import InputError, listing, named_warnings, require_choice, warn_no_effect
+from kdbridge.errors import InputError, listing, named_warnings, require_choice, warn, warn_no_effect
 from kdbridge.files import PathLike
 from kdbridge.geo.grid import bounds_of
 from kdbridge.geo.plane import turning
@@ -39,6 +40,7 @@ WITH_BANDWIDTH: dict[str, Callable[[Catalog, Bandwidth], KernelModel | Multiscal
 ON_SPHERE: dict[str, Callable[[Catalog, Bandwidth], Model]] = {
     model.name: model for model in (VonMisesFisher, SphericalMultiscale)
 }
+_FEW_EFFECTIVE = 10
 WITH_NEIGHBOURS = (NearestKernel.name, SpaceTime.name)
 MODELS = (
     "gaussian",
@@ -139,6 +141,11 @@ class Recipe(Shown):
         """Whether the model takes a bandwidth matrix."""
         return self.model in WITH_BANDWIDTH
 
+    @property
+    def selects_bandwidth(self) -> bool:
+        """Whether each fit selects a bandwidth from its own points."""
+        return self.radius == "samse" or (self.has_bandwidth and self.bandwidth is None)
+
     def resolved(self, catalog: Catalog) -> "Recipe":
         """The same, with its files read and its regions on the catalogue's plane.
 
@@ -159,7 +166,7 @@ class Recipe(Shown):
             region = surroundings(catalog)
         whole = self._whole if region is self.region else None
         if whole is None and region is not None and self.model in (*WITH_NEIGHBOURS, "uniform"):
-            whole = region if covers(region, catalog.points).all() else region.union(surroundings(catalog))
+            whole = _with_every_vent(region, catalog)
         study, raster = self.edge_correction, self.weight_raster
         if raster is not None and not isinstance(raster, Raster):
             raster = Raster.from_file(raster).as_weights(self.raster_sampling)
@@ -220,6 +227,13 @@ class Recipe(Shown):
         """
         catalog = self._grouped(as_catalog(catalog))
         self._doubt_settings(catalog)
+        model = self._fit(catalog)
+        if catalog.weights is not None or self.group_weights:
+            warn_of_few_effective(model, "The weights")
+        return model
+
+    def _fit(self, catalog: Catalog, trained: Model | None = None, unseen: Array | None = None) -> Model:
+        """With `trained`, a fit without the rows marked `unseen`, whatever that tuned is kept."""
         recipe = self.resolved(catalog)
         if (
             recipe.edge_correction is not None
@@ -229,10 +243,11 @@ class Recipe(Shown):
                 f"{catalog.place(~inside)}: outside the <<edge_correction>> polygon, which should be the "
                 "area that was surveyed. Enlarge it, or leave those vents out with <<bbox>> or <<where>>."
             )
-        model = recipe._single(catalog) if recipe.group is None else recipe._mixture(catalog)
+        fit = recipe._single if recipe.group is None else recipe._mixture
+        model = fit(catalog, trained and before_weighting(trained), unseen)
         if not isinstance(recipe.weight_raster, Raster):
             return model
-        return Reweighted(model, recipe.weight_raster, recipe.nodata, recipe.region)
+        return Reweighted(model, recipe.weight_raster, recipe.nodata, recipe.region, recipe._whole)
 
     def bandwidth_for(self, catalog: Catalog) -> Bandwidth:
         """The bandwidth that was given, or the one that the selection gives.
@@ -253,7 +268,12 @@ class Recipe(Shown):
             return likeliest_bandwidth(catalog)
         return select_bandwidth(catalog, **self.selection)
 
-    def _single(self, catalog: Catalog) -> Model:
+    def _single(self, catalog: Catalog, trained: Model | None, unseen: Array | None) -> Model:
+        kept = None if trained is None or unseen is None else trained.extended(catalog, unseen)
+        model: Any = kept or self._afresh(catalog)
+        return model if self.edge_correction is None else model.edge_corrected(self.edge_correction)
+
+    def _afresh(self, catalog: Catalog) -> Model:
         if self.model == "uniform":
             return Uniform(catalog, self.region, self._whole)
         if self.neighbors is not None and self.model == "space-time":
@@ -262,19 +282,20 @@ class Recipe(Shown):
             return NearestKernel(catalog, self.neighbors, self._whole)
         if catalog.plane.geometry == "sphere":
             return ON_SPHERE[self.model](catalog, self.bandwidth_for(catalog))
-        kernels: KernelModel | Multiscale
         if self.model == "normal":
-            kernels = Normal(catalog)
-        elif self.radius == "samse":
-            kernels = Epanechnikov(catalog, radius_like(select_bandwidth(catalog, **self.selection)))
-        elif self.radius is not None:
-            kernels = Epanechnikov(catalog, length_km(self.radius, "<<radius>>"))
-        else:
-            kernels = WITH_BANDWIDTH[self.model](catalog, self.bandwidth_for(catalog))
-        return kernels if self.edge_correction is None else kernels.edge_corrected(self.edge_correction)
+            return Normal(catalog)
+        if self.radius == "samse":
+            return Epanechnikov(catalog, radius_like(select_bandwidth(catalog, **self.selection)))
+        if self.radius is not None:
+            return Epanechnikov(catalog, length_km(self.radius, "<<radius>>"))
+        return WITH_BANDWIDTH[self.model](catalog, self.bandwidth_for(catalog))
 
-    def _mixture(self, catalog: Catalog) -> Mixture:
+    def _mixture(self, catalog: Catalog, trained: Model | None, unseen: Array | None) -> Mixture:
+        assert self.group is not None
         groups, parts = split_groups(catalog, column=self.group), {}
+        labels = catalog.labels(self.group)
+        rows = {name: np.flatnonzero(labels == name) for name in groups}
+        tuned = trained.parts if isinstance(trained, Mixture) else {}
         if self.group_weights and set(self.group_weights) != set(groups):
             raise InputError(
                 f"The groups are {listing(list(groups))}, but values were given for "
@@ -284,7 +305,8 @@ class Recipe(Shown):
         for name, members in groups.items():
             try:
                 with named_warnings(name):
-                    parts[name] = self._single(members)
+                    own_unseen = None if unseen is None else unseen[rows[name]]
+                    parts[name] = self._single(members, tuned.get(name), own_unseen)
             except InputError as error:
                 raise InputError(f"Group {name!r}: {error.template}") from None
         own = {
@@ -297,8 +319,9 @@ class Recipe(Shown):
             name: positive(amount, f"The value for group {name!r}", allow_zero=True)
             for name, amount in (self.group_weights or own).items()
         }
-        mixture = Mixture(catalog, parts, amounts)
-        mixture.rate_per_myr = sum(part.rate_per_myr or 0.0 for part in parts.values()) or None
+        rate = sum(part.rate_per_myr or 0.0 for part in parts.values()) or None
+        mixture = Mixture(catalog, parts, rows, amounts, is_by_count=not (self.group_weights or rate))
+        mixture.rate_per_myr = rate
         return mixture
 
     def _facts(self) -> dict[str, object]:
@@ -306,9 +329,39 @@ class Recipe(Shown):
         return given | {"selection": self.selection or None, "nodata": self.weight_raster and self.nodata}
 
 
+def leaves(model: Model) -> list[tuple[float, Model]]:
+    """The models that are mixed in it, with their shares."""
+    if not isinstance(mixture := before_weighting(model), Mixture):
+        return [(1.0, model)]
+    parts = mixture.parts.items()
+    return [(mixture.shares[name] * share, own) for name, part in parts for share, own in leaves(part)]
+
+
+def warn_of_few_effective(model: Model, cause: str) -> None:
+    """The effective count is 1 / Σ share², after Kish."""
+    parts = [(share, part) for share, part in leaves(model) if share and part.name != "uniform"]
+    if not parts:
+        return
+    shares = np.concatenate([share * event_shares(part.catalog) for share, part in parts])
+    if (effective := shares.sum() ** 2 / (shares @ shares)) < min(_FEW_EFFECTIVE, 0.6 * len(shares)):
+        warn(
+            f"{cause} are so uneven that the {len(shares):,} vents count for only {effective:.1f}. The map "
+            "rests on those few, and a 90% interval then holds the truth only about 70% of the time. Compare "
+            "with a run that weights them evenly."
+        )
+
+
 def radius_like(bandwidth: Bandwidth) -> float:
     """In km, for an Epanechnikov kernel with this one's major deviation."""
     return math.sqrt(6) * bandwidth.major_sd_km
+
+
+def _with_every_vent(region: Polygon, catalog: Catalog) -> Polygon:
+    if covers(region, catalog.points).all():
+        return region
+    if catalog.plane.whole is None and not np.ptp(catalog.points, axis=0).any():
+        return region.union(shapely.Point(catalog.points[0])).envelope
+    return region.union(surroundings(catalog))
 
 
 def surroundings(catalog: Catalog) -> Polygon:

@@ -10,12 +10,11 @@ import numpy as np
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.repeats import distinct_places
 from kdbridge.density import harmonics
 from kdbridge.density.blocks import blocks
 from kdbridge.density.boxes import by_size
 from kdbridge.density.caps import CapProfile
-from kdbridge.density.centres import Centres, event_shares
+from kdbridge.density.centres import Centres, event_shares, own_densities
 from kdbridge.density.model import Model
 from kdbridge.density.sums import TOLERANCE, UNDERFLOW, log_kernel_sum, seconds_a_place
 from kdbridge.errors import InputError
@@ -54,6 +53,7 @@ class VonMisesFisher(Model):
         self.sd_km, self.matrix = bandwidth.major_sd_km, bandwidth.matrix
         centres = Centres.of(catalog, bandwidth.matrix)
         self._points, self._shares, self.event_parts = centres.points, centres.shares, centres.parts
+        self._owners = centres.owners
 
     @property
     def kernels(self) -> tuple[Array, Array]:
@@ -98,12 +98,18 @@ class VonMisesFisher(Model):
         )
         return other
 
-    def without(self, rows: Array) -> "VonMisesFisher | None":
-        if self.catalog.lines is not None or len(self._points) != len(self.catalog):
-            return None
-        fewer = copy.copy(self)
-        fewer._points, fewer.centres = (np.delete(own, rows, axis=0) for own in (self._points, self.centres))
-        fewer._shares = np.delete(self._shares, rows) / (1 - self._shares[rows].sum())
+    def extended(self, catalog: Catalog, unseen: Array) -> "VonMisesFisher":
+        assert self.bandwidth is not None
+        return VonMisesFisher(catalog, self.bandwidth)
+
+    def own_density(self) -> Array:
+        squared = ((self.centres - self.whitened(self.catalog.points)[self._owners]) ** 2).sum(axis=1)
+        return own_densities(self.catalog, self._owners, self._shares / self.kernel_area, squared)
+
+    def without(self, rows: Array) -> "VonMisesFisher":
+        fewer, kept = copy.copy(self), ~np.isin(self._owners, rows)
+        fewer._points, fewer.centres = self._points[kept], self.centres[kept]
+        fewer._shares = self._shares[kept] / self._shares[kept].sum()
         return fewer
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
@@ -132,17 +138,7 @@ class VonMisesFisher(Model):
         return self._mapped(grid, lambda places: np.exp(self._log_sum(places, _GRID_TOLERANCE, reach)), 0.0)
 
     def log_left_out(self, rows: Array) -> Array | None:
-        if self.catalog.weights is not None or self.catalog.lines is not None:
-            return None
-        place_of = distinct_places(self._points)[1]
-        share = np.bincount(place_of, self._shares)[place_of[rows]]
-        others = self.unclipped(self._points[rows]) - share / self.kernel_area
-        logs, is_alone = (
-            np.log(np.maximum(others, 1e-300) / (1 - share)),
-            others < 1e-3 * share / self.kernel_area,
-        )
-        logs[is_alone] = super().log_left_out(rows[is_alone])
-        return logs
+        return self._log_left_out_by_subtraction(rows)
 
     def masses_around(self, centres: Array, areas: Array) -> Array:
         """A tiny site only widens the kernel, so sites of about one size are worked out together."""

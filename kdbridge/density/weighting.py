@@ -1,22 +1,34 @@
 """A model weighted by a raster."""
 
 import math
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+import shapely.affinity
 
 from kdbridge.catalog.rasters import Raster
 from kdbridge.density.model import Model
 from kdbridge.density.sampling import until_enough
 from kdbridge.errors import InputError, require_choice, warn
-from kdbridge.geo.cells import Cells
+from kdbridge.geo.cells import Cells, Spans
 from kdbridge.geo.grid import Bounds, Grid
 from kdbridge.geo.polygons import Polygon, coverage
-from kdbridge.units import Array
+from kdbridge.units import Array, percent
 
 NODATA_RULES = ("error", "zero", "mean")
 _ACROSS_THE_FIELD, _ACROSS_A_SITE, _MOST_ACROSS = 400, 60, 2000  # cells
+_LONG_TAIL, _TAIL_WIDTHS = 0.005, 5  # a model with more than this beyond its bounds is followed so far
+
+
+class _Sums(NamedTuple):
+    """Over some ground: the density's mean weight and its share with data, the plain mean and the least."""
+
+    weighted: float
+    covered: float
+    area_mean: float
+    lowest: float
 
 
 class Reweighted(Model):
@@ -28,37 +40,66 @@ class Reweighted(Model):
 
     name = "raster-weighted"
 
-    def __init__(self, base: Model, raster: Raster, nodata: str, region: Polygon | None) -> None:
+    def __init__(
+        self, base: Model, raster: Raster, nodata: str, region: Polygon | None, whole: Polygon | None
+    ) -> None:
+        """`whole` is the ground that the rate belongs to, where the base model's support is only a part."""
         require_choice("<<nodata>>", nodata, NODATA_RULES)
         super().__init__(base.catalog)
         raster = raster.around(base.bounds, base.catalog.plane)
-        self.base, self.bandwidth, self.rate_per_myr = base, base.bandwidth, base.rate_per_myr
+        self.base, self.bandwidth = base, base.bandwidth
         self.support, self.is_averaged, self.has_steps = base.support, base.is_averaged, raster.has_steps
         self.is_smooth = base.is_smooth and not self.has_steps
         self._raster, self._nodata = raster, nodata
-        whole = base.support or shapely.box(*base.bounds)
-        self._missing = self._share_without_data(whole if region is None else region)
+        field = base.support or shapely.box(*base.bounds)
+        self._missing = self._share_without_data(field if region is None else region)
 
-        cells = Cells.dividing(base.bounds, self._step(whole, _ACROSS_THE_FIELD))
-        inside = np.ones(cells.shape) if base.support is None else cells.coverage(base.support)
-        masses = base.masses_in(cells) * inside
-        weights, known = raster.cell_means(cells, self.catalog.plane)
-        self._require_not_negative(weights[inside > 0])
-        weighted, covered = float((masses * weights).sum()), float((masses * known).sum())
-        if not weighted > 0:
+        inner, pieces = self._summed(field), []
+        self._require_not_negative(np.array([inner.lowest]))
+        if not inner.weighted > 0:
             raise InputError(f"{raster.name} is 0 wherever the density is not. Check the raster.")
-        uncovered = max(0.0, 1 - covered / masses.sum())
-        self._fill = {
-            "zero": 0.0,
-            "mean": float((weights * inside).sum() / (known * inside).sum()),
-            "error": weighted / covered,
-        }[nodata]
-        if nodata == "error" and uncovered > 0.005:
+        if beyond := self._beyond(field, whole):
+            pieces = [(beyond[0], self._summed(beyond[1]))]
+        pieces.insert(0, (1 - sum(share for share, _ in pieces), inner))
+        weighted, covered = np.sum([(share * own.weighted, share * own.covered) for share, own in pieces], 0)
+        self._fill = {"zero": 0.0, "mean": inner.area_mean, "error": weighted / covered}[nodata]
+        if nodata == "error" and 1 - covered > 0.005:
             warn(
-                f"{uncovered:.0%} of the density lies beyond {raster.name}. It was left as it is, and the "
-                "raster only moves the rest. If no vents can open there, give <<nodata=zero>>."
+                f"{percent(1 - covered)} of the density lies beyond {raster.name}. It was left as it is, and "
+                "the raster only moves the rest. If no vents can open there, give <<nodata=zero>>."
             )
-        self._mean_weight = weighted / masses.sum() + uncovered * self._fill
+        overall, within = (
+            float(total + max(0.0, 1 - known) * self._fill)
+            for total, known in ((weighted, covered), (inner.weighted, inner.covered))
+        )
+        # A model with a support integrates to 1 over it, so there the raster moves its share of the rate.
+        self._mean_weight = overall if base.support is None else within
+        self._gain = self._mean_weight / overall
+        self.rate_per_myr = base.rate_per_myr and base.rate_per_myr * self._gain
+        self._has_holes = self._fill == 0 and covered < 1 - 1e-6
+        self.has_steps = self.maps_means = self.has_steps or self._has_holes
+
+    def _beyond(self, field: Polygon, whole: Polygon | None) -> tuple[float, Polygon] | None:
+        """The share of the field's density that lies outside the model's bounds or region, and where."""
+        if self.base.support is not None:
+            share = 1 - self.base.field_share
+            return (share, whole.difference(field)) if whole is not None and share > 1e-9 else None
+        share = 0.0 if self.base.is_averaged else 1 - self.base.mass(field)
+        far = shapely.affinity.scale(field, _TAIL_WIDTHS, _TAIL_WIDTHS)
+        return (share, far.difference(field)) if share > _LONG_TAIL else None
+
+    def _summed(self, polygon: Polygon) -> _Sums:
+        cells = Cells.dividing(polygon.bounds, self._step(polygon, _ACROSS_THE_FIELD))
+        inside = cells.coverage(polygon)
+        masses = self.base.masses_in(cells) * inside
+        masses /= masses.sum()
+        weights, known = self._raster.cell_means(cells, self.catalog.plane)
+        return _Sums(
+            float((masses * np.maximum(weights, 0)).sum()),
+            float((masses * known).sum()),
+            float((weights * inside).sum() / max((known * inside).sum(), 1e-300)),
+            float(weights[inside > 0].min()),
+        )
 
     def _step(self, polygon: Polygon, across: int) -> float:
         size = math.sqrt(polygon.envelope.area)
@@ -76,7 +117,7 @@ class Reweighted(Model):
         missing = float(gaps.sum() / share.sum())
         if gaps.any() and self._nodata == "error":
             raise InputError(
-                f"{name} has no data in {100 * missing:.2g}% of the region. Say what holds there: "
+                f"{name} has no data in {percent(missing)} of the region. Say what holds there: "
                 "<<nodata=zero>> (no vents) or <<nodata=mean>> (the average weight), or give a smaller "
                 "<<region>>."
             )
@@ -99,7 +140,7 @@ class Reweighted(Model):
 
     @property
     def field_share(self) -> float:
-        return self.base.field_share
+        return min(1.0, self.base.field_share * self._gain)
 
     def unclipped(self, points: Array) -> Array:
         return self.base.unclipped(points) * self._factor(points)
@@ -113,7 +154,30 @@ class Reweighted(Model):
     def mapped(self, grid: Grid) -> Array:
         if self.is_averaged:
             return self.base.mapped(grid) * self._cell_factors(Cells.around(grid))
-        return self.on(grid)
+        if not self.maps_means:
+            return self.on(grid)
+        # A step may cut a cell, so a cell that is wide beside the kernel is summed in parts.
+        parts, values = min(4, math.ceil(6 * grid.dx / self.resolution_km)), np.empty(grid.shape)
+        for rows, band in Cells.around(grid).bands(2_000_000 // parts**2):
+            masses = self.masses_in(Cells(_cut(band.x, parts), _cut(band.y, parts)))
+            values[rows] = masses.reshape(-1, parts, len(grid.x), parts).sum(axis=(1, 3)) / grid.cell_area
+        return values
+
+    def open_shares(self, grid: Grid) -> Array | None:
+        if not (self._raster.masks or self._has_holes):
+            return None
+        values = self._raster.values
+        mask = replace(self._raster, cells=np.sign(values), sampling="nearest", file=None)
+        shares = np.empty(grid.shape)
+        for rows, band in Cells.around(grid).bands():
+            is_open, known = mask.cell_means(band, self.catalog.plane)
+            shares[rows] = is_open + (1 - known) * (self._fill > 0)
+        return shares
+
+    def log_left_out(self, rows: Array) -> Array | None:
+        logs = self.base.log_left_out(rows)
+        with np.errstate(divide="ignore"):
+            return None if logs is None else logs + np.log(self._factor(self.catalog.points[rows]))
 
     def masses_in(self, cells: Cells, order: int = 1) -> Array:
         return self.base.masses_in(cells, order) * self._cell_factors(cells)
@@ -159,6 +223,10 @@ class Reweighted(Model):
             "sampling": self._raster.sampling,
         }
         return {**self.base.to_dict(), "weighting": weighting}
+
+
+def _cut(spans: Spans, parts: int) -> Spans:
+    return Spans(spans.at(np.arange(parts) / parts), spans.at(np.arange(1, parts + 1) / parts))
 
 
 def before_weighting(model: Model) -> Model:

@@ -165,7 +165,7 @@ def transformer(source: CRS, target: CRS, always_xy: bool = True) -> Transformer
         names = " and ".join(f"{crs.name} ({crs.to_string()[:40]})" for crs in (source, target))
         raise InputError(
             f"PROJ has no way between {names}. Convert the places to longitude and latitude with other "
-            "software, or leave out <<crs>> to work on a local plane."
+            "software, or work on a local plane: a table of x and y, with <<units>> and no CRS."
         ) from None
 
 

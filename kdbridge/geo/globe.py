@@ -64,7 +64,8 @@ class Globe(Plane):
     def require_flat(self, what: str) -> None:
         raise InputError(
             f"{what} needs a plane, and these points are on the sphere. Select a field that fits on one, "
-            "with <<bbox=WEST,EAST,SOUTH,NORTH>> or <<where>>, and leave out <<sphere=True>>."
+            "with <<bbox=WEST,EAST,SOUTH,NORTH>> or <<where>>; it goes on a plane unless the sphere is "
+            "asked for."
         )
 
     def from_lonlat(self, lonlat: Array) -> Array:

@@ -11,11 +11,12 @@ import numpy as np
 import shapely
 
 from kdbridge.density.blocks import blocks
-from kdbridge.density.boxes import REACH, as_circles, between, by_size, near_sums, site_sums
+from kdbridge.density.boxes import REACH, as_circles, between, by_size, near_sums, normal_masses, site_sums
 from kdbridge.density.caps import CapProfile
 from kdbridge.density.kernels import Gaussian
 from kdbridge.density.model import Model
 from kdbridge.density.spherical import VonMisesFisher
+from kdbridge.density.tiles import whitening
 from kdbridge.geo.globe_grids import GlobeGrid
 from kdbridge.geo.grid import Grid
 from kdbridge.geo.polygons import Polygon
@@ -36,6 +37,13 @@ class Counts:
 @functools.singledispatch
 def in_polygon(kernels: Model, polygon: Polygon) -> Counts:
     raise TypeError(f"{kernels.name} kernels cannot count")
+
+
+@functools.singledispatch
+def in_polygons(kernels: Model, polygons: Array) -> Counts:
+    """In each of many small polygons."""
+    each = [in_polygon(kernels, polygon) for polygon in polygons]
+    return Counts(*np.reshape([(own.total[0], own.squares[0], own.most) for own in each], (-1, 3)).T)
 
 
 @functools.singledispatch
@@ -91,6 +99,31 @@ def _on_plane(kernels: Gaussian, polygon: Polygon) -> Counts:
     return Counts(
         np.array([counted.sum()]), np.array([counted @ (counted / kernels.event_parts[near])]), most
     )
+
+
+@in_polygons.register
+def _in_polygons_on_plane(kernels: Gaussian, polygons: Array) -> Counts:
+    points, shares = kernels.kernels
+    total, squares, most = np.zeros((3, len(polygons)))
+    whiten, vents = whitening(kernels.matrix), shapely.STRtree(shapely.points(points))
+    step = max(1, _CHUNK // (len(points) * int(shapely.get_num_coordinates(polygons).max(initial=1))))
+    for rows in (slice(start, start + step) for start in range(0, len(polygons), step)):
+        own, bounds = polygons[rows], shapely.bounds(polygons[rows])
+        site, vent = vents.query(
+            shapely.box(*(bounds[:, :2] - _reach(kernels)).T, *(bounds[:, 2:] + _reach(kernels)).T)
+        )
+        parts, of_part = shapely.get_parts(own, return_index=True)
+        middles, middle_of = shapely.get_coordinates(
+            np.concatenate([shapely.centroid(own), shapely.point_on_surface(parts)]), return_index=True
+        )
+        sites = np.concatenate([site, np.append(np.arange(len(own)), of_part)[middle_of]])
+        whitened = shapely.transform(own, lambda corners: (corners - points[0]) @ whiten.T)
+        masses = normal_masses(whitened, sites, (np.vstack([points[vent], middles]) - points[0]) @ whiten.T)
+        counted = masses[: len(site)] * shares[vent]
+        total[rows] = np.bincount(site, counted, len(own))
+        squares[rows] = np.bincount(site, counted**2 / kernels.event_parts[vent], len(own))
+        np.maximum.at(most[rows], sites, masses)
+    return Counts(total, squares, np.maximum(most, 1e-100))
 
 
 @in_sites.register

@@ -15,26 +15,25 @@ area, and the interval spans both.
 import functools
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import shapely
 
 from kdbridge.bandwidth import Bandwidth, select_bandwidth
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.repeats import distinct_places
 from kdbridge.density import Model, likelihood
-from kdbridge.density.centres import event_shares
+from kdbridge.density.baselines import Uniform
 from kdbridge.density.kernels import Gaussian
-from kdbridge.density.mixture import Mixture
 from kdbridge.density.spherical import VonMisesFisher
-from kdbridge.density.weighting import Reweighted
 from kdbridge.errors import InputError, named_warnings
 from kdbridge.geo.grid import Grid
-from kdbridge.geo.lines import Segments
+from kdbridge.geo.nearest import distinct_places
 from kdbridge.geo.polygons import Polygon
 from kdbridge.hazard import counts
+from kdbridge.hazard.evidence import Evidence
 from kdbridge.hazard.rates import Rate
 from kdbridge.parallel import in_threads_if
 from kdbridge.progress import progress
@@ -56,7 +55,8 @@ class Limits:
     """All that the limits depend on but the site. `shares` are the vents', and add to 1.
 
     `location_variance` is in km², and `record_error` is the deviation of the record's length over that
-    length.
+    length. `ground` is where the model has density, if that has an end. `assumed` are the sources of a mix
+    that use no places, with their shares.
     """
 
     catalog: Catalog
@@ -67,35 +67,42 @@ class Limits:
     confidence: float
     location_variance: float = 0.0
     record_error: float = 0.0
+    ground: Polygon | None = None
+    assumed: Sequence[tuple[float, Model]] = ()
 
     @classmethod
     def of(
         cls, model: Model, rate: Rate, confidence: float, location_sd: Array | None, age_sd: Array | None
     ) -> "Limits | str":
-        """Or the reason why the method does not apply."""
-        parts = _leaves(model)
-        if any(isinstance(part, Reweighted) for _, part in parts):
+        """Build the interval calculator, or return why none is possible."""
+        evidence = Evidence.of(model)
+        parts = evidence.witnesses
+        if evidence.is_reweighted:
             return "a weight raster is a judgement that the vents cannot check"
-        if any(part.rate_per_myr is not None for _, part in parts):
+        if any(part.rate_per_myr is not None for part in parts):
             return "the space-time model weighs vents by age, so it does not estimate their density"
-        is_corrected = any(part.to_dict().get("edge_corrected") for _, part in parts)
-        if is_corrected and model.support is None:
+        if not parts:
+            return "no source that uses places has a share"
+        is_corrected = any(part.to_dict().get("edge_corrected") for part in parts)
+        if is_corrected and any(part.support != parts[0].support for part in parts):
             return "the sources have different study areas"
-        catalog, shares = _vents_and_shares(parts)
         try:
             with named_warnings(None):
-                matrix = _counting_bandwidth(catalog, model).matrix
+                matrix = _counting_bandwidth(evidence.vents, model).matrix
         except InputError:
             return "the vents are too few, or on one line"
+        supports = [part.support for part in parts]
         return cls(
-            catalog,
-            shares,
+            evidence.vents,
+            evidence.shares,
             matrix,
-            model.support if is_corrected else None,
+            parts[0].support if is_corrected else None,
             rate,
             confidence,
             0.0 if location_sd is None else float(np.mean(location_sd**2)),
             _record_error(model.catalog, rate, age_sd),
+            None if None in supports else shapely.union_all(supports),
+            evidence.assumed,
         )
 
     @functools.cached_property
@@ -113,15 +120,44 @@ class Limits:
         return kernels if self.study_area is None else kernels.edge_corrected(self.study_area)
 
     def events_per_myr(self, polygon: Polygon) -> Array:
-        """The lower and upper limits of the rate within a polygon."""
-        area = self.catalog.plane.area(polygon)
+        """The lower and upper limits of the rate within the part of a polygon that has density."""
+        if self.ground is not None and not self.ground.covers(polygon):
+            polygon = polygon.intersection(self.ground).buffer(0)
+        if not (area := self.catalog.plane.area(polygon) if polygon.area else 0.0):
+            return np.zeros(2)
         return self._limits(lambda kernels, needed: counts.in_polygon(kernels, polygon), area, (1,))[:, 0]
 
     def events_per_myr_around(self, grid: Grid, area_km2: float) -> Array:
         """The same for a site about each node, shaped (2, rows, columns)."""
-        return self._limits(
+        limits = self._limits(
             lambda kernels, needed: counts.in_sites(kernels, grid, area_km2, needed), area_km2, grid.shape
         )
+        if self.ground is None:
+            return limits
+        plane, ground = self.catalog.plane, self.ground
+        inside = Uniform(self.catalog, ground, ground).site_masses(grid, area_km2) * plane.area(ground)
+        limits[:, inside <= 1e-9 * area_km2] = 0.0
+        if (is_cut := (inside > 1e-9 * area_km2) & (inside < (1 - 1e-9) * area_km2)).any():
+            sites = [plane.site(node, area_km2) for node in grid.nodes()[is_cut.ravel()]]
+            parts = shapely.buffer(shapely.intersection(sites, ground), 0)
+
+            def count(kernels: Kernels, needed: Array) -> counts.Counts:
+                whole, found = np.ones((3, len(parts))), counts.in_polygons(kernels, parts[needed])
+                whole[:, needed] = found.total, found.squares, found.most
+                return counts.Counts(*whole)
+
+            with progress("Finding intervals at the region's edge"):
+                limits[:, is_cut] = self._limits(count, inside[is_cut], parts.shape)
+        return limits
+
+    def with_assumed(self, limits: Array, masses_of: Callable[[Model], Array]) -> Array:
+        """Span two readings: the vents alone, and the vents beside the sources that use no places."""
+        if not self.assumed:
+            return limits
+        given = sum(share * masses_of(part) for share, part in self.assumed)
+        rates = self.rate.interval_per_myr or (self.rate.per_myr, self.rate.per_myr)
+        mixed = limits * (1 - sum(share for share, _ in self.assumed)) + np.multiply.outer(rates, given)
+        return np.array([np.minimum(limits[0], mixed[0]), np.maximum(limits[1], mixed[1])])
 
     def events_per_myr_at(self, centres: Array, areas: Array) -> Array:
         """The same for a site of each area about each centre; NaN where it must be worked out alone."""
@@ -226,23 +262,6 @@ def _counting_bandwidth(vents: Catalog, model: Model) -> Bandwidth:
     if model.bandwidth and model.bandwidth.selector == likelihood.SELECTOR:
         return model.bandwidth
     return likelihood.likeliest_bandwidth(vents)
-
-
-def _leaves(model: Model) -> list[tuple[float, Model]]:
-    """The models that are mixed in it, with their shares."""
-    if not isinstance(model, Mixture):
-        return [(1.0, model)]
-    parts = model.parts.items()
-    return [(model.shares[name] * share, own) for name, part in parts for share, own in _leaves(part)]
-
-
-def _vents_and_shares(parts: list[tuple[float, Model]]) -> tuple[Catalog, Array]:
-    members, lines = [part.catalog for _, part in parts], None
-    if any(own.lines is not None for own in members):
-        lines = Segments.joined([own.lines or Segments.of_points(own.points) for own in members])
-    shares = np.concatenate([share * event_shares(part.catalog) for share, part in parts])
-    vents = Catalog(np.vstack([own.points for own in members]), members[0].plane, lines=lines)
-    return vents.subset(shares > 0), shares[shares > 0]
 
 
 def _record_error(catalog: Catalog, rate: Rate, age_sd: Array | None) -> float:

@@ -10,9 +10,8 @@ from kdbridge import extras, units
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap, Model, Recipe
-from kdbridge.density.baselines import Uniform
 from kdbridge.density.mixture import Mixture
-from kdbridge.density.recipe import WITH_NEIGHBOURS
+from kdbridge.density.recipe import WITH_NEIGHBOURS, leaves
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.geo.grid import Field
@@ -143,15 +142,11 @@ class Hazard(Shown):
         """
         if isinstance(self._limits, str):
             raise InputError(f"There is no interval to map: {self._limits}.")
-        grid, area, support = probability.grid, units.area_km2(area_km2, "<<site_area>>"), self.model.support
-        inside: Array | float = 1.0
-        if support is not None:
-            masses = Uniform(self.model.catalog, support, support).site_masses(grid, area)
-            inside = masses * probability.plane.area(support) / area
-        ends = [
-            *poisson(self._limits.events_per_myr_around(grid, area), inside, self.years),
-            probability.values,
-        ]
+        grid, area = probability.grid, units.area_km2(area_km2, "<<site_area>>")
+        rates = self._limits.with_assumed(
+            self._limits.events_per_myr_around(grid, area), lambda part: part.site_masses(grid, area)
+        )
+        ends = [*poisson(1.0, rates, self.years), probability.values]
         for rate in self.rate.interval_per_myr or ():
             ends.append(
                 -np.expm1(np.log1p(-np.minimum(probability.values, 1 - 1e-16)) * rate / self.rate.per_myr)
@@ -161,7 +156,7 @@ class Hazard(Shown):
             parts = {name: part.site_masses(grid, area) for name, part in self.model.parts.items()}
             error = self.model.relative_error(parts)
             low, high = widened(np.array([low, high]), probability.values, error, self._limits.confidence)
-        name = f"limit of probability, {self._limits.confidence:.0%}"
+        name = f"limit of probability, {units.percent(self._limits.confidence)}"
         return (
             probability.with_values(low, f"lower {name}", probability.unit),
             probability.with_values(high, f"upper {name}", probability.unit),
@@ -244,8 +239,12 @@ def _site_table(model: Model, sites: list[Site], years: float, found: Rate) -> S
         warn(
             f"The space-time model's own rate, {model.rate_per_myr:.3g} per Myr, is scaled to the one given."
         )
-    if model.catalog.weights is not None:
-        warn(weighted_meaning(model.catalog.reading.get("weight") or "weight"))
+    for _, part in leaves(model):
+        if part.catalog.weights is not None and (
+            part.catalog.reading.get("weight") or not part.catalog.lines
+        ):
+            warn(weighted_meaning(part.catalog.reading.get("weight") or "weight"))
+            break
     if not found.share_for(model):
         raise InputError("The region holds no vent, so it gets none of the rate. Enlarge <<region>>.")
     return SiteTable(model, sites, years, found)

@@ -1,7 +1,10 @@
 """Drawing a new catalogue from a fitted density."""
 
+import copy
+import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from kdbridge.bandwidth import select_bandwidth
 from kdbridge.catalog import Catalog, plausible
 from kdbridge.density import Model, Recipe
 from kdbridge.density.kernels import Epanechnikov
-from kdbridge.density.mix import Mix
+from kdbridge.density.mix import Mix, Source
 from kdbridge.density.mixture import Mixture
 from kdbridge.density.multiscale import Multiscale
 from kdbridge.density.neighbours import NeighbourModel
@@ -19,15 +22,37 @@ from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Array, float_array
 
 
-@dataclass(frozen=True, eq=False)
-class Resampler:
-    """Each stratum is its rows, and the Cholesky factors of its kernels with their weights.
+class Streams:
+    """Hands out random numbers so that every source draws the vents that it shares alike.
 
-    Groups keep their sizes.
+    The first to ask by a key uses the generator itself, and the others a copy of it as it was then.
     """
 
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng, self._saved = rng, dict[Hashable, np.random.Generator]()
+
+    def __call__(self, key: Hashable) -> np.random.Generator:
+        if key in self._saved:
+            return copy.deepcopy(self._saved[key])
+        self._saved[key] = copy.deepcopy(self.rng)
+        return self.rng
+
+
+class Stratum(NamedTuple):
+    """Rows that are drawn among themselves, and the Cholesky factors of their kernels with their weights."""
+
+    key: Hashable
+    rows: Array
+    factors: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Draws each stratum apart, so that groups keep their sizes."""
+
     catalog: Catalog
-    strata: list[tuple[Array, Array, Array]]
+    strata: list[Stratum]
     location_sd: Array | None
     age_sd: Array | None
     study_area: Polygon | None
@@ -35,31 +60,29 @@ class Resampler:
     @classmethod
     def of(cls, model: Model, recipe: Recipe, location_sd: Any, age_sd: Any) -> "Resampler":
         catalog, fitted = model.catalog, before_weighting(model)
-        if isinstance(fitted, Mixture) and recipe.group is not None:
-            labels = catalog.labels(recipe.group)
-            parts = [(np.flatnonzero(labels == group), part) for group, part in fitted.parts.items()]
+        if isinstance(fitted, Mixture):
+            parts = [(fitted.rows[group], part) for group, part in fitted.parts.items()]
         else:
             parts = [(np.arange(len(catalog)), fitted)]
             catalog = replace(catalog, table=None)  # the other columns need not travel to the workers
-        strata = [(rows, *_kernels(part, recipe)) for rows, part in parts]
+        strata = [Stratum(key, rows, *_kernels(part, recipe)) for key, (rows, part) in enumerate(parts)]
         location_errors, age_errors = stated_errors(model.catalog, location_sd, age_sd)
         return cls(catalog, strata, location_errors, age_errors, recipe.edge_correction)
 
-    def draw(self, rng: np.random.Generator) -> tuple[Catalog, Array | None]:
+    def draw(self, rng: np.random.Generator, streams: Streams | None = None) -> tuple[Catalog, Array | None]:
         """A new catalogue, and the original's ages as this draw has perturbed them."""
-        ages = self._perturbed_ages(rng)
-        rows = [rng.choice(members, len(members)) for members, _, _ in self.strata]
-        points = [
-            self._scattered(chosen, factors, weights, rng)
-            for chosen, (_, factors, weights) in zip(rows, self.strata)
-        ]
+        streams, ages = streams or Streams(rng), self._perturbed_ages(rng)
+        rows = [streams((own.key, "rows")).choice(own.rows, len(own.rows)) for own in self.strata]
+        points = [self._scattered(chosen, own, streams) for chosen, own in zip(rows, self.strata)]
         drawn, moved = replace(self.catalog, ages=ages).subset(np.concatenate(rows)), np.vstack(points)
         lines = drawn.lines and drawn.lines.shifted(drawn.plane.beside(moved, drawn.points) - drawn.points)
         return replace(drawn, points=moved, lines=lines), ages
 
-    def _scattered(self, rows: Array, factors: Array, weights: Array, rng: np.random.Generator) -> Array:
-        points, pending = self.catalog.points[rows], np.arange(len(rows))
-        own = factors[rng.choice(len(weights), len(rows), p=weights) if len(weights) > 1 else [0] * len(rows)]
+    def _scattered(self, rows: Array, stratum: Stratum, streams: Streams) -> Array:
+        points, pending, kernels = self.catalog.points[rows], np.arange(len(rows)), np.zeros(len(rows), int)
+        if (count := len(stratum.weights)) > 1:
+            kernels = streams((stratum.key, "kernels")).choice(count, len(rows), p=stratum.weights)
+        own, rng = stratum.factors[kernels], streams((stratum.key, "noise"))
         for _ in range(1000):
             noise = np.einsum("nij,nj->ni", own[pending], rng.normal(size=(len(pending), 2)))
             if self.location_sd is not None:
@@ -84,24 +107,55 @@ class Resampler:
 
 @dataclass(frozen=True, eq=False)
 class MixResampler:
-    """Each source is drawn from its own model, and keeps its share."""
+    """Draws each source from its own model, and each share from its error. Shared vents are drawn once."""
 
     mix: Mix
     resamplers: dict[str, Resampler]
 
     def draw(self, rng: np.random.Generator) -> tuple[Catalog, Array | None]:
-        drawn = {name: own.draw(rng) for name, own in self.resamplers.items()}
-        ages = next((drawn[name][1] for name in self.mix.dated), None)
-        return self.mix.with_members({name: catalog for name, (catalog, _) in drawn.items()}), ages
+        streams = Streams(rng)
+        drawn = {name: own.draw(rng, streams) for name, own in self.resamplers.items()}
+        sources = {
+            name: replace(source, catalog=drawn[name][0], share=_perturbed_share(source, rng))
+            for name, source in self.mix.sources.items()
+        }
+        return Mix.of(sources, self.mix.reading), next((drawn[name][1] for name in self.mix.dated), None)
+
+
+def _perturbed_share(source: Source, rng: np.random.Generator) -> float:
+    """Lognormal with the stated mean and deviation; half-normal for a share of 0."""
+    if not source.share_sd:
+        return source.share
+    if not source.share:
+        return abs(rng.normal(0, source.share_sd))
+    variance = math.log1p((source.share_sd / source.share) ** 2)
+    return source.share * rng.lognormal(-variance / 2, math.sqrt(variance))
 
 
 def resampler_of(model: Model, recipe: Recipe, location_sd: Any, age_sd: Any) -> Resampler | MixResampler:
     if not (isinstance(mix := model.catalog, Mix) and isinstance(model, Mixture)):
         return Resampler.of(model, recipe, location_sd, age_sd)
     parts = model.parts.items()
-    return MixResampler(
-        mix, {name: Resampler.of(part, mix.sources[name].recipe, location_sd, None) for name, part in parts}
-    )
+    own = {name: Resampler.of(part, mix.sources[name].recipe, location_sd, None) for name, part in parts}
+    return MixResampler(mix, _with_shared_strata(mix, own))
+
+
+def _with_shared_strata(mix: Mix, resamplers: dict[str, Resampler]) -> dict[str, Resampler]:
+    """Split the strata until the events of each are in the same sources, and in the same group of each."""
+    events = np.where(mix.event_of < 0, len(mix) + np.arange(len(mix)), mix.event_of)
+    homes = np.full((2 * len(mix), len(resamplers)), -1)
+    for column, (name, own) in enumerate(resamplers.items()):
+        for number, stratum in enumerate(own.strata):
+            homes[events[mix.rows_of[name][stratum.rows]], column] = number
+    keys, split = np.unique(homes, axis=0, return_inverse=True)[1].ravel(), {}
+    for name, own in resamplers.items():
+        strata, event_of = [], events[mix.rows_of[name]]
+        for stratum in own.strata:
+            rows = stratum.rows[np.argsort(event_of[stratum.rows], kind="stable")]
+            for key in np.unique(keys[event_of[rows]]).tolist():
+                strata.append(stratum._replace(key=key, rows=rows[keys[event_of[rows]] == key]))
+        split[name] = replace(own, strata=strata)
+    return split
 
 
 def _kernels(model: Model, recipe: Recipe) -> tuple[Array, Array]:

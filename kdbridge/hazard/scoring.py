@@ -12,9 +12,9 @@ from kdbridge.catalog import Catalog, as_catalog
 from kdbridge.catalog.ages import Age, AgeUnit
 from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import Region, region_near
-from kdbridge.catalog.repeats import distinct_places, warn_of_near_repeats
+from kdbridge.catalog.repeats import warn_of_near_repeats
 from kdbridge.density import Recipe
-from kdbridge.density.mix import Mix
+from kdbridge.density.mix import Mix, MixRecipe
 from kdbridge.density.recipe import surroundings
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, RError, named_warnings, warn
@@ -125,8 +125,11 @@ def score_models(
     catalog = as_catalog(catalog)
     for recipe in recipes.values():
         catalog = recipe._grouped(catalog)
-    scored = catalog.points[catalog.scored] if isinstance(catalog, Mix) else catalog.points
-    if (places := len(distinct_places(scored)[0])) < 5:
+    # A plain model beside a mix is fitted to each of its events once.
+    mix, scored = None, np.arange(len(catalog))
+    if isinstance(catalog, Mix):
+        mix, scored, catalog = catalog, catalog.scored_events, catalog.distinct_events()
+    if (places := len(np.unique(catalog._place_of[scored]))) < 5:
         raise InputError(f"Scoring needs at least 5 vents at different places, not {places}.")
     if catalog.weights is not None:
         warn("Scores are for where vents open, so the weights play no part.")
@@ -140,11 +143,13 @@ def score_models(
     warn_of_near_repeats(catalog)
     if catalog.lines is not None:
         warn("A line that is left out is scored by the density at its centroid.")
-    trials = Trials(catalog, polygon, MOST_REFITTED)
+    plain = Trials(catalog, polygon, MOST_REFITTED, scored)
+    mixed = plain if mix is None else Trials(mix, polygon, MOST_REFITTED, mix.first_rows[scored])
     left_out, forecasts = {}, {}
     calibration: list[dict[str, Any]] = []
     for name, recipe in recipes.items():
-        recipe = replace(recipe, region=polygon, _whole=None).resolved(catalog)
+        trials = mixed if isinstance(recipe, MixRecipe) else plain
+        recipe = replace(recipe, region=polygon, _whole=None).resolved(trials.catalog)
         trials.fitted(recipe, np.empty(0, int))  # a fault in the recipe itself is the user's to mend
         with named_warnings(None):
             left_out[name] = _attempt(trials.leave_one_out, recipe, name)
@@ -155,12 +160,12 @@ def score_models(
             ):
                 calibration += calibration_rows(name, contours, sum(map(len, trials.folds)))
     area = catalog.plane.area(polygon)
-    ranking = _ranking(left_out, area, trials.place_of[trials.scored])
-    scores = Scores(area, trials.refits_each, ranking, calibration=calibration)
+    ranking = _ranking(left_out, area, plain.place_of[scored])
+    scores = Scores(area, plain.refits_each, ranking, calibration=calibration)
     if split is None or catalog.ages is None:
         return scores
     younger = catalog.ages <= split * _ROUNDING
-    forecast = _ranking(forecasts, area, trials.place_of[younger])
+    forecast = _ranking(forecasts, area, plain.place_of[younger])
     return replace(scores, forecast=forecast, split_age_ma=split, forecast_count=int(younger.sum()))
 
 
@@ -193,7 +198,7 @@ def _split_age(catalog: Catalog, stated: Age | None) -> float:
         raise InputError(
             f"At {unit.shown(given)}, {older} vents are older and {len(ages) - older} younger; "
             "a forecast needs 3 and 2. "
-            "Choose another <<split_age>>, or leave out <<age>>."
+            "Choose another <<split_age>>, or score without the ages."
         )
     return given
 

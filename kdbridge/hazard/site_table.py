@@ -126,6 +126,8 @@ class SiteTable:
                 self.sites
             )
         rates, rows = np.full((2, len(self.sites)), np.nan), self._together
+        if limits.ground is not None and len(rows):
+            rows = rows[shapely.covers(limits.ground, [self.sites[row].polygon for row in rows])]
         if len(rows):
             rates[:, rows] = limits.events_per_myr_at(self.centres[rows], self.areas[rows])
         with progress("Finding intervals", len(left := np.flatnonzero(np.isnan(rates[0])))) as advance:
@@ -134,7 +136,9 @@ class SiteTable:
                 advance(1)
         estimate = self._chance(self.masses)
         by_rate = [self._chance(self.masses, rate) for rate in self.rate.interval_per_myr or ()]
-        ends = np.array([*poisson(rates, self.inside, self.years), estimate, *by_rate])
+        ends = np.array(
+            [*poisson(1.0, limits.with_assumed(rates, self._masses), self.years), estimate, *by_rate]
+        )
         ends = np.array([ends.min(axis=0), ends.max(axis=0)])
         if isinstance(self.model, Mixture) and self.model.share_sds:
             ends = widened(ends, estimate, self.model.relative_error(self._source_masses), limits.confidence)

@@ -108,7 +108,8 @@ def square(name: str, centre: Array, area: Area, catalog: Catalog) -> Site:
 def require_inside(sites: list[Site], region: Polygon, catalog: Catalog) -> None:
     centres = np.reshape([site._centre_on(catalog.plane) for site in sites], (-1, 2))
     for site, centre, inside in zip(sites, centres, covers(region, centres)):
-        if not inside:
+        # A polygon may overhang the region by any amount, since only the part inside it counts.
+        if not inside and (site._area is not None or not site.polygon.intersection(region).area):
             x, y = catalog.plane.written(centre[None])[0]
             raise InputError(
                 f"{site.name!r}, at {x:.10g}, {y:.10g}, is outside the region. Give it in the catalogue's "

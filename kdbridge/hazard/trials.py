@@ -11,11 +11,8 @@ import numpy as np
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.repeats import distinct_places
 from kdbridge.density import Model, Recipe
-from kdbridge.density.kernels import Adaptive
 from kdbridge.density.mix import Mix
-from kdbridge.density.multiscale import Multiscale
 from kdbridge.density.neighbours import NearestKernel, SpaceTime
 from kdbridge.density.recipe import radius_like
 from kdbridge.geo.polygons import Polygon
@@ -29,17 +26,22 @@ Made = TypeVar("Made")
 
 
 class Trials:
-    """`places` has the rows at each distinct place, and `folds` the places in each fifth of the catalogue."""
+    """`places` has the rows at each distinct place, and `folds` the places in each fifth of the catalogue.
 
-    def __init__(self, catalog: Catalog, region: Polygon, most_refitted: int) -> None:
-        self.catalog, self.region = catalog, region
-        points, self.place_of, counts = distinct_places(catalog.points)
-        self.places = np.split(np.argsort(self.place_of, kind="stable"), counts.cumsum()[:-1])
-        self.scored = catalog.scored if isinstance(catalog, Mix) else np.full(len(catalog), True)
-        targets = np.unique(self.place_of[self.scored])
+    The vents of the rows `scored` are the judges; by default all are.
+    """
+
+    def __init__(
+        self, catalog: Catalog, region: Polygon, most_refitted: int, scored: Array | None = None
+    ) -> None:
+        self.catalog, self.region, self.place_of = catalog, region, catalog._place_of
+        order = np.argsort(self.place_of, kind="stable")
+        self.places = np.split(order, np.bincount(self.place_of).cumsum()[:-1])
+        self.scored = np.arange(len(catalog)) if scored is None else scored
+        targets, first = np.unique(self.place_of[self.scored], return_index=True)
         self.refits_each = len(targets) <= most_refitted
         # Dealt out by distance from the centre, which depends neither on the rows' order nor on the axes.
-        positions = catalog.plane.embedded(points[targets])
+        positions = catalog.plane.embedded(catalog.points[self.scored[first]])
         order = np.argsort(np.linalg.norm(positions - positions.mean(axis=0), axis=1).round(9), kind="stable")
         self.folds = [targets[order[first::FOLDS]] for first in range(FOLDS)]
         self._selected: dict[tuple[bytes, str], Bandwidth] = {}
@@ -57,12 +59,7 @@ class Trials:
     def leave_one_out(self, recipe: Recipe, name: str) -> Array:
         """The log density at each vent, normalised on the region, from the vents at other places."""
         logs = np.empty(len(self.catalog))
-        tunes = (
-            recipe.radius == "samse"
-            or recipe.model in ("multiscale", "adaptive")
-            or (recipe.has_bandwidth and recipe.bandwidth is None)
-        )
-        folds = self.folds if tunes or self._is_composite(recipe) else [np.concatenate(self.folds)]
+        folds = self.folds if self._tunes(recipe) else [np.concatenate(self.folds)]
         with progress(f"Scoring {name}", sum(map(len, self.folds))) as advance:
             for at_once, fold in zip(self._for_each(self._at_once, recipe, folds), folds):
                 if at_once is not None:
@@ -73,6 +70,11 @@ class Trials:
                     logs[own] = self._unseen(recipe, own)
                     advance(1)
         return logs[self.scored]
+
+    def _tunes(self, recipe: Recipe) -> bool:
+        if isinstance(self.catalog, Mix):
+            return any(map(_tunes, (source.recipe for source in self.catalog.sources.values())))
+        return _tunes(recipe)
 
     def _for_each(
         self, work: Callable[[Recipe, Array], Made], recipe: Recipe, folds: list[Array]
@@ -96,18 +98,13 @@ class Trials:
         """For the rows of a fold, with one fit. None if each place needs its own."""
         if self.refits_each:
             return None
-        if self._is_composite(recipe):  # these cannot give up one vent, so they go without the whole fold
-            return self._unseen(recipe, rows)
         whole = self._tuned_on_all(recipe, rows)
         logs = whole.log_left_out(rows)
         return None if logs is None else logs - log_mass(whole, self.region)
 
-    def _is_composite(self, recipe: Recipe) -> bool:
-        parts = (recipe.group, recipe.weight_raster, recipe.edge_correction, self.catalog.lines)
-        return any(own is not None for own in parts)
-
     def _is_plain(self, recipe: Recipe) -> bool:
-        return not (self._is_composite(recipe) or isinstance(self.catalog, Mix))
+        parts = (recipe.group, recipe.weight_raster, recipe.edge_correction, self.catalog.lines)
+        return all(own is None for own in parts)
 
     def contours(self, recipe: Recipe) -> Array:
         """For each vent, the share of the mass inside the contour through it, by a fit without its fold."""
@@ -130,18 +127,15 @@ class Trials:
 
     def _tuned_on_all(self, recipe: Recipe, unseen: Array) -> Model:
         """A model of every vent, with what it tunes taken from the others."""
-        if recipe.model != "multiscale":
-            tuned = self._tuned(recipe, unseen)
-            model = self.fitted(recipe, unseen[:0]) if tuned is recipe else tuned.fit(self.catalog)
-            return model.piloted_without(unseen) if isinstance(model, Adaptive) else model
-        trained = self.fitted(recipe, unseen)
-        assert isinstance(trained, Multiscale) and trained.bandwidth is not None
-        return type(trained)(self.catalog, trained.bandwidth, trained.weights)
+        if not self._tunes(recipe):
+            return self.fitted(recipe, unseen[:0])
+        return recipe._fit(
+            self.catalog, self.fitted(recipe, unseen), np.isin(range(len(self.catalog)), unseen)
+        )
 
     def _tuned(self, recipe: Recipe, unseen: Array) -> Recipe:
         """With its bandwidth selected. Models that use one selector share its answer."""
-        selects = recipe.radius == "samse" or (recipe.has_bandwidth and recipe.bandwidth is None)
-        if not selects or recipe.group is not None:
+        if not recipe.selects_bandwidth or recipe.group is not None:
             return recipe
         key = (
             unseen.tobytes(),
@@ -158,6 +152,10 @@ class Trials:
 
     def _without(self, rows: Array) -> Catalog:
         return self.catalog.subset(np.delete(np.arange(len(self.catalog)), rows))
+
+
+def _tunes(recipe: Recipe) -> bool:
+    return recipe.selects_bandwidth or recipe.model in ("multiscale", "adaptive")
 
 
 def log_mass(model: Model, region: Polygon) -> float:

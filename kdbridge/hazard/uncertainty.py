@@ -11,6 +11,7 @@ import numpy as np
 from kdbridge.catalog import as_catalog
 from kdbridge.catalog.model import Points
 from kdbridge.density import DensityMap, Model, Recipe, density_map
+from kdbridge.density.grids import why_no_default_grid
 from kdbridge.density.levels import enclosing, sigma_probability
 from kdbridge.density.maps import map_on
 from kdbridge.display import Shown
@@ -101,7 +102,7 @@ class _Job:
     resampler: Resampler | MixResampler
     sites: list[Site]
     rate: Rate | None
-    grid: Grid
+    grid: Grid | None
     seed: int
     keep_grids: bool
 
@@ -119,7 +120,8 @@ class _Job:
             model = self.recipe.fit(catalog)
         except (InputError, RError) as error:
             return error.template
-        density = map_on(model, self.grid) if self.keep_grids or _is_whole(self.grid, model) else None
+        is_mapped = self.grid is not None and (self.keep_grids or _is_whole(self.grid, model))
+        density = map_on(model, self.grid) if self.grid and is_mapped else None
         rate = np.nan if self.rate is None else self.rate.per_myr
         if self.rate and self.rate.source == "model":
             rate = model.rate_per_myr or np.nan
@@ -133,7 +135,7 @@ class _Job:
         share = self.rate.share_for(model) if self.rate else 1.0
         masses = (SiteTable(model, self.sites, 0.0, self.rate).masses * share).tolist() if self.rate else []
         grid = packed(density.values) if density and self.keep_grids else None
-        return _Replicate(masses, rate, _cluster_area(model, density), grid)
+        return _Replicate(masses, rate, _cluster_area(model, density) if self.grid else np.inf, grid)
 
 
 def bootstrap(
@@ -227,7 +229,10 @@ def bootstrap(
         )
     years = positive(years, "<<years>>") if sites else 0.0
     model = recipe.fit(catalog)
-    density = density_map(model, spacing=spacing, region=recipe.region)
+    density = None
+    if maps or spacing is not None or not why_no_default_grid(model, recipe.region):
+        density = density_map(model, spacing=spacing, region=recipe.region)
+    nodes = density.grid.size if density else 1
     resampler = resampler_of(model, recipe, location_sd, age_sd)
     found = rate_for(model, rate) if sites or rate is not None else None
     if (
@@ -237,16 +242,18 @@ def bootstrap(
     ):
         warn_no_effect("age_sd", "unless the oldest age sets the rate, or the model is space-time")
     share = found.share_for(model) if found else 1.0
-    job = _Job(recipe, resampler, sites, found, density.grid, whole(seed, "The seed", 0), maps)
+    job = _Job(
+        recipe, resampler, sites, found, density.grid if density else None, whole(seed, "The seed", 0), maps
+    )
 
     results: dict[int, _Replicate] = {}
     problems: dict[int, str] = {}
     with ExitStack() as stack:
-        spill = stack.enter_context(closing(Spill(replicates, density.grid.size if maps else 0)))
+        spill = stack.enter_context(closing(Spill(replicates, nodes if maps else 0)))
         lanes = available_cores()
         if executor is None:
             executor, lanes = stack.enter_context(executor_for(workers, scheduler))
-        size = max(1, min(20, replicates // (4 * lanes), 4_000_000 // density.grid.size))
+        size = max(1, min(20, replicates // (4 * lanes), 4_000_000 // nodes))
         batches = (range(first, min(first + size, replicates)) for first in range(0, replicates, size))
         advance = stack.enter_context(progress("Bootstrap", replicates))
         for batch in completed(executor, job, batches, 2 * lanes):
@@ -276,12 +283,13 @@ def bootstrap(
             for estimate, own in zip(SiteTable(model, sites, years, found).masses if found else (), masses.T)
         ],
         np.percentile(rates, ends).tolist() if found else None,
-        _area_interval(_cluster_area(model, density), areas, ends),
+        _area_interval(_cluster_area(model, density), areas, ends) if density else None,
         {
             percent: density.with_values(
-                values.reshape(density.grid.shape), f"density, percentile {percent:g}", density.unit
+                values.reshape(density.grid.shape), f"density, percentile {percent:.12g}", density.unit
             )
             for percent, values in zip(percents, grids)
+            if density
         },
     )
 

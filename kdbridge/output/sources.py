@@ -8,6 +8,7 @@ from kdbridge.density import DensityMap
 from kdbridge.output.maps import add_colorbar, draw_field, map_panels
 from kdbridge.output.markers import draw_points
 from kdbridge.output.views import view_of
+from kdbridge.units import percent
 
 
 def plot_sources(maps: Mapping[str, DensityMap], shares: Mapping[str, float], mix: Catalog) -> Any:
@@ -21,7 +22,7 @@ def plot_sources(maps: Mapping[str, DensityMap], shares: Mapping[str, float], mi
     )
     figure, axes = map_panels(list(parts.values()), view=view)
     for (name, part), ax in zip(parts.items(), axes):
-        title = f"{name}, {shares[name]:.0%}"
+        title = f"{name}, {percent(shares[name])}"
         image = draw_field(
             ax,
             view.shown(part),

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterator
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, counted
 from kdbridge.record.provenance import Summary
 from kdbridge.record.references import REFERENCES
+from kdbridge.units import percent
 
 Sentences = Iterator[str]
 SELECTORS = {
@@ -69,7 +70,7 @@ class Citation(str):
 def points(summary: Summary) -> Sentences:
     if reading := summary.get("catalog"):
         what = "events" if summary.get("sources") or reading.get("shapes") else "points"
-        yield f"We analysed {summary['count']:,} {what}{place(summary)}."
+        yield f"We analysed {summary.get('distinct_events', summary['count']):,} {what}{place(summary)}."
         yield from selection(reading, summary["run"]["options"])
 
 
@@ -191,30 +192,48 @@ def _ks_selector(own: Summary) -> str:
 
 def density(summary: Summary) -> Sentences:
     model, weight, options = summary["model"], summary["catalog"]["weight"], summary["run"]["options"]
-    weighted = f", with points weighted by {weight}" if weight else ""
     on_grid = ""
     if grid := summary.get("grid"):
         spacing = f"{grid['spacing_deg']:.4g}°" if "spacing_deg" in grid else f"{grid['spacing_km']:g} km"
         on_grid = f", on a {spacing} grid"
     if summary.get("sources"):
         yield f"Spatial density was estimated as a mixture of {len(summary['sources'])} sources{on_grid}."
-        yield from _sources(summary)
+        yield from sources(summary)
         return
+    weighted = f", with points weighted by {weight}" if weight else ""
     yield f"Spatial density was estimated with {_model_name(model)}{weighted}{on_grid}."
-    yield from bandwidth(summary["bandwidth"], summary["versions"])
-    if options["model"] == "multiscale" and is_on_sphere(summary):
+    given = "rates" if options.get("group_rate") else "weights" if options.get("group_weight") else None
+    yield from _fit(summary, summary["versions"], options["group"], given)
+
+
+def _fit(fit: Summary, versions: Summary, column: str | None, given: str | None) -> Sentences:
+    """How one catalogue was fitted. `given` says what was given for its groups, if anything."""
+    model, weight = fit["model"], fit["catalog"]["weight"]
+    groups = model.get("groups") or []
+    first = (groups or [fit])[0]["model"]
+    yield from bandwidth(fit["bandwidth"], versions)
+    if first["name"] == "multiscale" and "kernel" in first:
         yield "The mixture's parts have 1/8 to 8 times that deviation."
-    elif options["model"] == "multiscale":
+    elif first["name"] == "multiscale":
         yield (
             "The mixture's parts have 1/256 to 16 times that bandwidth matrix, as it is and as a circle of "
             "equal area."
         )
-    if groups := model.get("groups"):
-        yield from _groups(groups, summary)
-    selected = [own["bandwidth"] for own in (summary, *(groups or ())) if own["bandwidth"]]
-    if weight and any(own["engine"] for own in selected):
+    if groups:
+        basis = "their rates" if first["name"] == "space-time" else "their counts"
+        basis = f"given {given}" if given else f"their total {weight}" if weight else basis
+        shares = ", ".join(f"{group['group']} {percent(group['share'], 1)}" for group in groups)
+        mixed = (
+            f"are the values of {column}, mixed in proportion to {basis}" if column else "have these shares"
+        )
+        yield f"The groups {mixed}: {shares}."
+    for group in groups:
+        yield f"Each group was fitted apart with {_model_name(group['model'])}."
+        is_selected = bool(group["bandwidth"] and group["bandwidth"]["engine"])
+        yield from bandwidth(group["bandwidth"], versions, numbers=not is_selected)
+    if weight and any(own["bandwidth"] and own["bandwidth"]["engine"] for own in (fit, *groups)):
         yield "The weights played no part in choosing the bandwidth."
-    if options["edge_correction"]:
+    if first.get("edge_corrected"):
         yield "Each kernel was normalised within the study area."
     if weighting := model.get("weighting"):
         gaps = {
@@ -227,21 +246,31 @@ def density(summary: Summary) -> Sentences:
         )
 
 
-def _sources(summary: Summary) -> Sentences:
+def sources(summary: Summary) -> Sentences:
+    total = sum(source.get("given_share", source["share"]) for source in summary["sources"])
     for source in summary["sources"]:
-        reading, model, name = source["catalog"], source["model"], source["name"]
-        error = f" ± {source['share_sd']:.1%}" if source["share_sd"] else ""
-        details = [f"with {_model_name(model)}"]
-        details += [f"weighted by {reading['weight']}"] if reading["weight"] else []
-        details += ["normalised within its study area"] if model.get("edge_corrected") else []
-        details += [f"multiplied by {model['weighting']['raster']}"] if model.get("weighting") else []
+        reading, name = source["catalog"], source["name"]
+        share = source.get("given_share", source["share"]) / total
+        error = source.get("given_share_sd", source["share_sd"]) / total
+        text = percent(share, 1) + (f" ± {percent(error, 1)}" if error else "")
+        if abs(share - source["share"]) > 1e-9:
+            text += f", which is {percent(source['share'], 1)} within the region"
+        weighted = f", weighted by {reading['weight']}" if reading["weight"] else ""
         yield (
-            f"Source {name} has a share of {source['share']:.1%}{error}, and its {source['count']:,} events "
-            f"from {reading['source']} were fitted {', '.join(details)}."
+            f"Source {name} was given a share of {text}, and its {counted(source['count'], 'event')} from "
+            f"{reading['source']} were fitted with {_model_name(source['model'])}{weighted}."
         )
         yield from selection(reading, {}, f"The events of {name}")
-        for sentence in bandwidth(source["bandwidth"], summary["versions"]):
+        given = "weights" if source.get("group_weights") else None
+        for sentence in _fit(source, summary["versions"], source.get("group"), given):
             yield f"For {name}, {sentence[0].lower()}{sentence[1:]}"
+    if abs(total - 1) > 1e-6:
+        yield f"The shares as written added to {total:g}, and were divided by that."
+    if summary.get("distinct_events", summary["count"]) < summary["count"]:
+        yield (
+            "A vent in several sources counted once as evidence, and the events of a uniform source beside "
+            "others not at all."
+        )
 
 
 def _model_name(model: Summary) -> str:
@@ -249,20 +278,6 @@ def _model_name(model: Summary) -> str:
     if "kernel" in model:
         text = text.replace("14 ", "7 ").replace("Gaussian", model["kernel"])
     return text
-
-
-def _groups(groups: list[Summary], summary: Summary) -> Sentences:
-    options, weight = summary["run"]["options"], summary["catalog"]["weight"]
-    basis = f"their total {weight}" if weight else "their counts"
-    if options.get("group_rate") or options.get("group_weight"):
-        basis = "given rates" if options.get("group_rate") else "given weights"
-    elif options["model"] == "space-time":
-        basis = "their rates"
-    shares = ", ".join(f"{group['group']} {group['share']:.1%}" for group in groups)
-    yield f"The groups are the values of {options['group']}, mixed in proportion to {basis}: {shares}."
-    for group in groups:
-        yield f"Each group was fitted apart with {_model_name(group['model'])}."
-        yield from bandwidth(group["bandwidth"], summary["versions"], numbers=False)
 
 
 def cluster(sigma: float) -> str:

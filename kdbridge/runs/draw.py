@@ -24,7 +24,7 @@ from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import setting
 from kdbridge.settings.model import Modelling
 from kdbridge.settings.places import Seed
-from kdbridge.units import Array
+from kdbridge.units import Array, percent
 
 _ROWS_AT_ONCE = 100_000
 
@@ -72,7 +72,7 @@ def run_draw(request: Request, settings: DrawSettings) -> Outcome:
         "bandwidth": model.bandwidth.to_dict() if model.bandwidth else None,
         "drawn": {"count": len(vents), "seed": settings.seed, "region_share": share},
     }
-    within = "" if region is None else f", in a region that holds {100 * share:.3g}% of the density"
+    within = "" if region is None else f", in a region that holds {percent(share, 1)} of the density"
     lines = [
         *catalog_lines(catalog),
         *model_lines(model),

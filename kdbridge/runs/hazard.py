@@ -4,8 +4,10 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from kdbridge.density import DensityMap, Recipe, density_map
-from kdbridge.density.grids import check_spacing
+from kdbridge.density import DensityMap, Model, Recipe, density_map
+from kdbridge.density.grids import check_spacing, why_no_default_grid
+from kdbridge.density.maps import summary_without_map
+from kdbridge.errors import warn
 from kdbridge.geo.grid import Field
 from kdbridge.hazard import Hazard, Site, assess, bootstrap, sweep
 from kdbridge.hazard.sites import require_inside
@@ -28,7 +30,7 @@ from kdbridge.settings.hazard import (
     sites_of,
     swept_values,
 )
-from kdbridge.units import log10_or_nan
+from kdbridge.units import log10_or_nan, percent
 
 
 @analysis(
@@ -70,9 +72,9 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
         confidence=settings.confidence,
         **errors_of(settings, catalog),
     )
-    density = density_map(model, spacing=settings.spacing, region=recipe.region)
+    density = _map_if_possible(model, recipe, settings, bool(sites))
     summary = {
-        **density.summary(),
+        **(density.summary() if density else summary_without_map(model, "the default grid is too large")),
         "years": hazard.years,
         "regional_rate_per_myr": hazard.regional_rate_per_myr,
         "rate": {**vars(hazard.rate), "region_share": hazard.rate.share_for(model)},
@@ -83,10 +85,11 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
     outcome = Outcome(
         summary, lines, catalog, objects={"model": model, "hazard": hazard}, figures=parts_figure(model)
     )
-    _add_maps(outcome, settings, hazard, density, sites)
+    if density:
+        _add_maps(outcome, settings, hazard, density, sites)
     add_sources(outcome, model, density)
     if settings.bootstrap is not None:
-        _add_bootstrap(outcome, settings, recipe, hazard, sites, request.may_write)
+        _add_bootstrap(outcome, settings, recipe, hazard, sites, request.may_write and density is not None)
     elif isinstance(hazard._limits, str):
         unused = ["location_sd", "age_sd"] + ([] if hazard.rate.interval_per_myr else ["confidence"])
         settings.report_unused("without <<bootstrap>>, since there is no interval", *unused)
@@ -97,18 +100,28 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
     return outcome
 
 
+def _map_if_possible(
+    model: Model, recipe: Recipe, settings: HazardSettings, has_sites: bool
+) -> DensityMap | None:
+    """The sites' numbers need no grid, so they stand even where the default one would be too large."""
+    if has_sites and settings.spacing is None and (reason := why_no_default_grid(model, recipe.region)):
+        warn(f"There are no maps, but the sites' numbers do not depend on them. {reason}")
+        return None
+    return density_map(model, spacing=settings.spacing, region=recipe.region)
+
+
 def _rate_lines(hazard: Hazard, confidence: float) -> list[str]:
     rate = hazard.rate
     origin = {"given": "as given", "model": "the model's integral over the region"}.get(rate.source)
     if rate.interval_per_myr:
         until = f", until {rate.youngest_ma:g} Ma" if rate.youngest_ma else ""
         origin = (
-            f"{rate.events} events in {rate.span_myr:.3g} Myr{until}; {confidence:.0%} interval "
+            f"{rate.events} events in {rate.span_myr:.3g} Myr{until}; {percent(confidence)} interval "
             f"{span(rate.interval_per_myr)}"
         )
     text = f"{shown(rate.per_myr, 3)} per Myr ({origin})"
     if (share := rate.share_for(hazard.model)) != 1:
-        text += f", of which the region gets {share:.1%}"
+        text += f", of which the region gets {percent(share, 1)}"
     lines = [line("Rate", text)]
     if weight := hazard.model.catalog.reading["weight"]:
         lines.append(
@@ -188,15 +201,16 @@ def _add_bootstrap(
             ends = [*spread, site["probability"]]
             site |= {"probability_interval": [min(ends), max(ends)], "interval_method": "bootstrap range"}
     outcome.summary["bootstrap"], outcome.objects["uncertainty"] = result.to_dict(), result
-    for percent in result.maps:
-        outcome.maps[f"density_p{percent:02g}"] = functools.partial(result.maps.__getitem__, percent)
-    outcome.figures["percentiles"] = lambda: hazards.plot_percentiles(result, catalog, sites)
+    for level in result.maps:
+        outcome.maps[f"density_p{level:02.12g}"] = functools.partial(result.maps.__getitem__, level)
+    if outcome.maps:
+        outcome.figures["percentiles"] = lambda: hazards.plot_percentiles(result, catalog, sites)
     text = f"{result.replicates:,} replicates, seed {result.seed}"
     if result.cluster_area_interval_km2:
         mapped = shown(outcome.summary["cluster"]["area_km2"])
         text += (
-            f"; 2σ area {span(result.cluster_area_interval_km2)} km² unsmoothed ({result.confidence:.0%}), "
-            f"{mapped} as mapped"
+            f"; 2σ area {span(result.cluster_area_interval_km2)} km² unsmoothed "
+            f"({percent(result.confidence)}), {mapped} as mapped"
         )
     outcome.lines.append(line("Bootstrap", text))
 
@@ -211,7 +225,7 @@ def _add_sites(outcome: Outcome, hazard: Hazard, confidence: float) -> None:
     headings["probability"] = f"P in {hazard.years:,.0f} years"
     first = hazard.sites[0]
     spans = (
-        {"probability_interval": f"{confidence:.0%} interval"}
+        {"probability_interval": f"{percent(confidence)} interval"}
         if first["interval_method"] == "weighted count"
         else {}
     )
@@ -224,7 +238,7 @@ def _add_sites(outcome: Outcome, hazard: Hazard, confidence: float) -> None:
     outcome.lines.append(as_text(printed, headings | spans, digits=3))
     if "sources" in first:
         shares = [
-            {"": site["name"]} | {f"of {part['name']}": f"{part['share']:.1%}" for part in site["sources"]}
+            {"": site["name"]} | {f"of {part['name']}": percent(part["share"], 1) for part in site["sources"]}
             for site in hazard.sites
         ]
         outcome.lines.append(as_text(shares, {key: f"Part {key}" if key else "Site" for key in shares[0]}))

@@ -13,7 +13,7 @@ from kdbridge.catalog.regions import Region
 from kdbridge.density import Recipe
 from kdbridge.density.mix import Mix, MixRecipe
 from kdbridge.density.recipe import MODELS, WITH_BANDWIDTH, surroundings
-from kdbridge.errors import InputError, require_choice, warn
+from kdbridge.errors import InputError, named_warnings, require_choice, warn
 from kdbridge.hazard import score_models
 from kdbridge.hazard.calibration import NOMINAL
 from kdbridge.hazard.probability import smoothing
@@ -27,7 +27,7 @@ from kdbridge.runs.common.lines import (
     catalog_lines,
     line,
 )
-from kdbridge.runs.common.mix_file import read_events
+from kdbridge.runs.common.mix_file import add_sources, read_events
 from kdbridge.runs.common.outcome import Outcome
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import EventsAnywhere
@@ -64,6 +64,8 @@ class ScoreSettings(EventsAnywhere, Engine, Figures):
 
 
 def _methods(summary: Summary) -> citation.Sentences:
+    if summary.get("sources"):
+        yield from citation.sources(summary)
     names, forecast = [row["model"] for row in summary["leave_one_out"]], ""
     if summary["forecast"]:
         forecast = (
@@ -145,6 +147,9 @@ def run_score(request: Request, settings: ScoreSettings) -> Outcome:
         tables={"scores": scores._rows()},
         figures={"scores": lambda: plot_scores(scores)},
     )
+    if isinstance(catalog, Mix):
+        with named_warnings(None):
+            add_sources(outcome, recipes["mix"].fit(catalog))
     if scores.calibration:
         outcome.tables["calibration"] = scores.calibration
         outcome.figures["calibration"] = lambda: plot_calibration(scores, ax=new_axes(7, 4.8)).figure

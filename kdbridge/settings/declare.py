@@ -7,8 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from kdbridge.errors import InputError, KdbridgeError, suggestion, warn_no_effect
+from kdbridge.errors import InputError, KdbridgeError, suggestion, warn
 from kdbridge.settings.kinds import Kind
+from kdbridge.spelling import as_given
 
 Value = TypeVar("Value")
 Group = TypeVar("Group", bound="Settings")
@@ -72,9 +73,13 @@ class Settings:
         known = declared(type(self))
         return [name for name in names if name in known and getattr(self, name) != known[name].default]
 
+    def mention(self, *names: str) -> str:
+        """For a message: those of these settings that were given, as they were given."""
+        return " and ".join(as_given(name, getattr(self, name)) for name in self.given(*names))
+
     def report_unused(self, reason: str, *names: str) -> None:
         for name in self.given(*names):
-            warn_no_effect(name, reason)
+            warn(f"{self.mention(name)} has no effect {reason}.")
 
 
 _declared: dict[type, dict[str, Setting]] = {}

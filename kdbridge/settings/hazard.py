@@ -93,10 +93,8 @@ def require_sense(settings: HazardSettings) -> None:
                 "space-time model, or leave it out."
             )
         settings.report_unused("without <<bootstrap>>", "workers", "seed")
-    if settings.group_rate and settings.given("group_weight", "rate"):
-        raise InputError(
-            "<<group_rate>> sets the shares and the total rate. Leave out <<group_weight>> and <<rate>>."
-        )
+    if settings.group_rate and (rivals := settings.mention("group_weight", "rate")):
+        raise InputError(f"<<group_rate>> sets the shares and the total rate. Leave out {rivals}.")
     if settings.time_span is not None and settings.given("rate", "group_rate"):
         raise InputError("<<time_span>> is for a rate from the ages, and a rate was given. Give only one.")
 
@@ -105,7 +103,11 @@ def swept_values(given: Any) -> list[Any]:
     if given is None:
         return []
     if ":" not in given:
-        return given.split(",")
+        if len(values := given.split(",")) > _MOST_SWEPT:
+            raise InputError(
+                f"<<sweep>> has {len(values):,} values, and the limit is {_MOST_SWEPT:,}. Give fewer."
+            )
+        return values
     parts = given.split(":")
     if len(parts) == 2:
         parts.append("1")

@@ -83,8 +83,7 @@ class Smoothing(Selection):
         if not fixed:
             return None
         if len(rivals := fixed + self.selecting) > 1:
-            names = " and ".join(f"<<{name}>>" for name in rivals)
-            raise InputError(f"{names} each set the bandwidth. Give only one.")
+            raise InputError(f"{self.mention(*rivals)} each set the bandwidth. Give only one.")
         if self.sd is not None:
             return Bandwidth.from_sd(self.sd)
         if self.matrix is not None:
@@ -128,7 +127,7 @@ class Modelling(Smoothing):
             return MixRecipe(region=region)
         if catalog.plane.geometry == "sphere":
             for name in self.selecting:
-                catalog.plane.require_flat(f"<<{name}>>, like all of ks's selectors,")
+                catalog.plane.require_flat(f"{self.mention(name)}, like all of ks's selectors,")
             self.report_unused("on the sphere", "engine")
         keywords: dict[str, Any] = {
             "bandwidth": self.fixed_bandwidth(),
@@ -149,7 +148,8 @@ class Modelling(Smoothing):
         ):
             if self.selecting:
                 raise InputError(
-                    f"The {self.model} model has no bandwidth to select. Leave out <<{self.selecting[0]}>>."
+                    f"The {self.model} model has no bandwidth to select. Leave out "
+                    f"{self.mention(*self.selecting)}."
                 )
             self.report_unused("where no bandwidth is selected", "engine")
         return recipe

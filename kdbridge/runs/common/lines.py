@@ -20,7 +20,7 @@ from kdbridge.geo.grid import Grid
 from kdbridge.geo.plane import Plane
 from kdbridge.output.multiscale import multiscale_models, plot_parts, weights_by_size
 from kdbridge.output.tables import shown
-from kdbridge.units import Array
+from kdbridge.units import Array, percent
 
 ELLIPSE_HEADINGS = {
     "h11_km2": "H11 km²",
@@ -44,7 +44,10 @@ def line(label: str, text: str) -> str:
 def catalog_lines(catalog: Catalog) -> list[str]:
     reading = catalog.reading
     if isinstance(catalog, Mix):
-        lines = [line("Mix", f"{counted(len(catalog.sources), 'source')} from {reading['source']}")]
+        text = f"{counted(len(catalog.sources), 'source')} from {reading['source']}"
+        if (events := len(catalog.first_rows)) < (catalog.event_of >= 0).sum():
+            text += f", which share vents: {counted(events, 'distinct event')}, each counted once"
+        lines = [line("Mix", text)]
         for name, source in catalog.sources.items():
             own = catalog_lines(source.catalog)
             lines += [line("Source", name), *(f"  {text}" for text in own)]
@@ -153,8 +156,8 @@ def model_lines(model: Model) -> list[str]:
     if isinstance(mixture := before_weighting(model), Mixture):
         for group, part in mixture.parts.items():
             fit = bandwidth_text(part.bandwidth) if part.bandwidth else part.name
-            error = f" ± {mixture.share_sds[group]:.1%}" if group in mixture.share_sds else ""
-            size = f"{mixture.shares[group]:.1%}{error}, {_amount_text(part.catalog).rstrip(',')}"
+            error = f" ± {percent(mixture.share_sds[group], 1)}" if group in mixture.share_sds else ""
+            size = f"{percent(mixture.shares[group], 1)}{error}, {_amount_text(part.catalog).rstrip(',')}"
             if isinstance(model.catalog, Mix):
                 lines += [line("Source", f"{group}: {size}"), *(f"  {text}" for text in model_lines(part))]
             else:

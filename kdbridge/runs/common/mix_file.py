@@ -87,9 +87,10 @@ def _with_paths(keys: dict[str, Any], tables: TomlTables) -> dict[str, Any]:
 def _overridden(defaults: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
     """A source that sets its own model or bandwidth takes nothing of the run's that would clash."""
     dropped: set[str] = set()
-    if "model" in keys and keys["model"] != defaults.get("model"):
+    model = declared(Modelling)["model"].checked(keys["model"]) if "model" in keys else None
+    if model and model != defaults.get("model"):
         dropped |= {"radius", "neighbors"}
-        if keys["model"] not in ("gaussian", "multiscale", "adaptive", "cauchy"):
+        if model not in ("gaussian", "multiscale", "adaptive", "cauchy"):
             dropped |= set(declared(Smoothing))
     if any(key in keys for key in _FIXING):
         dropped |= {*_FIXING, *declared(Selection)}
@@ -147,13 +148,20 @@ def add_sources(outcome: Outcome, model: Model, density: DensityMap | None = Non
             "name": name,
             "share": model.shares[name],
             "share_sd": model.share_sds.get(name, 0.0),
+            "given_share": mix.sources[name].share,
+            "given_share_sd": mix.sources[name].share_sd,
             "count": len(part.catalog),
+            "group": mix.sources[name].recipe.group,
+            "group_weights": mix.sources[name].recipe.group_weights or None,
+            "selects_bandwidth": mix.sources[name].recipe.selects_bandwidth,
+            "selector": mix.sources[name].recipe.selection.get("selector"),
             "catalog": part.catalog.reading,
             "model": part.to_dict(),
             "bandwidth": part.bandwidth.to_dict() if part.bandwidth else None,
         }
         for name, part in model.parts.items()
     ]
+    outcome.summary["distinct_events"] = len(mix.first_rows)
     if density is not None:
         grid = density.grid
 
