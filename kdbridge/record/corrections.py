@@ -1,5 +1,6 @@
 """The corrected results of each earlier release, and how to tell that a stored run meets one."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -79,6 +80,18 @@ class Replayed:
     @property
     def catalogs(self) -> list[Summary]:
         return [own["catalog"] for own in (self.after, *self.after.get("fields", ())) if "catalog" in own]
+
+    @property
+    def models(self) -> list[Summary]:
+        """Today's density model, and those of its sources and groups."""
+        found = [self.after["model"]] if "name" in self.after.get("model", {}) else []
+        for model in found:
+            found += [group["model"] for group in model.get("groups", ())]
+        return found
+
+    @property
+    def has_raster(self) -> bool:
+        return any("weighting" in model for model in self.models)
 
 
 def _reads_ages_anew(run: Replayed) -> bool:
@@ -247,7 +260,96 @@ _WRONG_IN_0_1: Corrections = {
     ),
 }
 
-_WRONG_IN_0_2: Corrections = {}
+
+def _shares_vents(run: Replayed) -> bool:
+    is_shared = run.after.get("distinct_events", math.inf) < run.after.get("count", 0)
+    return is_shared and run.differs("interval|bootstrap|percentile|density_p|leave_one_out|_low|_high")
+
+
+def _may_overhang(run: Replayed) -> bool:
+    """Only a model with a support has an edge to overhang."""
+    return any(
+        model.get("edge_corrected") or model["name"] in ("uniform", "nearest-kernel") for model in run.models
+    ) and (
+        run.differs(r"^probability_(low|high)\.")
+        or (run.warns("outside the region") and run.differs(r"\]\.probability_interval"))
+    )
+
+
+def _has_outlines(run: Replayed) -> bool:
+    has_shapes = any(catalog.get("shapes") for catalog in run.catalogs)
+    options = run.before["run"]["options"]
+    has_polygons = any(
+        isinstance(options.get(name), dict) for name in ("region", "polygons", "window", "edge_correction")
+    )
+    return (has_shapes and run.differs("centre_lonlat|width_km")) or (
+        has_polygons
+        and run.differs(r"^(sites|polygons)\[\d+\]\.(area|x$|y$)|^(window\.|region_)area|^grid\.[xy]_km")
+    )
+
+
+_WRONG_IN_0_2: Corrections = {
+    "shared-vents": (
+        _shares_vents,
+        "A vent in several sources of a mix is now evidence once, and a uniform source is none.",
+    ),
+    "source-settings": (
+        lambda run: run.differs(r"^sources\[\d+\]\.bandwidth\.(selector|engine)"),
+        "A source whose model is written in capitals now keeps the run's bandwidth.",
+    ),
+    "uncertain-shares": (
+        lambda run: (
+            any(source["share_sd"] for source in run.after.get("sources", ())) and run.differs("bootstrap")
+        ),
+        "The errors of a mix's shares now widen the bootstrap too.",
+    ),
+    "overhanging-sites": (
+        _may_overhang,
+        "A site's interval is now counted on the part of it where the model has density.",
+    ),
+    "raster-field": (
+        lambda run: (
+            run.has_raster and run.differs(r"^sites\[\d+\]\.(probability|density)|region_share|^regional")
+        ),
+        "A weight raster is now normalised beyond a small region, and on the Cauchy kernel's far tail.",
+    ),
+    "mask-edges": (
+        lambda run: run.has_raster and run.differs(r"^grid\.values"),
+        "With a mask or classes, a map now holds the means of its cells, and contours follow the mask's "
+        "edge.",
+    ),
+    "cells-above-one": (
+        lambda run: run.differs(r"^probability_per_cell\.") and run.after["grid"]["mass"] > 1,
+        "The probabilities of a coarse grid's cells are now scaled so that they add to no more than 1.",
+    ),
+    "repeated-vents": (
+        lambda run: run.warns("count as one neighbour fewer"),
+        "As many vents at one place as nearest-kernel has neighbours no longer give it a density of 0.",
+    ),
+    "leave-one-out": (
+        lambda run: (
+            run.differs("^leave_one_out")
+            and not run.after["refitted"]
+            and bool(run.after.get("sources") or run.after["catalog"].get("shapes"))
+        ),
+        "In a large mix, or among many lines, events are now left out one at a time, not a fifth at a time.",
+    ),
+    "pattern-radii": (
+        lambda run: (
+            run.differs("^ripley|p_value|verdict")
+            and run.after.get("window", {}).get("kind") not in (None, "rectangle", "whole sphere")
+        ),
+        "Ripley's default radii and the random patterns now follow the window, not the axes.",
+    ),
+    "thin-lags": (
+        lambda run: run.warns("lags of few pairs were pooled"),
+        "A lag of a few pairs can no longer decide a fitted variogram, and make the map flat.",
+    ),
+    "outlines": (
+        _has_outlines,
+        "Outlines that cross themselves, cross 180° or circle a pole are now placed rightly.",
+    ),
+}
 
 # Oldest first, by the last release that gave the wrong result. No name is used twice.
 CORRECTIONS = {"0.1": _WRONG_IN_0_1, "0.2": _WRONG_IN_0_2}
