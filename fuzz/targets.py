@@ -1,6 +1,6 @@
 """The parsers that this project wrote, each as a function of bytes, with seeds to start from.
 
-Any input must give a result or an InputError. `run.py` fuzzes them, and tests/test_fuzz.py replays the finds.
+Any input must give a result or an InputError. `run.py` fuzzes them, and test_fuzz.py replays the finds.
 """
 
 import contextlib
@@ -11,12 +11,12 @@ import numpy as np
 
 import kdbridge as kb
 from kdbridge import units
-from kdbridge.catalog import cells, dates, vocabulary
 from kdbridge.catalog.ages import number_and_unit
-from kdbridge.catalog.headers import Heading
+from kdbridge.catalog.tables import cells, dates, vocabulary
+from kdbridge.catalog.tables.headers import Heading
 from kdbridge.geo.bodies import as_body
 from kdbridge.geostat.models import Variogram
-from kdbridge.runs.common.toml_tables import parsed_toml
+from kdbridge.runs.toml_files.tables import parsed_toml
 
 _OPTIONS = [
     {},

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog.age_headings import CALENDAR, MA_PER_UNIT, UNCLEAR, unit_in_heading
-from kdbridge.catalog.headers import words
-from kdbridge.catalog.table import Table
+from kdbridge.catalog.tables.age_headings import CALENDAR, MA_PER_UNIT, UNCLEAR, unit_in_heading
+from kdbridge.catalog.tables.headers import words
+from kdbridge.catalog.tables.table import Table
 from kdbridge.errors import InputError, warn
 from kdbridge.units import NUMBER, Array, numbers
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from kdbridge.catalog import plausible
-from kdbridge.catalog.age_headings import MA_PER_UNIT
 from kdbridge.catalog.ages import Age, Ages, AgeUnit, listed_ages, number_and_unit
 from kdbridge.catalog.linking import components, near_links
 from kdbridge.catalog.model import Catalog, Points, as_catalog
+from kdbridge.catalog.tables.age_headings import MA_PER_UNIT
 from kdbridge.errors import InputError
 from kdbridge.units import Array, Length, positive
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog import cells, dates
 from kdbridge.catalog.ages import AgeUnit, ages_ma, listed_ages
-from kdbridge.catalog.coordinates import Coordinates
-from kdbridge.catalog.table import Table, quoted
+from kdbridge.catalog.coordinates.positions import Coordinates
+from kdbridge.catalog.tables import cells, dates
+from kdbridge.catalog.tables.table import Table, quoted
 from kdbridge.errors import InputError, listing
 from kdbridge.units import numbers
 

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
-from kdbridge.catalog import gazetteer, zones
-from kdbridge.catalog.coordinates import (
+from kdbridge.catalog.coordinates import gazetteer, zones
+from kdbridge.catalog.coordinates.positions import (
     Coordinates,
     from_columns,
     from_geometries,
 )
-from kdbridge.catalog.layers import Layer
-from kdbridge.catalog.missing import Codes
+from kdbridge.catalog.formats.layers import Layer
 from kdbridge.catalog.model import Catalog
 from kdbridge.catalog.outlines import onto_plane
+from kdbridge.catalog.tables.missing import Codes
 from kdbridge.errors import InputError
 from kdbridge.geo.bodies import EARTH
 from kdbridge.geo.crs import km_per_crs_unit

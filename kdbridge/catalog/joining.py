@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from kdbridge.catalog.coordinates.placing import MOST_DISTORTION, WIDEST_DEG
 from kdbridge.catalog.model import Catalog
-from kdbridge.catalog.placing import MOST_DISTORTION, WIDEST_DEG
 from kdbridge.errors import InputError, warn
 from kdbridge.geo import sphere
 from kdbridge.geo.globe import Globe

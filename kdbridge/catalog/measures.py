@@ -5,9 +5,9 @@ import unicodedata
 
 import numpy as np
 
-from kdbridge.catalog.headers import words
 from kdbridge.catalog.model import Catalog
-from kdbridge.catalog.table import Table
+from kdbridge.catalog.tables.headers import words
+from kdbridge.catalog.tables.table import Table
 from kdbridge.errors import InputError, listing, warn
 from kdbridge.units import KM2_PER_UNIT, KM_PER_UNIT, LENGTH_WORDS, Array, area_unit
 

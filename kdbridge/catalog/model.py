@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from kdbridge import extras
 from kdbridge.catalog.ages import AgeUnit, errors_myr
-from kdbridge.catalog.table import Table
+from kdbridge.catalog.tables.table import Table
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, listing
 from kdbridge.geo import sphere

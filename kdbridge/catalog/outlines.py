@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from kdbridge.catalog import filters
-from kdbridge.catalog.coordinates import Coordinates
-from kdbridge.catalog.layers import IS_HOLE, Layer
+from kdbridge.catalog.coordinates.positions import Coordinates
+from kdbridge.catalog.formats.layers import IS_HOLE, Layer
 from kdbridge.errors import InputError, warn
 from kdbridge.geo import rings
 from kdbridge.geo.bodies import EARTH

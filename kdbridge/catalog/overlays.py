@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from kdbridge.catalog import gmt
-from kdbridge.catalog.coordinates import Coordinates, from_columns
-from kdbridge.catalog.layers import Layer
+from kdbridge.catalog.coordinates.positions import Coordinates, from_columns
+from kdbridge.catalog.coordinates.segments import as_lines
+from kdbridge.catalog.coordinates.shapes import simple_shapes
+from kdbridge.catalog.formats.layers import Layer
+from kdbridge.catalog.formats.sources import open_source
 from kdbridge.catalog.outlines import onto_plane, require_corner_limit
-from kdbridge.catalog.shapes import simple_shapes
-from kdbridge.catalog.sources import open_source
 from kdbridge.errors import InputError
 from kdbridge.geo.plane import Plane
 from kdbridge.units import Array
@@ -34,7 +34,7 @@ class Overlay:
             coordinates = from_columns(layer.table, None, None, None, projected=False)
             shapes = shapely.points(coordinates.values)
             if layer.segment_starts is not None:
-                lines = gmt.as_lines(coordinates, layer.segment_starts, "spread")
+                lines = as_lines(coordinates, layer.segment_starts, "spread")
                 shapes = shapes if lines.shapes is None else lines.shapes
         require_corner_limit(int(shapely.get_num_coordinates(shapes).sum()), layer.table.source)
         may_be_degrees = not (layer.crs and layer.crs.is_projected) and coordinates.kind != "plane"

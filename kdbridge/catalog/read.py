@@ -9,21 +9,24 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from kdbridge.catalog import ages, filters, frames, gazetteer, gmt, placing, shapes, zones
+from kdbridge.catalog import ages, filters
 from kdbridge.catalog.ages import Ages
-from kdbridge.catalog.coordinates import (
+from kdbridge.catalog.coordinates import gazetteer, placing, shapes, zones
+from kdbridge.catalog.coordinates import meaning as frames
+from kdbridge.catalog.coordinates.positions import (
     Coordinates,
     from_columns,
     from_shapes,
     report_assumed_order,
 )
+from kdbridge.catalog.coordinates.segments import as_lines
+from kdbridge.catalog.formats.layers import Layer
+from kdbridge.catalog.formats.sources import Source, open_source
 from kdbridge.catalog.further import points_onto
-from kdbridge.catalog.layers import Layer
-from kdbridge.catalog.missing import Codes, Missing
 from kdbridge.catalog.model import Catalog
 from kdbridge.catalog.outlines import box_on, counted_area_on, usable
-from kdbridge.catalog.sources import Source, open_source
-from kdbridge.catalog.table import Table
+from kdbridge.catalog.tables.missing import Codes, Missing
+from kdbridge.catalog.tables.table import Table
 from kdbridge.errors import InputError, require_choice, warn, warn_no_effect
 from kdbridge.geo.bodies import EARTH, Body, BodyLike, as_body
 from kdbridge.geo.crs import CrsLike, directions
@@ -169,7 +172,7 @@ def read_catalog(
             if body in (None, EARTH):
                 coordinates, crs = zones.in_one_system(coordinates, crs, units)
             if layer.segment_starts is not None:
-                coordinates = gmt.as_lines(coordinates, layer.segment_starts, lines)
+                coordinates = as_lines(coordinates, layer.segment_starts, lines)
         is_array = table.source == "the array"
         frame = frames.frame_of(coordinates, crs, body, planetographic, units, array=is_array)
         if frame.degrees:

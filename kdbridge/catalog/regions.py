@@ -9,11 +9,11 @@ import numpy as np
 import shapely
 
 from kdbridge.catalog import plausible
+from kdbridge.catalog.formats.sources import Source, is_path, open_source
 from kdbridge.catalog.further import points_onto
 from kdbridge.catalog.model import Catalog
 from kdbridge.catalog.outlines import box_on, counted_area_on, joined, polygons_on, usable
-from kdbridge.catalog.sources import Source, is_path, open_source
-from kdbridge.catalog.table import Table
+from kdbridge.catalog.tables.table import Table
 from kdbridge.errors import InputError
 from kdbridge.geo.plane import Plane
 from kdbridge.geo.polygons import Polygon

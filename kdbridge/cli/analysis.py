@@ -14,7 +14,7 @@ from kdbridge.output.tables import as_json
 from kdbridge.rbridge.session import while_ks_loads
 from kdbridge.record.earlier_runs import EarlierRun
 from kdbridge.record.provenance import SUMMARY
-from kdbridge.runs.common.analysis import Analysis
+from kdbridge.runs.framework.analysis import Analysis
 from kdbridge.settings import kinds
 from kdbridge.settings.declare import Setting, declared
 from kdbridge.settings.output import OUTPUT

@@ -1,8 +1,8 @@
 """Density models, on grids and at points."""
 
 from kdbridge.density.mapping import density_at, density_map
-from kdbridge.density.maps import Cluster, DensityMap, Level
-from kdbridge.density.model import Model
+from kdbridge.density.maps.density_map import Cluster, DensityMap, Level
+from kdbridge.density.models.model import Model
 from kdbridge.density.recipe import Recipe
 
 __all__ = ["Cluster", "DensityMap", "Level", "Model", "Recipe", "density_at", "density_map"]

@@ -7,8 +7,8 @@ import numpy as np
 
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.regions import Region, region_near
-from kdbridge.density.model import Model
-from kdbridge.density.sampling import MOST_TRIES, until_enough
+from kdbridge.density.models.model import Model
+from kdbridge.density.models.sampling import MOST_TRIES, until_enough
 from kdbridge.errors import InputError
 from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Array, whole

@@ -7,9 +7,9 @@ from kdbridge.bandwidth.matrix import BandwidthLike
 from kdbridge.catalog import as_catalog
 from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import Region, places, region_near
-from kdbridge.density.grids import check_spacing, map_grid
-from kdbridge.density.maps import COARSE, DensityMap, map_on
-from kdbridge.density.model import Model
+from kdbridge.density.maps.density_map import COARSE, DensityMap, map_on
+from kdbridge.density.maps.grids import check_spacing, map_grid
+from kdbridge.density.models.model import Model
 from kdbridge.density.recipe import Recipe
 from kdbridge.errors import InputError, warn
 from kdbridge.units import Array, Length, Numbers, round_down

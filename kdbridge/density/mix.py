@@ -10,8 +10,8 @@ from kdbridge.catalog import Catalog
 from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import region_near
 from kdbridge.catalog.repeats import event_numbers
-from kdbridge.density.mixture import Mixture
-from kdbridge.density.model import Model
+from kdbridge.density.models.mixture import Mixture
+from kdbridge.density.models.model import Model
 from kdbridge.density.recipe import Recipe, warn_of_few_effective
 from kdbridge.errors import InputError, named_warnings
 from kdbridge.geo.lines import Segments

@@ -12,20 +12,20 @@ from kdbridge.bandwidth import Bandwidth, select_bandwidth
 from kdbridge.bandwidth.matrix import BandwidthLike, as_bandwidth
 from kdbridge.catalog import Catalog, as_catalog, plausible, split_groups
 from kdbridge.catalog.model import Points
-from kdbridge.catalog.rasters import Raster
+from kdbridge.catalog.rasters.raster import Raster
 from kdbridge.catalog.regions import Region, region_near
-from kdbridge.density.baselines import Normal, Uniform
-from kdbridge.density.cauchy import Cauchy
-from kdbridge.density.centres import event_shares
-from kdbridge.density.kernels import Adaptive, Epanechnikov, Gaussian, KernelModel
-from kdbridge.density.likelihood import likeliest_bandwidth
-from kdbridge.density.mixture import Mixture
-from kdbridge.density.model import Model
-from kdbridge.density.multiscale import Multiscale
-from kdbridge.density.neighbours import NearestKernel, SpaceTime
-from kdbridge.density.spherical import VonMisesFisher
-from kdbridge.density.spherical_multiscale import SphericalMultiscale
-from kdbridge.density.weighting import Reweighted, before_weighting
+from kdbridge.density.models.baselines import Normal, Uniform
+from kdbridge.density.models.cauchy import Cauchy
+from kdbridge.density.models.centres import event_shares
+from kdbridge.density.models.kernels import Adaptive, Epanechnikov, Gaussian, KernelModel
+from kdbridge.density.models.likelihood import likeliest_bandwidth
+from kdbridge.density.models.mixture import Mixture
+from kdbridge.density.models.model import Model
+from kdbridge.density.models.multiscale import Multiscale
+from kdbridge.density.models.neighbours import NearestKernel, SpaceTime
+from kdbridge.density.models.spherical import VonMisesFisher
+from kdbridge.density.models.spherical_multiscale import SphericalMultiscale
+from kdbridge.density.models.weighting import Reweighted, before_weighting
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, listing, named_warnings, require_choice, warn, warn_no_effect
 from kdbridge.files import PathLike

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdbridge.catalog.missing import Codes, Missing
-from kdbridge.catalog.rasters import Raster
+from kdbridge.catalog.rasters.raster import Raster
+from kdbridge.catalog.tables.missing import Codes, Missing
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, counted, listing, warn
 from kdbridge.files import PathLike

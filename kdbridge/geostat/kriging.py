@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdbridge.catalog import plausible
-from kdbridge.catalog.rasters import Raster
+from kdbridge.catalog.rasters.raster import Raster
 from kdbridge.catalog.regions import Region, region_near
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, require_choice, warn

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kdbridge.catalog import Catalog, as_catalog
-from kdbridge.catalog.missing import Codes, Missing, strays
 from kdbridge.catalog.model import Points
-from kdbridge.catalog.rasters import Raster
+from kdbridge.catalog.rasters.raster import Raster
+from kdbridge.catalog.tables.missing import Codes, Missing, strays
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, counted, require_choice, warn
 from kdbridge.files import PathLike

@@ -10,14 +10,14 @@ from kdbridge import extras, units
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap, Model, Recipe
-from kdbridge.density.mixture import Mixture
+from kdbridge.density.models.mixture import Mixture
 from kdbridge.density.recipe import WITH_NEIGHBOURS, leaves
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.geo.grid import Field
-from kdbridge.hazard.intervals import Limits, widened
-from kdbridge.hazard.rates import Rate, poisson, rate_for
-from kdbridge.hazard.resampling import stated_errors
+from kdbridge.hazard.intervals.limits import Limits, widened
+from kdbridge.hazard.rates.rate import Rate, poisson, rate_for
+from kdbridge.hazard.resampling.resamplers import stated_errors
 from kdbridge.hazard.site_table import SiteTable
 from kdbridge.hazard.sites import Site, require_inside
 from kdbridge.progress import progress

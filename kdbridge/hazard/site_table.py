@@ -9,10 +9,10 @@ import shapely
 
 from kdbridge.density import Model
 from kdbridge.density.mix import Mix
-from kdbridge.density.mixture import Mixture
+from kdbridge.density.models.mixture import Mixture
 from kdbridge.errors import listing, warn
-from kdbridge.hazard.intervals import Limits, widened
-from kdbridge.hazard.rates import Rate, poisson
+from kdbridge.hazard.intervals.limits import Limits, widened
+from kdbridge.hazard.rates.rate import Rate, poisson
 from kdbridge.hazard.sites import Site
 from kdbridge.progress import progress
 from kdbridge.units import Array

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kdbridge.catalog import Catalog
+from kdbridge.catalog.formats.sources import Source
 from kdbridge.catalog.regions import places, polygons_near
-from kdbridge.catalog.sources import Source
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.plane import Plane

@@ -10,8 +10,8 @@ from kdbridge.bandwidth import select_bandwidth
 from kdbridge.bandwidth.ks import MOST_UNBINNED
 from kdbridge.bandwidth.matrix import as_bandwidth
 from kdbridge.catalog import Catalog
-from kdbridge.density.kernels import Gaussian
-from kdbridge.density.levels import enclosing, sigma_probability
+from kdbridge.density.maps.levels import enclosing, sigma_probability
+from kdbridge.density.models.kernels import Gaussian
 from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.files import PathLike
 from kdbridge.geo.grid import Field, Grid

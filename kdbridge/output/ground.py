@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog.images import Image
+from kdbridge.catalog.formats.sources import is_path
 from kdbridge.catalog.overlays import Overlay
-from kdbridge.catalog.sources import is_path
+from kdbridge.catalog.rasters.images import Image
 from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.files import PathLike
 from kdbridge.geo import coastlines

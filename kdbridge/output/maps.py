@@ -8,8 +8,8 @@ import numpy as np
 
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap, Level
-from kdbridge.density.kernels import Epanechnikov
-from kdbridge.density.weighting import before_weighting
+from kdbridge.density.models.kernels import Epanechnikov
+from kdbridge.density.models.weighting import before_weighting
 from kdbridge.errors import require_choice
 from kdbridge.files import PathLike
 from kdbridge.geo.grid import Field

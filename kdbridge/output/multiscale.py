@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from kdbridge.density import Model
-from kdbridge.density.mixture import Mixture
-from kdbridge.density.multiscale import Multiscale
-from kdbridge.density.weighting import before_weighting
+from kdbridge.density.models.mixture import Mixture
+from kdbridge.density.models.multiscale import Multiscale
+from kdbridge.density.models.weighting import before_weighting
 from kdbridge.errors import InputError
 from kdbridge.output.style import COLOURS, literal, panels
 from kdbridge.units import Array

@@ -11,11 +11,11 @@ from kdbridge.bandwidth.checks import require_spread
 from kdbridge.catalog import Catalog, as_catalog
 from kdbridge.catalog.model import Points
 from kdbridge.density import DensityMap, Model, Recipe
-from kdbridge.density.grids import check_spacing, grid_for
-from kdbridge.density.kernels import Gaussian
 from kdbridge.density.mapping import check_grid
-from kdbridge.density.maps import map_on
-from kdbridge.density.model import joint_bounds
+from kdbridge.density.maps.density_map import map_on
+from kdbridge.density.maps.grids import check_spacing, grid_for
+from kdbridge.density.models.kernels import Gaussian
+from kdbridge.density.models.model import joint_bounds
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, NotInstalledError, RError, named_warnings, warn
 from kdbridge.geo.grid import Field

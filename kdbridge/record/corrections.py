@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import dropwhile
 from typing import Any
 
-from kdbridge.catalog.headers import words
-from kdbridge.catalog.missing import TAKEN_AS_MISSING
-from kdbridge.catalog.placing import MOST_TURN_DEG
+from kdbridge.catalog.coordinates.placing import MOST_TURN_DEG
+from kdbridge.catalog.tables.headers import words
+from kdbridge.catalog.tables.missing import TAKEN_AS_MISSING
 from kdbridge.errors import InputError
 from kdbridge.geo.bodies import Body
 from kdbridge.geo.plane import NEARLY_NORTH_DEG

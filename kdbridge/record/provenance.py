@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from kdbridge.catalog.sources import STANDARD_INPUT
-from kdbridge.density.maps import FORMAT
+from kdbridge.catalog.formats.sources import STANDARD_INPUT
+from kdbridge.density.maps.density_map import FORMAT
 from kdbridge.errors import InputError
 from kdbridge.files import Held, PathLike, local_file
 from kdbridge.geo import gdal

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from kdbridge.catalog.layers import read_layer
-from kdbridge.catalog.rasters import Raster
+from kdbridge.catalog.formats.layers import read_layer
+from kdbridge.catalog.rasters.raster import Raster
 from kdbridge.errors import InputError, named_warnings
 from kdbridge.record.corrections import with_moved_keys
 from kdbridge.record.provenance import SUMMARY, Summary, checksum

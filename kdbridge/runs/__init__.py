@@ -11,15 +11,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from kdbridge.catalog.sources import Source, is_path
+from kdbridge.catalog.formats.sources import Source, is_path
 from kdbridge.errors import InputError, listing, suggestion
 from kdbridge.files import PathLike
 from kdbridge.record.citation import Citation
 from kdbridge.record.earlier_runs import REPORT
 from kdbridge.record.provenance import Summary, read_summary
 from kdbridge.record.replay import Replay, replay_summary
-from kdbridge.runs.common.analysis import DECLARED, Analysis
-from kdbridge.runs.common.result import Result
+from kdbridge.runs.framework.analysis import DECLARED, Analysis
+from kdbridge.runs.framework.result import Result
 from kdbridge.settings.declare import declared
 from kdbridge.units import positive
 
@@ -108,7 +108,7 @@ def report(summary: PathLike, path: PathLike | None = None, *, overwrite: bool =
     >>> report("results").name
     'report.html'
     """
-    from kdbridge.runs.common.reporting import write_report
+    from kdbridge.runs.framework.reporting import write_report
 
     file, stored = read_summary(summary)
     target = file.parent / REPORT if path is None else Path(path).expanduser()

@@ -15,9 +15,9 @@ from kdbridge.output.style import new_axes
 from kdbridge.output.tables import as_text
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
-from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.lines import ELLIPSE_HEADINGS, catalog_lines, north_up
-from kdbridge.runs.common.outcome import Outcome
+from kdbridge.runs.framework.analysis import Request, analysis
+from kdbridge.runs.framework.outcome import Outcome
+from kdbridge.runs.framework.printing import ELLIPSE_HEADINGS, catalog_lines, north_up
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import Events
 from kdbridge.settings.declare import declared, setting

@@ -11,7 +11,7 @@ import numpy as np
 
 from kdbridge.catalog import Catalog, split_groups
 from kdbridge.catalog.ages import Ages
-from kdbridge.catalog.sources import Source
+from kdbridge.catalog.formats.sources import Source
 from kdbridge.density import Recipe
 from kdbridge.errors import InputError
 from kdbridge.output import comparisons, plot_ellipses
@@ -21,15 +21,15 @@ from kdbridge.output.tables import as_text
 from kdbridge.pattern import Comparison, compare_fields
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
-from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.fields_file import read_fields
-from kdbridge.runs.common.lines import (
+from kdbridge.runs.framework.analysis import Request, analysis
+from kdbridge.runs.framework.outcome import Outcome
+from kdbridge.runs.framework.printing import (
     ELLIPSE_HEADINGS,
     catalog_lines,
     line,
     north_up,
 )
-from kdbridge.runs.common.outcome import Outcome
+from kdbridge.runs.toml_files.fields import read_fields
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import Events
 from kdbridge.settings.declare import setting

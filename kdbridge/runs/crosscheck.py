@@ -9,14 +9,14 @@ from kdbridge.bandwidth import Bandwidth
 from kdbridge.bandwidth.crosscheck import Report, Suite, crosscheck, kept_stderr
 from kdbridge.bandwidth.crosscheck.steps import STEPS
 from kdbridge.bandwidth.crosscheck.suite import SELECTORS
-from kdbridge.catalog.sources import Source
+from kdbridge.catalog.formats.sources import Source
 from kdbridge.errors import InputError
 from kdbridge.files import PathLike
 from kdbridge.output import plot_ellipses
 from kdbridge.output.style import literal, panels
 from kdbridge.output.tables import as_text
-from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.outcome import Advice, Outcome
+from kdbridge.runs.framework.analysis import Request, analysis
+from kdbridge.runs.framework.outcome import Advice, Outcome
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import Reading
 from kdbridge.settings.declare import Settings, declared, setting

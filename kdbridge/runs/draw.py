@@ -15,10 +15,10 @@ from kdbridge.errors import InputError, counted
 from kdbridge.geo import sphere
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
-from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.lines import catalog_lines, line, model_lines
-from kdbridge.runs.common.mix_file import add_sources, read_events
-from kdbridge.runs.common.outcome import Advice, Outcome
+from kdbridge.runs.framework.analysis import Request, analysis
+from kdbridge.runs.framework.outcome import Advice, Outcome
+from kdbridge.runs.framework.printing import catalog_lines, line, model_lines
+from kdbridge.runs.toml_files.mix import add_sources, read_events
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import setting

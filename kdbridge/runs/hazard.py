@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from kdbridge.density import DensityMap, Model, Recipe, density_map
-from kdbridge.density.grids import check_spacing, why_no_default_grid
-from kdbridge.density.maps import summary_without_map
+from kdbridge.density.maps.density_map import summary_without_map
+from kdbridge.density.maps.grids import check_spacing, why_no_default_grid
 from kdbridge.errors import warn
 from kdbridge.geo.grid import Field
 from kdbridge.hazard import Hazard, Site, assess, bootstrap, sweep
@@ -15,11 +15,11 @@ from kdbridge.output import hazards
 from kdbridge.output.maps import map_axes
 from kdbridge.output.tables import as_text, shown, span
 from kdbridge.record.hazard_methods import hazard_methods
-from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.lines import catalog_lines, line, model_lines, parts_figure
-from kdbridge.runs.common.mix_file import add_sources, read_events
-from kdbridge.runs.common.outcome import Advice, Outcome
-from kdbridge.runs.common.toml_tables import is_toml
+from kdbridge.runs.framework.analysis import Request, analysis
+from kdbridge.runs.framework.outcome import Advice, Outcome
+from kdbridge.runs.framework.printing import catalog_lines, line, model_lines, parts_figure
+from kdbridge.runs.toml_files.mix import add_sources, read_events
+from kdbridge.runs.toml_files.tables import is_toml
 from kdbridge.settings.hazard import (
     HazardSettings,
     errors_of,

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from kdbridge.catalog import Catalog
+from kdbridge.catalog.formats.sources import Source
 from kdbridge.catalog.regions import Region, polygons_near, region_near
-from kdbridge.catalog.sources import Source
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.contours import level_frame
 from kdbridge.geo.grid import Field
@@ -24,16 +24,16 @@ from kdbridge.output.tables import shown
 from kdbridge.output.vectors import write_level_polygons
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
-from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.lines import (
+from kdbridge.runs.framework.analysis import Request, analysis
+from kdbridge.runs.framework.outcome import Outcome
+from kdbridge.runs.framework.printing import (
     grid_text,
     line,
     site_layer,
     site_rows,
 )
-from kdbridge.runs.common.outcome import Outcome
-from kdbridge.runs.common.station_scores import add_scores, score_sentences
-from kdbridge.runs.common.stations import Stations, Study, variogram_methods
+from kdbridge.runs.kriging.station_scores import add_scores, score_sentences
+from kdbridge.runs.kriging.stations import Stations, Study, variogram_methods
 from kdbridge.settings import kinds
 from kdbridge.settings.declare import Settings, setting
 from kdbridge.settings.output import Rasters

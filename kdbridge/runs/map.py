@@ -4,15 +4,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from kdbridge.density import DensityMap, Level, density_map
-from kdbridge.density.grids import check_spacing
+from kdbridge.density.maps.grids import check_spacing
 from kdbridge.errors import counted
 from kdbridge.output import plot_map, write_contours
 from kdbridge.output.maps import SCALES, map_axes
 from kdbridge.output.tables import as_text, shown
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
-from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.lines import (
+from kdbridge.runs.framework.analysis import Request, analysis
+from kdbridge.runs.framework.outcome import Outcome
+from kdbridge.runs.framework.printing import (
     catalog_lines,
     grid_text,
     line,
@@ -21,8 +22,7 @@ from kdbridge.runs.common.lines import (
     site_layer,
     site_rows,
 )
-from kdbridge.runs.common.mix_file import add_sources, read_events
-from kdbridge.runs.common.outcome import Outcome
+from kdbridge.runs.toml_files.mix import add_sources, read_events
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import setting

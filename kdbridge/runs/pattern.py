@@ -13,12 +13,12 @@ from kdbridge.output.tables import shown
 from kdbridge.pattern import Alignments, analyse_pattern, find_alignments, find_clusters
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
-from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.lines import (
+from kdbridge.runs.framework.analysis import Request, analysis
+from kdbridge.runs.framework.outcome import Outcome
+from kdbridge.runs.framework.printing import (
     catalog_lines,
     line,
 )
-from kdbridge.runs.common.outcome import Outcome
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import setting

@@ -15,20 +15,20 @@ from kdbridge.density.mix import Mix, MixRecipe
 from kdbridge.density.recipe import MODELS, WITH_BANDWIDTH, surroundings
 from kdbridge.errors import InputError, named_warnings, require_choice, warn
 from kdbridge.hazard import score_models
-from kdbridge.hazard.calibration import NOMINAL
 from kdbridge.hazard.probability import smoothing
+from kdbridge.hazard.scoring.calibration import NOMINAL
 from kdbridge.output.hazards import plot_calibration, plot_scores
 from kdbridge.output.style import new_axes
 from kdbridge.output.tables import as_text, shown
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
-from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.lines import (
+from kdbridge.runs.framework.analysis import Request, analysis
+from kdbridge.runs.framework.outcome import Outcome
+from kdbridge.runs.framework.printing import (
     catalog_lines,
     line,
 )
-from kdbridge.runs.common.mix_file import add_sources, read_events
-from kdbridge.runs.common.outcome import Outcome
+from kdbridge.runs.toml_files.mix import add_sources, read_events
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import setting

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from kdbridge.geostat.least_squares import DIRECTIONS
 from kdbridge.output.tables import as_text
-from kdbridge.runs.common.analysis import Request, analysis
-from kdbridge.runs.common.outcome import Outcome
-from kdbridge.runs.common.stations import Stations, Study, variogram_methods
+from kdbridge.runs.framework.analysis import Request, analysis
+from kdbridge.runs.framework.outcome import Outcome
+from kdbridge.runs.kriging.stations import Stations, Study, variogram_methods
 from kdbridge.settings import kinds
 from kdbridge.settings.declare import setting
 from kdbridge.settings.output import Figures

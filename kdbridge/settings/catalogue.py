@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from kdbridge.catalog import Catalog, merge_events, read_catalog
 from kdbridge.catalog.ages import Age, Ages
-from kdbridge.catalog.missing import Missing
-from kdbridge.catalog.shapes import WAYS
-from kdbridge.catalog.sources import Source
+from kdbridge.catalog.coordinates.shapes import WAYS
+from kdbridge.catalog.formats.sources import Source
+from kdbridge.catalog.tables.missing import Missing
 from kdbridge.errors import warn
 from kdbridge.geo.bodies import BodyLike
 from kdbridge.geo.crs import CrsLike

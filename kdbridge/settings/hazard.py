@@ -8,14 +8,14 @@ import numpy as np
 
 from kdbridge.catalog import Catalog, measures
 from kdbridge.catalog.ages import Age
-from kdbridge.catalog.sources import Source
+from kdbridge.catalog.formats.sources import Source
 from kdbridge.density import Model, Recipe
 from kdbridge.density.mix import Mix
 from kdbridge.density.recipe import WITH_NEIGHBOURS
 from kdbridge.errors import InputError, warn
 from kdbridge.hazard import Rate, Site, estimate_rate
 from kdbridge.hazard.probability import smoothing
-from kdbridge.hazard.rates import rate_for
+from kdbridge.hazard.rates.rate import rate_for
 from kdbridge.hazard.sites import square
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import EventsAnywhere

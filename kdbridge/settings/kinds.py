@@ -15,8 +15,8 @@ from typing import Any
 from pyproj import CRS
 
 from kdbridge.bandwidth import Bandwidth
+from kdbridge.catalog.formats.sources import held
 from kdbridge.catalog.regions import names_polygons
-from kdbridge.catalog.sources import held
 from kdbridge.errors import listing, suggestion
 from kdbridge.geo.bodies import Body
 from kdbridge.units import NUMBER as NUMBER_PATTERN

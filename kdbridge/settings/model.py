@@ -8,12 +8,12 @@ from kdbridge.bandwidth import Bandwidth, ks
 from kdbridge.bandwidth.matrix import BandwidthLike
 from kdbridge.bandwidth.select import ENGINES, SELECTORS
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.rasters import SAMPLINGS
+from kdbridge.catalog.rasters.raster import SAMPLINGS
 from kdbridge.catalog.regions import Region
 from kdbridge.density import Recipe
 from kdbridge.density.mix import Mix, MixRecipe
+from kdbridge.density.models.weighting import NODATA_RULES
 from kdbridge.density.recipe import MODELS
-from kdbridge.density.weighting import NODATA_RULES
 from kdbridge.errors import InputError
 from kdbridge.files import PathLike
 from kdbridge.settings import kinds

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.sources import Source
+from kdbridge.catalog.formats.sources import Source
 from kdbridge.errors import InputError
 from kdbridge.files import PathLike
 from kdbridge.output.ground import STYLES, Ground

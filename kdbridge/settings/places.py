@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kdbridge.catalog import Catalog, plausible
+from kdbridge.catalog.formats.sources import Source
 from kdbridge.catalog.read import read_onto
 from kdbridge.catalog.regions import Region, places, row_names
-from kdbridge.catalog.sources import Source
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import Reading
 from kdbridge.settings.declare import Settings, setting

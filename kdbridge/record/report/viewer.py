@@ -14,8 +14,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from kdbridge.catalog.layers import read_layer
-from kdbridge.catalog.raster_files import RasterFile
+from kdbridge.catalog.formats.layers import read_layer
+from kdbridge.catalog.rasters.files import RasterFile
 from kdbridge.geo import coastlines, sphere
 from kdbridge.geo.bodies import EARTH, Body
 from kdbridge.geo.geometry import bounds_of

@@ -1,0 +1,1 @@
+"""Opening files of each format, and turning them into rows."""

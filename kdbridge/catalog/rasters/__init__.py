@@ -1,0 +1,1 @@
+"""Rasters of weights, values and images."""

@@ -1,0 +1,252 @@
+"""Sampling a raster, in any CRS of the catalogue's body, at places on the catalogue's plane."""
+
+import functools
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from pyproj import CRS
+
+from kdbridge.catalog.rasters.files import RasterFile, Window
+from kdbridge.catalog.tables.missing import Codes
+from kdbridge.errors import InputError, counted, require_choice, warn
+from kdbridge.files import PathLike
+from kdbridge.geo import sphere
+from kdbridge.geo.cells import Cells
+from kdbridge.geo.crs import km_per_crs_unit
+from kdbridge.geo.grid import MAX_NODES, Bounds
+from kdbridge.geo.plane import Plane
+from kdbridge.units import Array
+
+SAMPLINGS = ("nearest", "bilinear")
+_FEW_CLASSES, _MOST_CLASSES = 16, 256
+_MOST_SUBSAMPLES = 1_500_000
+MOST_CELLS_HELD = 16_000_000  # of a raster of weights
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """The first band, with NaN for no-data. `transform` is GDAL's, from pixel corners to the CRS.
+
+    With `masks`, cells of 0 mark ground that is ruled out, and nothing is interpolated into or out of them.
+    A large file is left on the disk: `cells` is then None, or only the part of `file` that `around` read.
+    """
+
+    name: str
+    cells: Array | None
+    transform: tuple[float, ...]
+    crs: CRS | None
+    sampling: str = "bilinear"
+    masks: bool = False
+    file: RasterFile | None = None
+    asked_sampling: str | None = None
+    _parts: list[tuple[Window, "Raster"]] = field(default_factory=list, init=False, repr=False)
+
+    @classmethod
+    def from_file(cls, given: PathLike) -> "Raster":
+        file = RasterFile.opened(given)
+        raster = cls(file.name, None, file.transform, file.crs, file=file)
+        return raster.whole() if file.shape[0] * file.shape[1] <= MOST_CELLS_HELD else raster
+
+    def whole(self) -> "Raster":
+        """With every cell in memory."""
+        if self.file is None:
+            return self
+        if self.file.shape[0] * self.file.shape[1] > MAX_NODES:
+            raise InputError(
+                f"{self.name} has over 100 million cells. Cut it to the region with gdal_translate."
+            )
+        values, _ = self.file.read(self.file.everything)
+        return Raster(self.name, values, self.file.transform, self.crs, _suited_sampling(self.file, values))
+
+    @functools.cached_property
+    def values(self) -> Array:
+        return self.whole().values if self.cells is None else self.cells
+
+    def around(self, bounds: Bounds, plane: Plane) -> "Raster":
+        """As weights for a field: of a large file, only that ground, and no finer than memory allows.
+
+        Places beyond it are read when they are asked for.
+        """
+        if self.file is None:
+            return self
+        west, south, east, north = bounds
+        lattice = np.meshgrid(np.linspace(west, east, 41), np.linspace(south, north, 41))
+        pixels = self.pixels_in_file(np.reshape(lattice, (2, -1)).T, plane)
+        needed = self.file.window_over(pixels, MOST_CELLS_HELD)
+        for window, part in self._parts:  # a bootstrap asks for much the same ground again and again
+            if window.holds(needed):
+                return part
+        window = self.file.widened(needed)
+        values, specimens = self.file.read(window)
+        judged = Raster(
+            self.name, specimens, self.transform, self.crs, _suited_sampling(self.file, specimens)
+        )
+        judged = judged.as_weights(self.asked_sampling)
+        part = replace(judged, cells=values, transform=self.file.transform_of(window), file=self.file)
+        if window.step > 1:
+            warn(
+                f"{self.name} has more cells at the field than the limit of 16 million, so blocks of "
+                f"{window.step} by {window.step} were averaged, each about "
+                f"{1000 * part._pixel_km(plane):.2g} m across."
+            )
+        self._parts[:] = [*self._parts[-1:], (window, part)]
+        return part
+
+    def without_codes(self, codes: Codes) -> "Raster":
+        """With no data where it holds a code, such as -9999, that its file does not declare."""
+        if self.file is not None:
+            return self.whole().without_codes(codes)
+        found = codes.among(self.values, self.name)
+        certain, doubtful = int(found.certain.sum()), int(found.doubtful.sum())
+        found.report(f"{self.name}, {counted(certain, 'cell')}", f"{self.name}, {counted(doubtful, 'cell')}")
+        return replace(self, cells=np.where(found.certain, np.nan, self.values)) if certain else self
+
+    def as_weights(self, sampling: str | None) -> "Raster":
+        """Sampled as asked, or else as its values suggest. An area of zeros is then a mask."""
+        if sampling is not None:
+            require_choice("<<raster_sampling>>", sampling, SAMPLINGS)
+        if self.file is not None:  # its values are judged when `around` reads them
+            return replace(self, asked_sampling=sampling)
+        found = Codes().among(self.values, self.name)
+        if (
+            undeclared := found.recognised & (self.values >= 9999)
+        ).any():  # a negative weight is refused anyway
+            raise InputError(
+                f"{self.name} holds {found.shown(undeclared)}, which looks like a code for a missing value. "
+                "Declare it with gdal_translate -a_nodata, or if it is a weight, rescale the raster."
+            )
+        if sampling is not None:
+            return replace(self, sampling=sampling, masks=False)
+        zero = self.values == 0
+        return replace(self, masks=bool((zero[1:, 1:] & zero[1:, :-1] & zero[:-1, 1:]).any()))
+
+    @property
+    def has_steps(self) -> bool:
+        return self.sampling == "nearest" or self.masks
+
+    def at(self, points: Array, plane: Plane) -> Array:
+        """The cell's own value, or bilinear between cell centres.
+
+        NaN outside the raster and in its no-data cells.
+        """
+        from scipy.ndimage import map_coordinates
+
+        rows, columns = self.values.shape
+        pixel = self._pixels(points, plane, self.transform, self.values.shape)
+        inside = _are_within(pixel, self.values.shape)
+        column, row = np.minimum(pixel[:, inside].astype(int), [[columns - 1], [rows - 1]])
+        result = np.full(len(points), np.nan)
+        result[inside] = self.values[row, column]
+        if self.sampling == "bilinear":
+            position, (filled, usable) = pixel[::-1, inside] - 0.5, self._for_blending
+            total = map_coordinates(filled, position, order=1, mode="nearest")
+            share = map_coordinates(usable, position, output=float, order=1, mode="nearest")
+            result[inside] = np.where(usable[row, column], total / np.maximum(share, 1e-300), result[inside])
+        if self.file is not None and self.cells is not None and not inside.all():
+            result[~inside] = self._beyond(points[~inside], plane)
+        return result
+
+    def _beyond(self, points: Array, plane: Plane) -> Array:
+        """Values from the rest of the file, where the density is slight."""
+        assert self.file is not None
+        pixels = self.pixels_in_file(points, plane)
+        if not (in_file := _are_within(pixels, self.file.shape)).any():
+            return np.full(len(points), np.nan)
+        window = self.file.window_over(pixels[:, in_file], MOST_CELLS_HELD // 4)
+        part = replace(
+            self, cells=self.file.read(window)[0], transform=self.file.transform_of(window), file=None
+        )
+        return part.at(points, plane)
+
+    def pixels_in_file(self, points: Array, plane: Plane) -> Array:
+        assert self.file is not None
+        return self._pixels(points, plane, self.file.transform, self.file.shape)
+
+    def _pixels(
+        self, points: Array, plane: Plane, transform: tuple[float, ...], shape: tuple[int, ...]
+    ) -> Array:
+        """A row of columns and a row of rows, counted from the outer corner of the first cell."""
+        places = plane.to_crs(points, self.crs, self.name) if self.crs else plane.unproject(points)
+        matrix = np.reshape(transform, (2, 3))
+        origin, axes = matrix[:, 0], matrix[:, 1:]
+        if not self.crs.is_projected if self.crs else plane.degrees:
+            places[:, 0] = sphere.wrap(places[:, 0], (origin + axes @ (shape[1] / 2, shape[0] / 2))[0])
+        return np.linalg.solve(axes, (places - origin).T)
+
+    @functools.cached_property
+    def _for_blending(self) -> tuple[Array, Array]:
+        usable = np.isfinite(self.values) & ((self.values != 0) | (not self.masks))
+        return np.where(usable, self.values, 0.0), usable
+
+    def cell_means(self, cells: Cells, plane: Plane) -> tuple[Array, Array]:
+        """The mean in each cell, counting no-data as 0, and the share of the cell that has data.
+
+        A cell takes the value at its centre, unless a step, an edge or several pixels lie within it.
+        """
+        corners, indexes = cells.corners()
+        centres = self.at(cells.nodes().nodes(), plane).reshape(cells.shape)
+        around = self._kinds(self.at(corners.nodes(), plane).reshape(corners.shape))
+        mixed = np.any([around[index] != self._kinds(centres) for index in indexes], axis=0)
+        if not self._pixel_km(plane) >= cells.widest:
+            mixed |= np.isfinite(centres)
+        means, known = np.nan_to_num(centres), np.isfinite(centres).astype(float)
+        row, column = np.nonzero(mixed)
+        if (across := min(16, math.isqrt(_MOST_SUBSAMPLES // max(1, len(row))))) > 1 and len(row):
+            # A sheared lattice, in which no two places share an x or a y, finds straight edges best.
+            step = np.arange(across**2)
+            x = cells.x.low[column, None] + cells.x.width[column, None] * (step + 0.5) / across**2
+            up = (step % across + (step // across + 0.5) / across) / across
+            y = cells.y.low[row, None] + cells.y.width[row, None] * up
+            found = self.at(np.column_stack([x.ravel(), y.ravel()]), plane).reshape(x.shape)
+            means[mixed], known[mixed] = np.nan_to_num(found).mean(axis=1), np.isfinite(found).mean(axis=1)
+        return means, known
+
+    def _kinds(self, values: Array) -> Array:
+        """Equal for two values with no step between them."""
+        kinds = values if self.sampling == "nearest" else (values == 0) & self.masks
+        return np.where(np.isnan(values), np.inf, kinds)
+
+    def _pixel_km(self, plane: Plane) -> float:
+        """Roughly, the shorter side of a pixel."""
+        side = float(np.linalg.norm(self._affine[1], axis=0).min())
+        if not self.crs.is_projected if self.crs else plane.degrees:
+            assert plane.body is not None
+            return math.radians(side) * plane.body.radius_km / 2
+        return side * (km_per_crs_unit(self.crs) if self.crs else (plane.source or plane).km_per_source_unit)
+
+    def samples(self, plane: Plane) -> tuple[Array, Array]:
+        """The centres of the cells that have data, in km, and their values."""
+        row, column = np.nonzero(np.isfinite(self.values))
+        origin, axes = self._affine
+        places = origin + (np.column_stack([column, row]) + 0.5) @ axes.T
+        points = plane.from_crs(places, self.crs, self.name) if self.crs else plane.project(places)
+        placed = np.isfinite(points).all(axis=1)
+        return points[placed], self.values[row, column][placed]
+
+    @property
+    def _affine(self) -> tuple[Array, Array]:
+        matrix = np.reshape(self.transform, (2, 3))
+        return matrix[:, 0], matrix[:, 1:]
+
+
+def _are_within(pixels: Array, shape: tuple[int, ...]) -> Array:
+    return (pixels >= -1e-9).all(axis=0) & (pixels[0] <= shape[1] + 1e-9) & (pixels[1] <= shape[0] + 1e-9)
+
+
+def _suited_sampling(file: RasterFile, values: Array) -> str:
+    return "nearest" if file.has_legend or _holds_classes(values) else "bilinear"
+
+
+def _holds_classes(values: Array) -> bool:
+    """Whether it has only a few values, or up to a byte's worth that lie in patches."""
+    flat = values.ravel()
+    if len(np.unique(flat[:: max(1, flat.size // 100_003)])) > _MOST_CLASSES + 1:
+        return False
+    known = flat[np.isfinite(flat)]
+    count = len(np.unique(known))
+    if count <= 2 or count <= min(_FEW_CLASSES, known.size / 2):
+        return True
+    inner = values[:-1, :-1]
+    level = (inner == values[1:, :-1]) & (inner == values[:-1, 1:]) & (inner != 0)
+    return count <= _MOST_CLASSES and 2 * level.sum() > (np.isfinite(inner) & (inner != 0)).sum()

@@ -1,0 +1,1 @@
+"""Rows and columns, and what their cells and headings mean."""

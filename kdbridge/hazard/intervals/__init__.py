@@ -1,0 +1,1 @@
+"""An interval for a site's true probability."""

@@ -1,0 +1,288 @@
+"""An interval for the true probability at a site, which a smoothed estimate's own spread cannot give.
+
+Smoothing flattens peaks, so the vents near the site are counted with a narrower kernel, and the count is
+treated as a weighted Poisson one (Fay and Feuer, 1997). With wᵢ the share of vent i times its kernel's mass
+in the site, and m the most that one more vent could add:
+
+    lower limit: mean Σwᵢ,        variance Σwᵢ²
+    upper limit: mean Σwᵢ + m/2,  variance Σwᵢ² + m²/4
+
+The kernel is cH, with H from SAMSE, and c falls from 1/4 until few vents are left under it. H has the
+shape of the whole field, which a cluster need not share, so the count is repeated with a circle of the same
+area, and the interval spans both.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from kdbridge.bandwidth import Bandwidth, select_bandwidth
+from kdbridge.catalog import Catalog
+from kdbridge.density import Model
+from kdbridge.density.models import likelihood
+from kdbridge.density.models.baselines import Uniform
+from kdbridge.density.models.kernels import Gaussian
+from kdbridge.density.models.spherical import VonMisesFisher
+from kdbridge.errors import InputError, named_warnings
+from kdbridge.geo.grid import Grid
+from kdbridge.geo.nearest import distinct_places
+from kdbridge.geo.polygons import Polygon
+from kdbridge.hazard.intervals import counts
+from kdbridge.hazard.intervals.evidence import Evidence
+from kdbridge.hazard.rates.rate import Rate
+from kdbridge.parallel import in_threads_if
+from kdbridge.progress import progress
+from kdbridge.units import Array
+
+SCALES = tuple(2.0**-power for power in range(2, 12))  # the last only shows what the one before it leaks
+_MANY_PAIRS = 10_000_000  # of sites and vents
+_FEW = 0.7  # times √n: the effective count of vents at which the kernel is narrow enough
+_SOFTNESS = 1.5  # the factor to either side of that, over which one kernel gives way to the next
+_LEAK = 8  # how often the lower limit repeats the fall of the count from one kernel to the next
+
+Kernels = Gaussian | VonMisesFisher
+Family = Callable[[float], Kernels]
+Counter = Callable[[Kernels, Array], counts.Counts]  # of kernels, where they are needed
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """All that the limits depend on but the site. `shares` are the vents', and add to 1.
+
+    `location_variance` is in km², and `record_error` is the deviation of the record's length over that
+    length. `ground` is where the model has density, if that has an end. `assumed` are the sources of a mix
+    that use no places, with their shares.
+    """
+
+    catalog: Catalog
+    shares: Array
+    matrix: Array
+    study_area: Polygon | None
+    rate: Rate
+    confidence: float
+    location_variance: float = 0.0
+    record_error: float = 0.0
+    ground: Polygon | None = None
+    assumed: Sequence[tuple[float, Model]] = ()
+
+    @classmethod
+    def of(
+        cls, model: Model, rate: Rate, confidence: float, location_sd: Array | None, age_sd: Array | None
+    ) -> "Limits | str":
+        """Build the interval calculator, or return why none is possible."""
+        evidence = Evidence.of(model)
+        parts = evidence.witnesses
+        if evidence.is_reweighted:
+            return "a weight raster is a judgement that the vents cannot check"
+        if any(part.rate_per_myr is not None for part in parts):
+            return "the space-time model weighs vents by age, so it does not estimate their density"
+        if not parts:
+            return "no source that uses places has a share"
+        is_corrected = any(part.to_dict().get("edge_corrected") for part in parts)
+        if is_corrected and any(part.support != parts[0].support for part in parts):
+            return "the sources have different study areas"
+        try:
+            with named_warnings(None):
+                matrix = _counting_bandwidth(evidence.vents, model).matrix
+        except InputError:
+            return "the vents are too few, or on one line"
+        supports = [part.support for part in parts]
+        return cls(
+            evidence.vents,
+            evidence.shares,
+            matrix,
+            parts[0].support if is_corrected else None,
+            rate,
+            confidence,
+            0.0 if location_sd is None else float(np.mean(location_sd**2)),
+            _record_error(model.catalog, rate, age_sd),
+            None if None in supports else shapely.union_all(supports),
+            evidence.assumed,
+        )
+
+    @functools.cached_property
+    def _families(self) -> list[Family]:
+        """For each shape, what gives its kernels at a scale. Most sites never need the narrowest."""
+        circle = np.eye(2) * math.sqrt(np.linalg.det(self.matrix))
+        shapes = [self.matrix] if np.allclose(self.matrix, circle, 1e-9, 0) else [self.matrix, circle]
+        return [functools.cache(functools.partial(self._kernels, shape)) for shape in shapes]
+
+    def _kernels(self, shape: Array, scale: float) -> Kernels:
+        vents, bandwidth = replace(self.catalog, weights=self.shares), Bandwidth(scale * shape)
+        if vents.plane.geometry == "sphere":
+            return VonMisesFisher(vents, bandwidth)
+        kernels = Gaussian(vents, bandwidth)
+        return kernels if self.study_area is None else kernels.edge_corrected(self.study_area)
+
+    def events_per_myr(self, polygon: Polygon) -> Array:
+        """The lower and upper limits of the rate within the part of a polygon that has density."""
+        if self.ground is not None and not self.ground.covers(polygon):
+            polygon = polygon.intersection(self.ground).buffer(0)
+        if not (area := self.catalog.plane.area(polygon) if polygon.area else 0.0):
+            return np.zeros(2)
+        return self._limits(lambda kernels, needed: counts.in_polygon(kernels, polygon), area, (1,))[:, 0]
+
+    def events_per_myr_around(self, grid: Grid, area_km2: float) -> Array:
+        """The same for a site about each node, shaped (2, rows, columns)."""
+        limits = self._limits(
+            lambda kernels, needed: counts.in_sites(kernels, grid, area_km2, needed), area_km2, grid.shape
+        )
+        if self.ground is None:
+            return limits
+        plane, ground = self.catalog.plane, self.ground
+        inside = Uniform(self.catalog, ground, ground).site_masses(grid, area_km2) * plane.area(ground)
+        limits[:, inside <= 1e-9 * area_km2] = 0.0
+        if (is_cut := (inside > 1e-9 * area_km2) & (inside < (1 - 1e-9) * area_km2)).any():
+            sites = [plane.site(node, area_km2) for node in grid.nodes()[is_cut.ravel()]]
+            parts = shapely.buffer(shapely.intersection(sites, ground), 0)
+
+            def count(kernels: Kernels, needed: Array) -> counts.Counts:
+                whole, found = np.ones((3, len(parts))), counts.in_polygons(kernels, parts[needed])
+                whole[:, needed] = found.total, found.squares, found.most
+                return counts.Counts(*whole)
+
+            with progress("Finding intervals at the region's edge"):
+                limits[:, is_cut] = self._limits(count, inside[is_cut], parts.shape)
+        return limits
+
+    def with_assumed(self, limits: Array, masses_of: Callable[[Model], Array]) -> Array:
+        """Span two readings: the vents alone, and the vents beside the sources that use no places."""
+        if not self.assumed:
+            return limits
+        given = sum(share * masses_of(part) for share, part in self.assumed)
+        rates = self.rate.interval_per_myr or (self.rate.per_myr, self.rate.per_myr)
+        mixed = limits * (1 - sum(share for share, _ in self.assumed)) + np.multiply.outer(rates, given)
+        return np.array([np.minimum(limits[0], mixed[0]), np.maximum(limits[1], mixed[1])])
+
+    def events_per_myr_at(self, centres: Array, areas: Array) -> Array:
+        """The same for a site of each area about each centre; NaN where it must be worked out alone."""
+
+        def count(kernels: Kernels, needed: Array) -> counts.Counts:
+            whole, found = np.ones((3, len(areas))), counts.at_places(kernels, centres[needed], areas[needed])
+            whole[:, needed] = found.total, found.squares, found.most
+            failed[np.isnan(whole[0])] = True
+            whole[:, failed] = [[0], [0], [1]]
+            return counts.Counts(*whole)
+
+        failed = np.full(len(areas), False)
+        with progress("Finding the sites' intervals"):
+            limits = self._limits(count, areas, areas.shape, len(areas) * len(self.shares) > _MANY_PAIRS)
+        limits[:, failed] = np.nan
+        return limits
+
+    def _limits(
+        self, count: Counter, area: Array | float, shape: tuple[int, ...], is_large: bool = False
+    ) -> Array:
+        by_family = functools.partial(self._limits_by, count=count, area=area, shape=shape)
+        lows, highs = zip(*in_threads_if(is_large, by_family, self._families))
+        return np.array([np.min(lows, axis=0), np.max(highs, axis=0)])
+
+    def _limits_by(
+        self, family: Family, count: Counter, area: Array | float, shape: tuple[int, ...]
+    ) -> Array:
+        """Each scale takes over from the last by degrees, which keeps the limits continuous."""
+        typical_share = float(self.shares @ self.shares)
+        few, remaining, limits = _FEW / math.sqrt(typical_share), np.ones(shape), np.zeros((2, *shape))
+        found = count(family(SCALES[0]), remaining > 0)
+        for scale, next_scale in itertools.pairwise(SCALES):
+            narrower, one_more = count(family(next_scale), remaining > 0), found.most * typical_share
+            excess = np.log(np.maximum(2 * found.total / one_more / few, 1e-300)) / math.log(_SOFTNESS)
+            blend = remaining * (1 if next_scale == SCALES[-1] else np.clip((1 - excess) / 2, 0, 1))
+            used = blend > 0
+            total, squares = found.total[used], found.squares[used]
+            # Beside a cluster the count is mostly what the kernel leaks, and it falls as the kernel narrows.
+            unleaked = np.minimum(narrower.total[used] / np.maximum(total, 1e-300), 1) ** _LEAK
+            blur = self._blur(family(scale).matrix, area[used] if isinstance(area, np.ndarray) else area)
+            low = self._quantile(total, squares, upper=False) * unleaked / blur
+            high = (
+                self._upper_quantile(
+                    total, squares, one_more[used] if isinstance(one_more, np.ndarray) else one_more
+                )
+                * blur
+            )
+            limits[:, used] += blend[used] * np.array([low, high])
+            found, remaining = narrower, remaining - blend
+            if not remaining.any():
+                break
+        return limits
+
+    def _blur(self, matrix: Array, area: Any) -> Any:
+        """The factor by which the errors of the places could have flattened a peak of this kernel's size."""
+        narrow, wide = (variance + area / 12 for variance in np.linalg.eigvalsh(matrix))
+        return np.sqrt((1 + self.location_variance / narrow) * (1 + self.location_variance / wide))
+
+    def _upper_quantile(self, total: Array, squares: Array, one_more: Array | float) -> Array:
+        """Most nodes of a map count no vent, so their one limit is worked out once."""
+        if isinstance(one_more, np.ndarray):
+            return self._quantile(total + one_more / 2, squares + one_more**2 / 4, upper=True)
+        counted = total > 1e-9 * one_more
+        means, variances = np.append(total[counted], 0), np.append(squares[counted], 0)
+        found = self._quantile(means + one_more / 2, variances + one_more**2 / 4, upper=True)
+        limits = np.full(total.shape, found[-1])
+        limits[counted] = found[:-1]
+        return limits
+
+    def _quantile(self, mean: Array, variance: Array, *, upper: bool) -> Array:
+        """Of the rate in the site.
+
+        Its share of the field's is a beta variable, since that cannot exceed 1.
+        """
+        from scipy.special import betaincinv, gammaincinv
+
+        tail = (1 - self.confidence) / 2
+        level, limits = 1 - tail if upper else tail, np.zeros(mean.shape)
+        known = variance > 0
+        mean = np.minimum(mean[known], 1.0)
+        size = mean / variance[known]
+        inside, outside = mean * size, (1 - mean) * size + (1e-9 if upper else 0.5)
+        share = betaincinv(inside, outside, level)
+        limits[known] = share * self.rate.per_myr
+        if self.rate.events and self.rate.span_myr:
+            # The product with the rate, whose own limits are exact, as a gamma variable of the same two
+            # moments.
+            events = self.rate.events + upper
+            spread = (1 + outside / inside / (inside + outside + 1)) * (1 + 1 / events) * (
+                1 + self.record_error**2
+            ) - 1
+            centre = inside / (inside + outside) * events / self.rate.span_myr
+            product = centre * spread * gammaincinv(1 / spread, level)
+            limits[known] = (np.maximum if upper else np.minimum)(limits[known], product)
+        return limits
+
+
+def _counting_bandwidth(vents: Catalog, model: Model) -> Bandwidth:
+    if vents.plane.geometry == "plane":
+        places = Catalog(distinct_places(vents.points)[0], vents.plane)
+        return select_bandwidth(places, "samse-symmetric", engine="native")
+    if model.bandwidth and model.bandwidth.selector == likelihood.SELECTOR:
+        return model.bandwidth
+    return likelihood.likeliest_bandwidth(vents)
+
+
+def _record_error(catalog: Catalog, rate: Rate, age_sd: Array | None) -> float:
+    """Only a record that starts at the oldest vent depends on an age.
+
+    Any vent that may be the oldest counts.
+    """
+    if age_sd is None or catalog.ages is None or not rate.span_myr or rate.events == len(catalog):
+        return 0.0
+    return float(age_sd[catalog.ages + age_sd >= catalog.ages.max()].max()) / rate.span_myr
+
+
+def widened(ends: Array, estimate: Any, relative_error: Any, confidence: float) -> Array:
+    """Probabilities, with an independent lognormal error of the expected count added in quadrature."""
+    from scipy.special import ndtri
+
+    extra = ndtri((1 + confidence) / 2) * np.sqrt(np.log1p(np.square(relative_error)))
+    low, middle, high = (
+        np.log(np.maximum(-np.log1p(-np.minimum(own, 1 - 1e-16)), 1e-300))
+        for own in (ends[0], estimate, ends[1])
+    )
+    counts = np.exp([middle - np.hypot(middle - low, extra), middle + np.hypot(high - middle, extra)])
+    return np.array([np.minimum(-np.expm1(-counts[0]), ends[0]), np.maximum(-np.expm1(-counts[1]), ends[1])])

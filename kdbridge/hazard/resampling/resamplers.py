@@ -1,0 +1,201 @@
+"""Drawing a new catalogue from a fitted density."""
+
+import copy
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kdbridge.bandwidth import select_bandwidth
+from kdbridge.catalog import Catalog, plausible
+from kdbridge.density import Model, Recipe
+from kdbridge.density.mix import Mix, Source
+from kdbridge.density.models.kernels import Epanechnikov
+from kdbridge.density.models.mixture import Mixture
+from kdbridge.density.models.multiscale import Multiscale
+from kdbridge.density.models.neighbours import NeighbourModel
+from kdbridge.density.models.weighting import before_weighting
+from kdbridge.errors import InputError
+from kdbridge.geo.polygons import Polygon, covers
+from kdbridge.units import Array, float_array
+
+
+class Streams:
+    """Hands out random numbers so that every source draws the vents that it shares alike.
+
+    The first to ask by a key uses the generator itself, and the others a copy of it as it was then.
+    """
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng, self._saved = rng, dict[Hashable, np.random.Generator]()
+
+    def __call__(self, key: Hashable) -> np.random.Generator:
+        if key in self._saved:
+            return copy.deepcopy(self._saved[key])
+        self._saved[key] = copy.deepcopy(self.rng)
+        return self.rng
+
+
+class Stratum(NamedTuple):
+    """Rows that are drawn among themselves, and the Cholesky factors of their kernels with their weights."""
+
+    key: Hashable
+    rows: Array
+    factors: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Draws each stratum apart, so that groups keep their sizes."""
+
+    catalog: Catalog
+    strata: list[Stratum]
+    location_sd: Array | None
+    age_sd: Array | None
+    study_area: Polygon | None
+
+    @classmethod
+    def of(cls, model: Model, recipe: Recipe, location_sd: Any, age_sd: Any) -> "Resampler":
+        catalog, fitted = model.catalog, before_weighting(model)
+        if isinstance(fitted, Mixture):
+            parts = [(fitted.rows[group], part) for group, part in fitted.parts.items()]
+        else:
+            parts = [(np.arange(len(catalog)), fitted)]
+            catalog = replace(catalog, table=None)  # the other columns need not travel to the workers
+        strata = [Stratum(key, rows, *_kernels(part, recipe)) for key, (rows, part) in enumerate(parts)]
+        location_errors, age_errors = stated_errors(model.catalog, location_sd, age_sd)
+        return cls(catalog, strata, location_errors, age_errors, recipe.edge_correction)
+
+    def draw(self, rng: np.random.Generator, streams: Streams | None = None) -> tuple[Catalog, Array | None]:
+        """A new catalogue, and the original's ages as this draw has perturbed them."""
+        streams, ages = streams or Streams(rng), self._perturbed_ages(rng)
+        rows = [streams((own.key, "rows")).choice(own.rows, len(own.rows)) for own in self.strata]
+        points = [self._scattered(chosen, own, streams) for chosen, own in zip(rows, self.strata)]
+        drawn, moved = replace(self.catalog, ages=ages).subset(np.concatenate(rows)), np.vstack(points)
+        lines = drawn.lines and drawn.lines.shifted(drawn.plane.beside(moved, drawn.points) - drawn.points)
+        return replace(drawn, points=moved, lines=lines), ages
+
+    def _scattered(self, rows: Array, stratum: Stratum, streams: Streams) -> Array:
+        points, pending, kernels = self.catalog.points[rows], np.arange(len(rows)), np.zeros(len(rows), int)
+        if (count := len(stratum.weights)) > 1:
+            kernels = streams((stratum.key, "kernels")).choice(count, len(rows), p=stratum.weights)
+        own, rng = stratum.factors[kernels], streams((stratum.key, "noise"))
+        for _ in range(1000):
+            noise = np.einsum("nij,nj->ni", own[pending], rng.normal(size=(len(pending), 2)))
+            if self.location_sd is not None:
+                noise += rng.normal(size=noise.shape) * self.location_sd[rows[pending], None]
+            moved = self.catalog.plane.moved(points[pending], noise)
+            kept = np.full(len(pending), True) if self.study_area is None else covers(self.study_area, moved)
+            points[pending[kept]], pending = moved[kept], pending[~kept]
+            if not len(pending):
+                break
+        return points
+
+    def _perturbed_ages(self, rng: np.random.Generator) -> Array | None:
+        """Normal about the stated age, drawn again where that is not above 0."""
+        stated = self.catalog.ages
+        if stated is None or self.age_sd is None:
+            return stated
+        ages = np.zeros(len(stated))
+        while (again := ages <= 0).any():
+            ages[again] = rng.normal(stated[again], self.age_sd[again])
+        return ages
+
+
+@dataclass(frozen=True, eq=False)
+class MixResampler:
+    """Draws each source from its own model, and each share from its error. Shared vents are drawn once."""
+
+    mix: Mix
+    resamplers: dict[str, Resampler]
+
+    def draw(self, rng: np.random.Generator) -> tuple[Catalog, Array | None]:
+        streams = Streams(rng)
+        drawn = {name: own.draw(rng, streams) for name, own in self.resamplers.items()}
+        sources = {
+            name: replace(source, catalog=drawn[name][0], share=_perturbed_share(source, rng))
+            for name, source in self.mix.sources.items()
+        }
+        return Mix.of(sources, self.mix.reading), next((drawn[name][1] for name in self.mix.dated), None)
+
+
+def _perturbed_share(source: Source, rng: np.random.Generator) -> float:
+    """Lognormal with the stated mean and deviation; half-normal for a share of 0."""
+    if not source.share_sd:
+        return source.share
+    if not source.share:
+        return abs(rng.normal(0, source.share_sd))
+    variance = math.log1p((source.share_sd / source.share) ** 2)
+    return source.share * rng.lognormal(-variance / 2, math.sqrt(variance))
+
+
+def resampler_of(model: Model, recipe: Recipe, location_sd: Any, age_sd: Any) -> Resampler | MixResampler:
+    if not (isinstance(mix := model.catalog, Mix) and isinstance(model, Mixture)):
+        return Resampler.of(model, recipe, location_sd, age_sd)
+    parts = model.parts.items()
+    own = {name: Resampler.of(part, mix.sources[name].recipe, location_sd, None) for name, part in parts}
+    return MixResampler(mix, _with_shared_strata(mix, own))
+
+
+def _with_shared_strata(mix: Mix, resamplers: dict[str, Resampler]) -> dict[str, Resampler]:
+    """Split the strata until the events of each are in the same sources, and in the same group of each."""
+    events = np.where(mix.event_of < 0, len(mix) + np.arange(len(mix)), mix.event_of)
+    homes = np.full((2 * len(mix), len(resamplers)), -1)
+    for column, (name, own) in enumerate(resamplers.items()):
+        for number, stratum in enumerate(own.strata):
+            homes[events[mix.rows_of[name][stratum.rows]], column] = number
+    keys, split = np.unique(homes, axis=0, return_inverse=True)[1].ravel(), {}
+    for name, own in resamplers.items():
+        strata, event_of = [], events[mix.rows_of[name]]
+        for stratum in own.strata:
+            rows = stratum.rows[np.argsort(event_of[stratum.rows], kind="stable")]
+            for key in np.unique(keys[event_of[rows]]).tolist():
+                strata.append(stratum._replace(key=key, rows=rows[keys[event_of[rows]] == key]))
+        split[name] = replace(own, strata=strata)
+    return split
+
+
+def _kernels(model: Model, recipe: Recipe) -> tuple[Array, Array]:
+    if isinstance(model, Multiscale):
+        return np.linalg.cholesky([part.matrix for part in model.parts]), model.weights
+    return _smoothing(model, recipe)[None], np.ones(1)
+
+
+def _smoothing(model: Model, recipe: Recipe) -> Array:
+    """Noise with the kernel's covariance, so that no two points coincide."""
+    if isinstance(model, Epanechnikov):
+        return np.eye(2) * model.radius_km / np.sqrt(6)
+    bandwidth = (
+        select_bandwidth(model.catalog, **recipe.selection)
+        if isinstance(model, NeighbourModel)
+        else model.bandwidth
+    )
+    return np.zeros((2, 2)) if bandwidth is None else np.linalg.cholesky(bandwidth.matrix)
+
+
+def stated_errors(catalog: Catalog, location_sd: Any, age_sd: Any) -> tuple[Array | None, Array | None]:
+    """One for each vent: of its place in km, and of its age in Myr."""
+    if age_sd is not None:
+        catalog.required_ages("<<age_sd>>")
+    if isinstance(location_sd, str | int | float):
+        location_sd = plausible.length(location_sd, "<<location_sd>>", catalog, widths=0.25, allow_zero=True)
+    return _errors(location_sd, "<<location_sd>>", catalog), _errors(age_sd, "<<age_sd>>", catalog)
+
+
+def _errors(given: Any, name: str, catalog: Catalog) -> Array | None:
+    if given is None:
+        return None
+    values = float_array(given, f"errors of {name}")
+    if values.shape not in ((), (len(catalog),)):
+        raise InputError(
+            f"{name} has {values.size} values for {len(catalog)} points. Give one, or one for each."
+        )
+    values = np.broadcast_to(values, len(catalog))
+    if (wrong := ~(np.isfinite(values) & (values >= 0))).any():
+        raise InputError(
+            f"{catalog.place(wrong)}: the error for {name} is missing or negative. Give 0 or more."
+        )
+    return values

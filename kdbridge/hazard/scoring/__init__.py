@@ -1,0 +1,1 @@
+"""Which model best places unseen vents."""

@@ -1,0 +1,246 @@
+"""Ranking models by how well they place vents that they have not seen."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kdbridge import extras
+from kdbridge.catalog import Catalog, as_catalog
+from kdbridge.catalog.ages import Age, AgeUnit
+from kdbridge.catalog.model import Points
+from kdbridge.catalog.regions import Region, region_near
+from kdbridge.catalog.repeats import warn_of_near_repeats
+from kdbridge.density import Recipe
+from kdbridge.density.mix import Mix, MixRecipe
+from kdbridge.density.recipe import surroundings
+from kdbridge.display import Shown
+from kdbridge.errors import InputError, RError, named_warnings, warn
+from kdbridge.geo.polygons import covers
+from kdbridge.hazard.scoring.calibration import calibration_rows
+from kdbridge.hazard.scoring.trials import Trials, log_mass
+from kdbridge.units import Array, positive
+
+if TYPE_CHECKING:
+    import pandas
+
+MOST_REFITTED = 100
+_LEVEL = 0.05
+_ROUNDING = 1 + 1e-12  # a change of unit must not move a vent across the split
+
+
+@dataclass(frozen=True, repr=False)
+class Scores(Shown):
+    """Models in order of merit. `score_models` makes one.
+
+    Parameters
+    ----------
+    region_area_km2 : float
+        That on which all were normalised.
+    refitted : bool
+        Whether each leave-one-out fit started afresh.
+    leave_one_out : list of dict
+        The ranking, best first, as in summary.json.
+    forecast : list of dict, optional
+        The ranking by a forecast of the younger vents.
+    split_age_ma : float, optional
+        The age that parts those from the older.
+    forecast_count : int, optional
+        How many were forecast.
+    calibration : list of dict, optional
+        For each model and contour, the share of unseen vents inside it beside the share that it claims.
+    """
+
+    region_area_km2: float
+    refitted: bool
+    leave_one_out: list[dict[str, Any]]
+    forecast: list[dict[str, Any]] | None = None
+    split_age_ma: float | None = None
+    forecast_count: int | None = None
+    calibration: list[dict[str, Any]] | None = None
+
+    def _facts(self) -> dict[str, object]:
+        return {
+            "best first": [row["model"] for row in self.leave_one_out],
+            "region, km²": self.region_area_km2,
+            "vents forecast": self.forecast_count,
+        }
+
+    def _rows(self) -> extras.Rows:
+        return [
+            {"test": test, **row}
+            for test, rows in (("leave_one_out", self.leave_one_out), ("forecast", self.forecast))
+            for row in rows or []
+        ]
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The rankings, one after the other.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns of the command's CSV file.
+        """
+        return extras.dataframe(self._rows())
+
+
+def score_models(
+    catalog: Points,
+    recipes: Mapping[str, Recipe],
+    *,
+    region: Region | None = None,
+    split_age: Age | None = None,
+) -> Scores:
+    """Rank models by their information gain per vent over the uniform one: the mean of ln(f × area), in nats.
+
+    Vents at one place are left out together, and what a model tunes is tuned without them: afresh each time
+    up to 100 places, and above that without their fifth of the catalogue. With ages, the older vents also
+    forecast the younger.
+
+    Parameters
+    ----------
+    catalog : Catalog or array
+        The points; an (n, 2) array is in km.
+    recipes : dict
+        A Recipe for each name.
+    region : limits, path or polygon, optional
+        On which all are normalised. By default it lies around the points.
+    split_age : float or str, optional
+        Forecast the vents younger than this, in the ages' unit. By default half of them.
+
+    Returns
+    -------
+    Scores
+        The rankings.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
+    >>> score_models(vents, {"fixed": Recipe(bandwidth=[25, 0, 25])}).leave_one_out[0]["verdict"]
+    'best'
+    """
+    catalog = as_catalog(catalog)
+    for recipe in recipes.values():
+        catalog = recipe._grouped(catalog)
+    # A plain model beside a mix is fitted to each of its events once.
+    mix, scored = None, np.arange(len(catalog))
+    if isinstance(catalog, Mix):
+        mix, scored, catalog = catalog, catalog.scored_events, catalog.distinct_events()
+    if (places := len(np.unique(catalog._place_of[scored]))) < 5:
+        raise InputError(f"Scoring needs at least 5 vents at different places, not {places}.")
+    if catalog.weights is not None:
+        warn("Scores are for where vents open, so the weights play no part.")
+        catalog = replace(catalog, weights=None)
+    polygon = surroundings(catalog) if region is None else region_near(region, catalog)
+    if not (inside := covers(polygon, catalog.points)).all():
+        raise InputError(
+            f"{catalog.place(~inside)}: outside the region. Enlarge it, or leave those out with <<bbox>>."
+        )
+    split = _split_age(catalog, split_age) if catalog.ages is not None or split_age is not None else None
+    warn_of_near_repeats(catalog)
+    if catalog.lines is not None:
+        warn("A line that is left out is scored by the density at its centroid.")
+    plain = Trials(catalog, polygon, MOST_REFITTED, scored)
+    mixed = plain if mix is None else Trials(mix, polygon, MOST_REFITTED, mix.first_rows[scored])
+    left_out, forecasts = {}, {}
+    calibration: list[dict[str, Any]] = []
+    for name, recipe in recipes.items():
+        trials = mixed if isinstance(recipe, MixRecipe) else plain
+        recipe = replace(recipe, region=polygon, _whole=None).resolved(trials.catalog)
+        trials.fitted(recipe, np.empty(0, int))  # a fault in the recipe itself is the user's to mend
+        with named_warnings(None):
+            left_out[name] = _attempt(trials.leave_one_out, recipe, name)
+            if split is not None:
+                forecasts[name] = _attempt(_forecast, recipe, catalog, split)
+            if recipe.model != "uniform" and not isinstance(
+                contours := _attempt(trials.contours, recipe), str
+            ):
+                calibration += calibration_rows(name, contours, sum(map(len, trials.folds)))
+    area = catalog.plane.area(polygon)
+    ranking = _ranking(left_out, area, plain.place_of[scored])
+    scores = Scores(area, plain.refits_each, ranking, calibration=calibration)
+    if split is None or catalog.ages is None:
+        return scores
+    younger = catalog.ages <= split * _ROUNDING
+    forecast = _ranking(forecasts, area, plain.place_of[younger])
+    return replace(scores, forecast=forecast, split_age_ma=split, forecast_count=int(younger.sum()))
+
+
+def _attempt(score: Any, *arguments: Any) -> Array | str:
+    try:
+        return score(*arguments)
+    except (InputError, RError) as error:
+        return error.for_terminal
+
+
+def _forecast(recipe: Recipe, catalog: Catalog, split: float) -> Array:
+    """Ages count from the time of the forecast."""
+    assert catalog.ages is not None
+    older = catalog.ages > split * _ROUNDING
+    model = recipe.fit(replace(catalog.subset(older), ages=catalog.ages[older] - split))
+    return model.log_at(catalog.points[~older]) - log_mass(model, recipe.region)
+
+
+def _split_age(catalog: Catalog, stated: Age | None) -> float:
+    ages = np.sort(catalog.required_ages("a forecast of the younger vents", above_zero=False))
+    unit = AgeUnit.of_reading(catalog.reading)
+    if stated is not None:
+        (given,) = unit.to_ma([stated], "split_age", lambda age: age >= ages[1])
+    else:
+        gaps = np.flatnonzero(np.diff(ages))
+        at = gaps[np.argmin(np.abs(gaps + 1 - len(ages) / 2))] if len(gaps) else 0
+        given = float(ages[at : at + 2].mean())
+    older = int((ages > positive(given, "<<split_age>>") * _ROUNDING).sum())
+    if older < 3 or len(ages) - older < 2:
+        raise InputError(
+            f"At {unit.shown(given)}, {older} vents are older and {len(ages) - older} younger; "
+            "a forecast needs 3 and 2. "
+            "Choose another <<split_age>>, or score without the ages."
+        )
+    return given
+
+
+def _ranking(results: Mapping[str, Array | str], area_km2: float, places: Array) -> list[dict[str, Any]]:
+    """A paired t-test on each vent's log density says whether a model can be told from the best."""
+    from scipy.special import stdtr
+
+    _, places = np.unique(places, return_inverse=True)
+    count = int(places.max()) + 1
+
+    def standard_error(values: Array) -> float:
+        """Of the mean. Vents at one place are not independent, so they count as one."""
+        by_place = np.bincount(places, values - values.mean())
+        return math.sqrt(by_place @ by_place * count / max(count - 1, 1)) / len(values)
+
+    logs = {name: values for name, values in results.items() if not isinstance(values, str)}
+    order = sorted(logs, key=lambda name: (int(np.isinf(logs[name]).sum()), -logs[name].mean()))
+    rows: list[dict[str, Any]] = []
+    for name in order:
+        own, best = logs[name], logs[order[0]]
+        row: dict[str, Any] = {"model": name, "missed": int(np.isinf(own).sum())}
+        row |= dict.fromkeys(("log_likelihood", "gain_nats", "gain_se_nats", "p_value"))
+        if row["missed"]:
+            rows.append(row | {"verdict": f"ruled out: no density at {row['missed']} of the vents"})
+            continue
+        row |= {
+            "log_likelihood": float(own.sum()),
+            "gain_nats": round(float(own.mean() + math.log(area_km2)), 12) + 0.0,
+        }
+        row |= {"gain_se_nats": round(standard_error(own), 12), "verdict": "best"}
+        if name != order[0]:
+            behind = best - own
+            row["p_value"] = float(
+                2 * stdtr(max(count - 1, 1), -behind.mean() / max(standard_error(behind), 1e-13))
+            )
+            row["verdict"] = (
+                "worse than the best" if row["p_value"] <= _LEVEL else "cannot be told from the best"
+            )
+        rows.append(row)
+    return rows + [
+        {"model": name, "verdict": f"not scored: {why}"}
+        for name, why in results.items()
+        if isinstance(why, str)
+    ]

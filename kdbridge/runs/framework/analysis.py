@@ -1,0 +1,156 @@
+"""How an analysis is declared. Its command, its typed function, its record and its replay all follow."""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from kdbridge import rbridge
+from kdbridge.catalog.formats.sources import Source, is_path
+from kdbridge.errors import InputError, recording_warnings
+from kdbridge.files import recording_inputs
+from kdbridge.output.ground import Ground
+from kdbridge.record.citation import Citation, Sentences
+from kdbridge.record.provenance import Provenance, Summary
+from kdbridge.runs.framework.outcome import Outcome
+from kdbridge.runs.framework.result import Result
+from kdbridge.settings import kinds
+from kdbridge.settings.declare import Setting, Settings, declared
+from kdbridge.settings.output import OUTPUT, Maps
+from kdbridge.spelling import as_keyword, as_run_keywords, spell
+
+Keywords = ParamSpec("Keywords")
+Own = TypeVar("Own", bound=Settings)
+DECLARED: dict[str, "Analysis"] = {}
+
+
+@dataclass(frozen=True)
+class Request:
+    """`may_write` is False where it is certain that no files will be asked for."""
+
+    source: Any
+    may_write: bool
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """`usual` names the settings that most runs need, and `example` is a command line that uses some.
+
+    Without `methods`, the sentences of its methods paragraph, it is neither cited nor replayed.
+    """
+
+    name: str
+    settings: type[Settings]
+    compute: Callable[[Request, Any], Outcome]
+    usual: tuple[str, ...]
+    example: str
+    methods: Callable[[Summary], Sentences] | None
+    takes_several: bool
+
+    @property
+    def description(self) -> str:
+        return inspect.cleandoc(self.compute.__doc__ or "").partition("\n\nExamples\n")[0]
+
+    def run(self, source: Any, keywords: Mapping[str, Any]) -> Result:
+        with as_run_keywords():
+            return self.execute(source, self.settings.from_keywords(keywords, self.name), may_write=True)
+
+    def execute(self, source: Any, settings: Settings, *, may_write: bool) -> Result:
+        key, source = self._checked(source)
+        known = declared(self.settings)
+        with (
+            recording_inputs() as opened,
+            recording_warnings([]) as warned,
+            rbridge.recording_versions() as in_r,
+        ):
+            if not may_write:
+                settings.report_unused(
+                    "without <<out>>", *(name for name in known if known[name].heading == OUTPUT)
+                )
+            ground = settings.ground() if isinstance(settings, Maps) else Ground()
+            outcome = self.compute(Request(source, may_write), settings)
+            ground.require_on(outcome.planes)
+            outcome.ground = ground
+        file_options = {key, *(name for name in known if known[name].kind.may_be_file)}
+        provenance = Provenance.of(self.name, {key: source, **settings.values()}, file_options, opened, in_r)
+        return Result._of(outcome, settings, provenance, warned, self.cite)
+
+    def cite(self, summary: Summary, name: str) -> Citation:
+        if self.methods is None:
+            raise InputError(f"A run of {self.name} is a check, and has no methods to cite.")
+        return Citation.of(summary, self.methods, name)
+
+    def _checked(self, source: Any) -> tuple[str, Any]:
+        """The source as it is recorded, and its key in the record."""
+        if self.takes_several:
+            return "files", tuple(
+                map(kinds.FILE.convert, source if isinstance(source, list | tuple) else [source])
+            )
+        if source is None or (not is_path(source) and isinstance(source, tuple) and not source):
+            raise InputError(
+                f"{self.name} needs its points. Give a file, a DataFrame or an array after its name."
+            )
+        return "file", kinds.FILE.convert(source)
+
+
+def analysis(
+    settings: Callable[Keywords, Own],
+    *,
+    usual: str,
+    example: str,
+    methods: Callable[[Summary], Sentences] | None,
+    takes_several: bool = False,
+) -> Callable[[Callable[[Request, Own], Outcome]], Callable[Concatenate[Source, Keywords], Result]]:
+    """Declare the analysis of a module, and give its function the settings as keywords."""
+    group: Any = settings
+
+    def declare(
+        compute: Callable[[Request, Own], Outcome],
+    ) -> Callable[Concatenate[Source, Keywords], Result]:
+        name = compute.__module__.rpartition(".")[2]
+        DECLARED[name] = Analysis(name, group, compute, tuple(usual.split()), example, methods, takes_several)
+        return _typed_function(DECLARED[name])
+
+    return declare
+
+
+def _typed_function(own: Analysis) -> Any:
+    def function(source: Any = (), **keywords: Any) -> Result:
+        return own.run(source, keywords)
+
+    Parameter, settings = inspect.Parameter, declared(own.settings).values()
+    default_source = () if own.takes_several else Parameter.empty
+    parameters = [
+        Parameter("source", Parameter.POSITIONAL_OR_KEYWORD, default=default_source, annotation=Source)
+    ]
+    parameters += [
+        Parameter(one.name, Parameter.KEYWORD_ONLY, default=one.default, annotation=one.annotation)
+        for one in settings
+    ]
+    function.__signature__ = inspect.Signature(parameters, return_annotation=Result)  # type: ignore[attr-defined]
+    function.__annotations__ = {one.name: one.annotation for one in parameters} | {"return": Result}
+    function.__name__ = function.__qualname__ = own.compute.__name__
+    function.__module__ = own.compute.__module__
+    sections = [
+        own.description,
+        "\n".join(
+            [
+                "Parameters\n----------\nsource : path, DataFrame, GeoDataFrame or array\n    The points.",
+                *map(_described, settings),
+            ]
+        ),
+        "Returns\n-------\nResult\n    With `.summary`, `.cite()`, `.write(folder)` and the objects behind "
+        "them.",
+        inspect.cleandoc(own.compute.__doc__ or "").removeprefix(own.description).strip(),
+    ]
+    with as_run_keywords():
+        function.__doc__ = spell("\n\n".join(sections), as_keyword)
+    return function
+
+
+def _described(one: Setting) -> str:
+    form = one.kind.form.replace("|", " or ") or "bool"
+    form += ", or a list of them" if one.kind.is_repeatable else ""
+    default = "" if one.default in (None, ()) else f", default {one.default!r}"
+    return f"{one.name} : {form}{default}\n" + textwrap.indent(textwrap.fill(one.help, 96), "    ")

@@ -1,0 +1,1 @@
+"""What variogram and krige share."""

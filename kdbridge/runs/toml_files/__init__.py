@@ -1,0 +1,1 @@
+"""The TOML files that list fields or the sources of a mix."""
