@@ -14,7 +14,6 @@ from kdbridge.density import DensityMap, Recipe, density_at, density_map
 from kdbridge.density.drawing import draw_vents
 from kdbridge.errors import InputError, KdbridgeError, KdbridgeWarning, NotInstalledError, RError
 from kdbridge.geo.bodies import Body
-from kdbridge.memory import keep_freed_memory as _keep_freed_memory
 from kdbridge.output import plot_ellipses, plot_map, write_contours, write_raster
 from kdbridge.runs import NAMES as _ANALYSES
 from kdbridge.runs import Result, cite, replay, report, run
@@ -81,5 +80,3 @@ __all__ = [
     "write_contours",
     "write_raster",
 ]
-
-_keep_freed_memory()
