@@ -1,4 +1,4 @@
-"""From files, arrays and frames to a Catalog."""
+"""Reading files, arrays and frames into a Catalog."""
 
 from kdbridge.catalog.events import merge_events, split_groups
 from kdbridge.catalog.model import Catalog, as_catalog

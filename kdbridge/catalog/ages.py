@@ -23,7 +23,7 @@ _WITH_UNIT = re.compile(rf"\s*({NUMBER})\s*([A-Za-z.]+)\s*")
 
 @dataclass(frozen=True)
 class AgeUnit:
-    """`origin` is given, heading or assumed."""
+    """The unit of a catalogue's ages. Its `origin` is given, heading or assumed."""
 
     name: str = "Ma"
     origin: str = "given"
@@ -42,7 +42,7 @@ class AgeUnit:
     def to_ma(
         self, given: Sequence[Age], setting: str, can_be: Callable[[float], bool] = lambda largest: True
     ) -> list[float]:
-        """The ages that a setting gives. `can_be` says whether the largest, in Ma, fits the catalogue.
+        """Convert a setting's ages to Ma. `can_be` says whether the largest, in Ma, fits the catalogue.
 
         Release 0.1 took them as Ma whatever the heading said, so they still are where they can be nothing
         else.
@@ -78,7 +78,7 @@ def number_and_unit(age: Age, setting: str) -> tuple[float, str | None]:
 
 
 def listed_ages(given: Any) -> list[Age]:
-    """From comma-separated text, a sequence or one number."""
+    """Make a list of ages from comma-separated text, a sequence or one number."""
     if isinstance(given, str):
         return list(given.split(","))
     return np.ravel(np.array(given, dtype=object)).tolist()
@@ -116,12 +116,15 @@ def unit_of_column(table: Table, column: str, given: str | None, on_earth: bool)
 
 
 def _look_like_dates(values: Array) -> bool:
-    """Whole numbers up to about now, some of them recent. No volcanic field on Earth has those as its Ma."""
+    """Whether the ages look like calendar years: whole numbers, the largest from 1500 to 2200.
+
+    No volcanic field on Earth has such ages in Ma.
+    """
     return bool(len(values) and (values % 1 == 0).all() and 1500 <= values.max() <= 2200)
 
 
 def ages_ma(table: Table, column: str, unit: AgeUnit) -> Array:
-    """NaN for a blank, and for a code that was named."""
+    """Read a column of ages in Ma, with NaN for a blank or a missing-value code that the user named."""
     index = table.index_of(column)
     name, named_only = table.names[index], replace(table.codes, are_sought=False)
     ages = table.blanked(named_only.among(table.numbers(index), name), name) * unit.ma
@@ -135,7 +138,10 @@ def ages_ma(table: Table, column: str, unit: AgeUnit) -> Array:
 
 
 def require_real(table: Table, column: str, ages: Array, unit: AgeUnit) -> None:
-    """Refuse an age in the future, and one that looks like a code: a rate hangs on the oldest age."""
+    """Refuse an age that is in the future or looks like a missing-value code.
+
+    A rate depends on the oldest age.
+    """
     for row in np.flatnonzero(ages < _LATEST_MA)[:1]:
         raise table.error(
             row,
@@ -154,7 +160,7 @@ def require_real(table: Table, column: str, ages: Array, unit: AgeUnit) -> None:
 
 
 def errors_myr(table: Table, column: str, unit: AgeUnit, ages: Array | None) -> Array:
-    """One standard deviation. The heading may name its own unit, per cent, or 2σ."""
+    """Read a column of age errors as 1σ in Myr. Its heading may name a unit, per cent, or 2σ."""
     index = table.index_of(column)
     heading, errors = table.heading(index), table.measurements(index)
     if re.search(r"(?i)(?<![\d.])2 ?_?(σ|sigma|sd|se|s)(?![a-z])", heading):

@@ -52,7 +52,7 @@ def where(table: Table, condition: str, record: dict[str, Any]) -> Table:
     elif date is not None:
         blank = np.array([cells.is_missing(text) for text in table.text(index)], dtype=bool)
         table = table.leave_out(blank, f"a value of {name!r}", record)
-        table, instants = _dated(table, index)
+        table, instants = _rows_with_dates(table, index)
         chosen = np.array([compare(instant, date) for instant in instants], dtype=bool)
         present = f"runs from {min(instants)} to {max(instants)}"
     else:
@@ -68,7 +68,7 @@ def where(table: Table, condition: str, record: dict[str, Any]) -> Table:
 
 
 def _parsed(condition: str) -> tuple[str, Callable[[Any, Any], Any], str, bool]:
-    """The column, the comparison, the value, and whether that was in quotes."""
+    """Split a condition into its column, comparison and value, and say whether the value was quoted."""
     if len(condition) > _LONGEST:
         raise InputError(
             f"A <<where>> is over the limit of {_LONGEST} characters. Give one comparison in each."
@@ -89,8 +89,8 @@ def _number(value: str, is_text: bool) -> float | None:
     return None if is_text or "," in value else cells.number(cells.cleaned(value), ".")
 
 
-def _dated(table: Table, index: int) -> tuple[Table, list[datetime]]:
-    """The rows that have a date, and those dates."""
+def _rows_with_dates(table: Table, index: int) -> tuple[Table, list[datetime]]:
+    """Read a column of dates, and return the rows that have one with their dates. The others are bad."""
     texts = table.text(index)
     instants = list(map(dates.instant, texts))
     problems = {
@@ -105,7 +105,7 @@ def _dated(table: Table, index: int) -> tuple[Table, list[datetime]]:
 def by_age(
     table: Table, column: str, unit: AgeUnit, age_range: Any, record: dict[str, Any]
 ) -> tuple[Table, list[float]]:
-    """The rows within the range, and its ends in Ma."""
+    """Keep the rows within a range of ages, and return the range's ends in Ma too."""
     if len(ends := listed_ages(age_range)) != 2:
         raise InputError(f"<<age_range>> {age_range!r} is not of the form YOUNGEST,OLDEST.")
     table = table.with_numbers_in(table.index_of(column))
@@ -139,7 +139,7 @@ def columns_in(table: Table, conditions: Iterable[str]) -> set[str]:
 
 
 def box(given: Any, name: str, degrees: bool, west_positive: bool) -> tuple[float, float, float, float]:
-    """West, east, south, north, with the first below the second even across a meridian."""
+    """Parse and check the limits west, east, south, north. West stays below east even across 180°."""
     west, east, south, north = numbers(given, name, "WEST,EAST,SOUTH,NORTH")
     if (
         south >= north

@@ -1,4 +1,4 @@
-"""Further points, such as sites or corners, on the plane of a catalogue that is already read."""
+"""Putting other points, such as sites or corners, on the plane of a catalogue that is already read."""
 
 from dataclasses import replace
 
@@ -41,12 +41,12 @@ def points_onto(
             coordinates = replace(coordinates, table=replace(coordinates.table, codes=codes)).without_codes()
         coordinates = coordinates.located(reading)
         if layer.geometries is None:
-            coordinates, layer = _as_its_columns_say(coordinates, layer, plane)
+            coordinates, layer = _apply_stated_system(coordinates, layer, plane)
     return Catalog(onto_plane(coordinates, layer, plane), plane, reading=reading, table=coordinates.table)
 
 
-def _as_its_columns_say(coordinates: Coordinates, layer: Layer, plane: Plane) -> tuple[Coordinates, Layer]:
-    """Further points may state a body, a system or UTM zones, as a catalogue may."""
+def _apply_stated_system(coordinates: Coordinates, layer: Layer, plane: Plane) -> tuple[Coordinates, Layer]:
+    """Apply the body, coordinate system or UTM zones that the points' own columns state."""
     stated = None if layer.crs_is_default else gazetteer.stated_body(coordinates.table, layer.body)
     if stated and plane.body and not stated.is_same_as(plane.body):
         raise InputError(

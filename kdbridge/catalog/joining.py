@@ -18,7 +18,10 @@ _STRAIGHT_KM = 5.0  # a segment this long bends by centimetres from one projecti
 
 
 def shared_plane(catalogs: Sequence[Catalog], keep_first: bool) -> Plane:
-    """The first one's if it serves them all. Either way, places are given in the first one's coordinates."""
+    """Choose one plane, or the sphere, for several catalogues: the first one's if it suits them all.
+
+    Either way, places are given in the first one's coordinates.
+    """
     first = catalogs[0].plane
     if first.crs is None or first.body is None or keep_first or isinstance(first, Globe):
         return first

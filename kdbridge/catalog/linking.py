@@ -18,7 +18,7 @@ _APART = 10.0  # reaches; it keeps groups from meeting
 
 
 def components(links: Array, count: int) -> Array:
-    """A label for each point, numbered in the order in which they first appear."""
+    """Label each point with its linked group. Groups are numbered in order of first appearance."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -27,7 +27,7 @@ def components(links: Array, count: int) -> Array:
 
 
 def near_links(points: Array, reach: float, ages: Array, age_reach: float, groups: Array) -> Array:
-    """Pairs of rows that join just what all the near pairs would: those within both reaches, in one group."""
+    """Find enough pairs of rows to connect all points that are near in place and age and in one group."""
     if not len(points):
         return np.empty((0, 2), dtype=int)
     scaled = np.column_stack([*(_in_reaches(axis, reach) for axis in points.T), _in_reaches(ages, age_reach)])
@@ -43,7 +43,7 @@ def _in_reaches(values: Array, reach: float) -> Array:
 
 
 def _distinct_rows(rows: Array) -> tuple[Array, Array, Array]:
-    """As `numpy.unique` gives them with their first index and inverse, but far sooner."""
+    """Find the distinct rows, their first indexes and the inverse, far faster than `numpy.unique`."""
     order = np.lexsort(rows.T)
     is_new = np.r_[True, (rows[order[1:]] != rows[order[:-1]]).any(axis=1)]
     inverse = np.empty(len(rows), dtype=int)
@@ -56,7 +56,10 @@ def _are_near(offsets: Array) -> Array:
 
 
 def _links(places: Array) -> Array:
-    """The places are distinct rows of two or three axes, an age and a group, each in units of its reach."""
+    """Find enough pairs of rows to connect all places that are near each other.
+
+    The places are distinct rows of two or three axes, an age and a group, each in units of its reach.
+    """
     from scipy.spatial import KDTree
 
     count, axes = len(places), places.shape[1] - 2

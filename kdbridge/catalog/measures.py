@@ -53,7 +53,7 @@ def _has_only(heading: str, known: set[str]) -> bool:
 
 
 def lengths_km(catalog: Catalog, column: str) -> Array:
-    """Km, unless the heading names another unit."""
+    """Read a column of lengths as km. Its values are in km unless the heading names another unit."""
     assert catalog.table is not None
     table, values = catalog.table, catalog.numbers(column)
     parts = words(table.heading(table.index_of(column)))

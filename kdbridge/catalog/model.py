@@ -98,7 +98,7 @@ class Catalog(Shown):
 
     @property
     def mean_age(self) -> float | None:
-        """In Ma; None if no age is known."""
+        """The mean of the known ages, in Ma; None if no age is known."""
         return None if self.ages is None or np.isnan(self.ages).all() else float(np.nanmean(self.ages))
 
     @property
@@ -134,7 +134,7 @@ class Catalog(Shown):
 
     @functools.cached_property
     def _place_of(self) -> Array:
-        """For each point, the number of its place. Vents at one place are left out together."""
+        """For each point, the index of its distinct place. Vents at one place are left out together."""
         return distinct_places(self.points)[1]
 
     @functools.cached_property
@@ -348,7 +348,7 @@ Points = Catalog | ArrayLike  # or (x, y) rows in km
 
 
 def as_catalog(given: Any) -> Catalog:
-    """A Catalog as it is, or an (n, 2) array as points in km."""
+    """Return a Catalog as it is, or make one from an (n, 2) array of points in km."""
     if isinstance(given, Catalog):
         return given
     if isinstance(given, str) or hasattr(given, "columns") or hasattr(given, "__fspath__"):

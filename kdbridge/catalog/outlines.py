@@ -1,4 +1,4 @@
-"""Limits and polygons on a catalogue's plane, in km."""
+"""Putting limits and polygons on a catalogue's plane, in km."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -25,7 +25,7 @@ _MOST_SHIFT = 0.001  # of a polygon's width, when it is simplified
 
 
 def box_on(given: Any, plane: Plane, name: str) -> Polygon:
-    """From west, east, south, north in the catalogue's coordinates."""
+    """Make a polygon on the plane from limits west, east, south, north in the catalogue's coordinates."""
     degrees = plane.degrees
     west, east, south, north = filters.box(
         given, name, degrees is not None, bool(degrees and degrees.west_positive)
@@ -86,7 +86,7 @@ def onto_plane(coordinates: Coordinates, layer: Layer, plane: Plane, *, allow_ga
 
 
 def _is_in_own_crs(values: Array, layer: Layer, plane: Plane) -> bool:
-    """The WGS 84 that a format implies holds only for what can be degrees on Earth."""
+    """Whether the layer's CRS applies. A format's implied WGS 84 does only for degrees on Earth."""
     return not layer.crs_is_default or (plane.body == EARTH and np.abs(values).max() <= 360)
 
 
@@ -98,7 +98,7 @@ def _is_in_degrees(shape: Polygon, layer: Layer, plane: Plane) -> bool:
 
 
 def polygons_on(layer: Layer, plane: Plane) -> list[Polygon]:
-    """One for each row of a layer."""
+    """Put each row's polygon on the plane, and refuse a row that has none."""
     assert layer.geometries is not None
     table, polygons = layer.table, []
     require_corner_limit(int(shapely.get_num_coordinates(layer.geometries).sum()), table.source)
@@ -128,7 +128,10 @@ def polygons_on(layer: Layer, plane: Plane) -> list[Polygon]:
 
 
 def _uncrossed(shape: Polygon, what: str) -> Polygon:
-    """All the ground that it encloses. Adding corners to an outline that crosses itself would drop a lobe."""
+    """Repair an outline that crosses itself, keeping all the ground that it encloses.
+
+    Adding corners to it as drawn would drop a lobe.
+    """
     if shape.is_valid:
         return shape
     whole = shapely.make_valid(shape, method="structure", keep_collapsed=False)
@@ -143,7 +146,7 @@ def _uncrossed(shape: Polygon, what: str) -> Polygon:
 
 
 def _cut_at_180(shape: Polygon, plane: Plane, what: str) -> Polygon | None:
-    """A polygon that crosses 180° or goes round a pole, cut there and closed at the pole. None for others.
+    """Cut a polygon that crosses 180° or circles a pole at 180°, closed at the pole. None for others.
 
     An edge from 170° to -170° is taken the short way. One from -180° to 180° in a box goes right round.
     """
@@ -168,7 +171,7 @@ def _cut_at_180(shape: Polygon, plane: Plane, what: str) -> Polygon | None:
 
 
 def _rejoined(cut: Polygon, project: Callable[[Array], Array], what: str) -> Polygon:
-    """Put such a polygon on a plane, and close the cut."""
+    """Project a polygon that was cut at 180° onto a plane, and close the cut."""
     pieces = shapely.transform(shapely.get_parts(shapely.segmentize(cut, cut.length / 2000)), project)
     inner = project(shapely.get_coordinates(shapely.point_on_surface(shapely.get_parts(cut))))
     if np.isfinite(shapely.get_coordinates(pieces)).all():
@@ -181,7 +184,10 @@ def _rejoined(cut: Polygon, project: Callable[[Array], Array], what: str) -> Pol
 
 
 def counted_area_on(area: Layer, plane: Plane) -> Polygon:
-    """From polygons, or from rings in degrees, which may cross any meridian or enclose a pole."""
+    """Put a crater count's area on the plane.
+
+    It comes as polygons, or as rings in degrees, which may cross any meridian or enclose a pole.
+    """
     assert area.geometries is not None
     source = area.table.source
     if area.table.names != [IS_HOLE]:
@@ -218,7 +224,7 @@ def require_corner_limit(count: int, what: str) -> None:
 
 
 def usable(polygon: Polygon, what: str) -> Polygon:
-    """Valid, with an area, and with few enough corners that integrals over it end."""
+    """Check that a polygon is valid and has an area, and simplify it if it has too many corners."""
     if (count := int(shapely.get_num_coordinates(polygon))) > ENOUGH_CORNERS:
         require_corner_limit(count, what)
         plainer, shift_km = simplified(polygon, ENOUGH_CORNERS, _MOST_SHIFT)

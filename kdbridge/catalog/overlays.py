@@ -19,7 +19,10 @@ from kdbridge.units import Array
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """`corners` has those of every path, one after the other. A point is a path of one corner."""
+    """A layer to draw over a map, as paths. A point is a path of one corner.
+
+    `corners` has those of every path, one after the other.
+    """
 
     layer: Layer
     corners: Coordinates
@@ -50,7 +53,7 @@ class Overlay:
         return self.layer.table.source
 
     def on(self, plane: Plane) -> tuple[Array, Array]:
-        """In km: the lines, with a row of NaN between them, and the points."""
+        """Project the overlay to km: its lines, with a row of NaN between them, and its points."""
         corners = onto_plane(self.corners, self.layer, plane, allow_gaps=True)
         is_point = np.bincount(self.path_of)[self.path_of] == 1
         breaks = np.flatnonzero(np.diff(self.path_of[~is_point])) + 1
@@ -58,7 +61,7 @@ class Overlay:
 
 
 def _paths(shapes: Array, may_be_degrees: bool) -> Array:
-    """With corners close enough together for a change of projection to bend the edges."""
+    """Break shapes into lines and points, adding corners so that a change of projection bends the edges."""
     parts = shapely.get_parts(shapely.get_parts(shapes[~shapely.is_missing(shapes)]))
     parts = parts[~shapely.is_empty(parts)]
     dimensions = shapely.get_dimensions(parts)

@@ -1,4 +1,4 @@
-"""Holding lengths and places against the field, to catch a wrong unit or the wrong kind of coordinates."""
+"""Checking lengths and places against the field, to catch a wrong unit or kind of coordinates."""
 
 import re
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _FAR_KM, _FAR_WIDTHS = 1000.0, 5.0
 def length(
     given: Length, name: str, field: Catalog, *, widths: float = 1.0, allow_zero: bool = False
 ) -> float:
-    """In km, with a warning if it has no unit and is over so many `widths` of the field."""
+    """Convert a length to km, and warn if it has no unit and exceeds `widths` times the field's width."""
     km = length_km(given, name, allow_zero=allow_zero)
     is_bare = not isinstance(given, str) or re.fullmatch(NUMBER, given.strip())
     if is_bare and km >= _SHORTEST_DOUBTED_KM:
@@ -57,7 +57,7 @@ def require_near(points: Array, names: Sequence[str], field: Catalog) -> None:
 
 
 def require_polygon_near(polygon: Polygon, name: str, field: Catalog) -> None:
-    """By its place nearest to the field's centre."""
+    """Refuse a polygon whose nearest place to the field's centre fails `require_near`."""
     if len(field):
         centre = shapely.Point(field.points.mean(axis=0))
         if not polygon.intersects(centre):
@@ -70,7 +70,7 @@ def _has_scale(field: Catalog) -> bool:
 
 
 def _gaps(points: Array, field: Catalog) -> Array:
-    """From the field's rectangle."""
+    """Each point's distance in km from the rectangle that bounds the field."""
     low, high = field._corners.min(axis=0), field._corners.max(axis=0)
     return np.hypot(*np.maximum(np.maximum(low - points, points - high), 0).T)
 

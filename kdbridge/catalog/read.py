@@ -1,4 +1,4 @@
-"""The one reader of points."""
+"""Reading points from any source into a Catalog."""
 
 import math
 from collections.abc import Iterable
@@ -222,7 +222,7 @@ def read_catalog(
 def _body_and_crs(
     layer: Layer, table: Table, body: Body | None, crs: CrsLike | None, uses_columns: bool
 ) -> tuple[Body | None, CRS | None]:
-    """What the file states, held against what was given."""
+    """Choose the body and the CRS from what the file states and what was given."""
     if not uses_columns:
         return body, frames.settle_crs(layer, crs, body)
     if layer.crs_is_default:  # QuakeML also holds the quakes of Mars
@@ -253,7 +253,10 @@ def _coordinates(
 
 
 def _counted_area(layer: Layer, plane: Plane, bbox: Numbers | None, is_cut_by_place: bool) -> Polygon | None:
-    """As far as the points were kept: the rest of it would seem to be empty ground."""
+    """The counted area, clipped to `bbox`; None if there is none or it cannot be used.
+
+    Unclipped, the part whose points were left out would seem to be empty ground.
+    """
     if layer.counted_area is None:
         return None
     try:

@@ -25,7 +25,10 @@ _NAME_COLUMNS = ("name", "site", "label", "station", "id")
 
 
 def as_region(given: Any, plane: Plane, name: str = "<<region>>") -> Polygon:
-    """From west, east, south, north in the catalogue's coordinates, a polygon file, or a polygon in km."""
+    """Make a region in km from a polygon file, a polygon in km, or limits.
+
+    Limits are west, east, south, north in the catalogue's coordinates.
+    """
     if isinstance(given, shapely.Geometry):
         return usable(given, name)
     if names_polygons(given):
@@ -34,7 +37,7 @@ def as_region(given: Any, plane: Plane, name: str = "<<region>>") -> Polygon:
 
 
 def region_near(given: Any, catalog: Catalog, name: str = "<<region>>") -> Polygon:
-    """The same, refused if it is nowhere near the catalogue's points."""
+    """Make a region as `as_region` does, and refuse one that is nowhere near the catalogue's points."""
     region = as_region(given, catalog.plane, name)
     if not isinstance(given, shapely.Geometry):
         plausible.require_polygon_near(region, name, catalog)
@@ -42,7 +45,7 @@ def region_near(given: Any, catalog: Catalog, name: str = "<<region>>") -> Polyg
 
 
 def names_polygons(given: Any) -> bool:
-    """Whether it is a file or a frame, and not four limits."""
+    """Whether a region is given as a file or a frame, and not as four limits."""
     if is_path(given):
         return os.path.exists(given) or not re.fullmatch(r"[-−+\d.,eE\s]*", os.fspath(given))
     return hasattr(given, "columns") or hasattr(given, "read")
@@ -56,7 +59,7 @@ def polygons_near(source: Any, catalog: Catalog) -> dict[str, Polygon]:
 
 
 def read_polygons(source: Any, plane: Plane) -> dict[str, Polygon]:
-    """A GIS layer's polygons by name, or the one whose corners a table lists in order."""
+    """Read a GIS layer's polygons by name, or the one polygon whose corners a table lists in order."""
     layer = open_source(source, dimension=2).with_axes_settled()
     table = layer.table
     if layer.geometries is None and layer.counted_area:
@@ -72,7 +75,7 @@ def read_polygons(source: Any, plane: Plane) -> dict[str, Polygon]:
 
 
 def places(given: Any, catalog: Catalog, name: str) -> Array:
-    """Places in the catalogue's coordinates, each X,Y text or a pair, as km."""
+    """Convert places in the catalogue's coordinates, each X,Y text or a pair, to km on its plane."""
     is_one = isinstance(given, str) or (len(given) == 2 and all(isinstance(part, Real) for part in given))
     pairs = [numbers(place, name, "X,Y") for place in ([given] if is_one else given)]
     points = catalog.plane.project(as_points(pairs)) if pairs else np.empty((0, 2))

@@ -15,7 +15,10 @@ _ROUNDING_KM = 0.02  # by which two listings of one vent may differ, as with fou
 
 
 def warn_of_near_repeats(catalog: Catalog) -> None:
-    """They forecast each other, so they reward kernels that are too narrow for the next eruption."""
+    """Warn if many vents are nearly on top of another.
+
+    They forecast each other, so they reward kernels that are too narrow for the next eruption.
+    """
     places = catalog.plane.embedded(distinct_places(catalog.points)[0])
     if len(places) < 8:
         return
@@ -31,7 +34,7 @@ def warn_of_near_repeats(catalog: Catalog) -> None:
 
 
 def event_numbers(catalogs: Sequence[Catalog]) -> list[Array]:
-    """Number the events of several catalogues, so that one which they share has one number.
+    """Number the events of several catalogues, giving an event that they share one number.
 
     An event is one of an earlier catalogue's if it is all but on top of it, or within the distance at which
     either's vents were merged. The rows of one catalogue are always separate events.
@@ -66,7 +69,7 @@ def _fifth_nearest(signatures: Array) -> Array:
 
 
 def _paired(known: Array, known_reach: Array, own: Array, own_reach: Array) -> Array:
-    """For each of `own`, the row of its twin among `known`, or -1. The nearest pairs come first."""
+    """Match each row of `own` to a row of `known` within reach, or to -1, nearest pairs first."""
     from scipy.spatial import KDTree
 
     found, free, left = np.full(len(own), -1), np.arange(len(known)), np.arange(len(own))

@@ -21,23 +21,34 @@ class Reading(Settings):
     """Catalogue."""
 
     body: BodyLike | None = setting(
-        None, kinds.BODY, "For degrees: earth, mars, venus, moon, mercury, another IAU name, or a radius."
+        None,
+        kinds.BODY,
+        "Body that longitudes and latitudes are on: earth, mars, venus, moon, mercury, another IAU name, "
+        "or a radius.",
     )
     crs: CrsLike | None = setting(
         None, kinds.COORDINATE_SYSTEM, "The CRS of the coordinates, such as EPSG:26911."
     )
-    keep_crs: bool = setting(False, kinds.FLAG, "Work in that projection even where it distorts the results.")
-    x: str | int | None = setting(
-        None, kinds.COLUMN, "Longitude or easting, by name or position. Usually found."
+    keep_crs: bool = setting(
+        False, kinds.FLAG, "Work in the catalogue's own projection even where it distorts the results."
     )
-    y: str | int | None = setting(None, kinds.COLUMN, "Latitude or northing.")
-    weight: str | None = setting(None, kinds.COLUMN, "A weight for each point, such as its volume.")
-    age: str | None = setting(None, kinds.COLUMN, "The ages, in the unit that the heading names.")
+    x: str | int | None = setting(
+        None, kinds.COLUMN, "Column of longitudes or eastings, by name or position. Usually detected."
+    )
+    y: str | int | None = setting(
+        None, kinds.COLUMN, "Column of latitudes or northings, by name or position. Usually detected."
+    )
+    weight: str | None = setting(
+        None, kinds.COLUMN, "Column with a weight for each point, such as its volume."
+    )
+    age: str | None = setting(None, kinds.COLUMN, "Column of ages, in the unit that its heading names.")
     age_units: str | None = setting(
         None, kinds.text("a|ka|Ma|Ga"), "The unit of the ages, and of every setting that is an age."
     )
     where: str | Sequence[str] = setting(
-        (), kinds.repeatable(kinds.text('"COLUMN OP VALUE"')), "Keep matching rows. OP is == != < <= > >=."
+        (),
+        kinds.repeatable(kinds.text('"COLUMN OP VALUE"')),
+        "Keep only the rows that meet this condition. OP is one of == != < <= > >=.",
     )
     bbox: Numbers | None = setting(
         None, kinds.several("W,E,S,N"), "Keep points within these limits, in the catalogue's coordinates."
@@ -45,32 +56,39 @@ class Reading(Settings):
     age_range: Ages | None = setting(
         None,
         kinds.several("YOUNGEST,OLDEST"),
-        "Keep points of these ages, ends included. It shortens the record.",
+        "Keep points of these ages, ends included. This also shortens the time that the record covers.",
     )
-    west_positive: bool | None = setting(None, kinds.FLAG, "Which way longitudes count.")
-    planetographic: bool | None = setting(None, kinds.FLAG, "Which kind of latitude.")
+    west_positive: bool | None = setting(
+        None, kinds.FLAG, "Whether longitudes increase to the west or to the east."
+    )
+    planetographic: bool | None = setting(
+        None, kinds.FLAG, "Whether latitudes are planetographic or planetocentric."
+    )
     units: str | None = setting(
         None, kinds.choice(KM_PER_UNIT), "The unit of projected or local coordinates."
     )
     sheet: str | None = setting(
-        None, kinds.text("NAME"), "The sheet of a workbook, or the layer of a GIS file."
+        None, kinds.text("NAME"), "Which sheet of a workbook, or layer of a GIS file, to read."
     )
     encoding: str | None = setting(
-        None, kinds.text("NAME"), "The text's encoding, such as cp1250. Usually found."
+        None, kinds.text("NAME"), "Encoding of a text file, such as cp1250. Usually detected."
     )
-    decimal: str | None = setting(None, kinds.choice(["point", "comma"]), "The decimal mark. Usually found.")
+    decimal: str | None = setting(
+        None, kinds.choice(["point", "comma"]), "Decimal mark of the file's numbers. Usually detected."
+    )
     missing: Missing = setting(
         (),
         kinds.repeatable(kinds.text("[COLUMN=]CODE")),
-        "A number that stands for a missing value. The usual ones are found, unless this is none.",
+        "A number that stands for a missing value. Usual ones such as -9999 are detected, unless you give "
+        "none as the code.",
     )
-    skip_bad_rows: bool = setting(False, kinds.FLAG, "Pass over rows that cannot be read, and list them.")
+    skip_bad_rows: bool = setting(False, kinds.FLAG, "Skip rows that cannot be read, and list them.")
 
     lines: str | None = setting(
         None,
         kinds.choice(WAYS),
-        "Each line is one event spread along it; or weighs its length, or is its centroid, or each vertex "
-        "is a vent.",
+        "How a line counts: as one event spread along it (the default), the same but weighted by its "
+        "length, as its centroid, or as a vent at each vertex.",
     )
 
     def read(self, source: Source, required: str | None = None, *, spread: bool = False) -> Catalog:
@@ -94,7 +112,9 @@ class Events(Reading):
     """Events."""
 
     merge_within: Length | None = setting(None, kinds.LENGTH, "Merge vents this close into one event.")
-    merge_age: Age | None = setting(None, kinds.AGE, "And only if their ages differ by at most this.")
+    merge_age: Age | None = setting(
+        None, kinds.AGE, "With <<merge_within>>, merge vents only if their ages differ by at most this."
+    )
     merge_by: str | None = setting(None, kinds.COLUMN, "Merge vents that share a value in this column.")
 
     def events(self, source: Source, group: str | None = None, *, spread: bool = False) -> Catalog:
@@ -112,5 +132,7 @@ class EventsAnywhere(Events):
     """Catalogue."""
 
     sphere: bool | None = setting(
-        None, kinds.FLAG, "Work on the whole sphere. By default only if no plane fits."
+        None,
+        kinds.FLAG,
+        "Work on the whole sphere or on a plane. By default the sphere is used only if no plane fits.",
     )

@@ -27,7 +27,7 @@ class Figures(Settings):
     """Output."""
 
     figure_format: str | Sequence[str] = setting(
-        ("png",), kinds.repeatable(kinds.choice(FIGURE_FORMATS)), "The figures' format."
+        ("png",), kinds.repeatable(kinds.choice(FIGURE_FORMATS)), "File format of the figures."
     )
 
 
@@ -36,15 +36,20 @@ class Maps(Figures):
     """Output."""
 
     basemap: PathLike | None = setting(
-        None, kinds.PATH, "A georeferenced image to draw beneath. An elevation model becomes a hillshade."
+        None,
+        kinds.PATH,
+        "A georeferenced image to draw under the maps. An elevation model becomes a hillshade.",
     )
     basemap_style: str | None = setting(
-        None, kinds.choice(STYLES), "By default a hillshade for one band that is not of bytes."
+        None,
+        kinds.choice(STYLES),
+        "Draw the basemap as an image or as shaded relief. By default a single band is shaded, unless it "
+        "is 8-bit.",
     )
     overlay: Source | Sequence[Source] = setting(
-        (), kinds.FILES, "A layer of lines, polygons or points to draw above."
+        (), kinds.FILES, "A layer of lines, polygons or points to draw over the maps."
     )
-    no_coastlines: bool = setting(False, kinds.FLAG, "Leave the coast off maps of Earth.")
+    no_coastlines: bool = setting(False, kinds.FLAG, "Do not draw coastlines on maps of Earth.")
 
     def ground(self) -> Ground:
         if self.basemap is None:
@@ -57,7 +62,9 @@ class Rasters(Maps):
     """Output."""
 
     raster_format: str = setting(
-        "geotiff", kinds.Kind("NAME", _raster_format), f"One of {', '.join(FORMATS)}."
+        "geotiff",
+        kinds.Kind("NAME", _raster_format),
+        f"File format of the rasters: one of {', '.join(FORMATS)}.",
     )
     lonlat: bool = setting(False, kinds.FLAG, "Write rasters and contours in longitude and latitude.")
     title: str | None = setting(None, kinds.text("TEXT"), "A title for the map.")

@@ -45,7 +45,7 @@ def _are_lengths(values: Array) -> bool:
 
 
 def fraction_columns(table: Table, index: int) -> list[tuple[int, int]]:
-    """How many of each make a degree, and its column, for the minutes and seconds that follow a column."""
+    """Find the columns of minutes and seconds after a column of degrees, as (divisor, column) pairs."""
     found: list[tuple[int, int]] = []
     for column, (divisor, labels) in zip(range(index + 1, len(table.names)), _FRACTIONS):
         own = _words_and_marks(table.heading(column)) - _words_and_marks(table.heading(index))
@@ -60,7 +60,7 @@ def _words_and_marks(heading: str) -> set[str]:
 
 
 def _hemispheres(table: Table, index: int, after: int, values: Array) -> tuple[int, Array] | None:
-    """The column that gives this coordinate's hemispheres, and its letters: "" for none, "?" for others."""
+    """Find a coordinate's column of hemispheres, and its letters: "" for a blank, "?" for other text."""
     axis = Heading.of(table.heading(index)).axis
     named = [i for i in range(len(table.names)) if i != index and _names_hemispheres(table.heading(i), axis)]
     for column in sorted(

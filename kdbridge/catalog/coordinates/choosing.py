@@ -28,10 +28,10 @@ def choose_columns(table: Table, projected: bool) -> tuple[int, int]:
     for fitting in choices:
         across, up = ([i for i in fitting if headings[i].axis == axis] for axis in (0, 1))
         if across and up:
-            return _only(table, across), _only(table, up)
+            return _choose_column(table, across), _choose_column(table, up)
     if is_unnamed(table):
         return _by_position(table)
-    return _by_letters(table)
+    return _find_by_hemispheres(table)
 
 
 def is_unnamed(table: Table) -> bool:
@@ -39,15 +39,18 @@ def is_unnamed(table: Table) -> bool:
 
 
 def _headings(table: Table) -> dict[int, Heading]:
-    """Those that may be a coordinate's. In lat_d, lat_m, lat_s the last two are not metres and south."""
+    """Find the headings that may name a coordinate, by column.
+
+    In lat_d, lat_m, lat_s the last two are minutes and seconds, not metres and south.
+    """
     headings = {i: Heading.of(table.heading(i)) for i in range(len(table.names) if table.has_header else 0)}
     headings = {index: heading for index, heading in headings.items() if heading.axis is not None}
     parts = {column for index in headings for _, column in fraction_columns(table, index)}
     return {i: heading for i, heading in headings.items() if i not in parts or heading.kind != "degrees"}
 
 
-def _only(table: Table, candidates: list[int]) -> int:
-    """One of several columns for an axis, if they say the same."""
+def _choose_column(table: Table, candidates: list[int]) -> int:
+    """Choose the column for an axis, and refuse several candidates whose values differ."""
     if len(candidates) > 1:
         candidates = [index for index in candidates if _is_numeric(table, index)] or candidates
         first, *others = (table.parse(index, angles=True).values for index in candidates)
@@ -57,8 +60,8 @@ def _only(table: Table, candidates: list[int]) -> int:
     return candidates[0]
 
 
-def _by_letters(table: Table) -> tuple[int, int]:
-    """Whatever their names, 120.5°W and 9.5°S are coordinates."""
+def _find_by_hemispheres(table: Table) -> tuple[int, int]:
+    """Find the coordinate columns by their hemisphere letters, as in 120.5°W and 9.5°S."""
     tops = [table.columns.row(row) for row in table.rows[:20]]
 
     def marked(index: int, letters: str) -> bool:

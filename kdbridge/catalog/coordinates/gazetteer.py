@@ -18,7 +18,7 @@ _TRUE_SPHERES = ("Moon", "Venus")  # on which the two kinds of latitude are one
 
 
 def stated_body(table: Table, given: Body | None) -> Body | None:
-    """The Target of the selected rows, if this is such an export, and otherwise the body that was given."""
+    """The body that a gazetteer export names as its rows' Target. For other tables, the body given."""
     target = _column(table, "target")
     is_export = _system_column(table) is not None or _column(table, "featurename") is not None
     if target is None or not is_export:
@@ -46,12 +46,15 @@ def stated_body(table: Table, given: Body | None) -> Body | None:
 
 
 def in_stated_system(coordinates: Coordinates, body: Body | None, planetographic: bool | None) -> Coordinates:
-    """Counting as the column of systems says. Where rows differ, all are turned east and planetocentric."""
+    """Apply the longitude direction and kind of latitude that the column of systems states.
+
+    Where rows differ, all are made east-positive and planetocentric.
+    """
     index = _system_column(coordinates.table)
     if index is None or coordinates.kind == "plane":
         return coordinates
     name, texts = coordinates.table.names[index], coordinates.table.text(index)
-    systems = {text: _system(text) for text in set(texts)}
+    systems = {text: _parse_system(text) for text in set(texts)}
     problem = "{!r} in column {!r} does not say which way longitudes count. Write +East or +West."
     coordinates = coordinates.without_bad(
         {row: problem.format(text, name) for row, text in enumerate(texts) if systems[text][0] is None}
@@ -89,14 +92,14 @@ def _column(table: Table, pattern: str) -> int | None:
 
 
 def _system_column(table: Table) -> int | None:
-    """Other tables have a column of that name for a datum."""
+    """Find the gazetteer's column of coordinate systems. Other tables use that name for a datum."""
     index = _column(table, _SYSTEM_NAME)
     texts = set() if index is None else set(map(cell_text, table.columns.cells(index)))
-    return index if any(_system(text)[0] is not None for text in texts) else None
+    return index if any(_parse_system(text)[0] is not None for text in texts) else None
 
 
-def _system(text: str) -> tuple[bool | None, bool | None]:
-    """Whether it counts west, and is planetographic, from such as "Planetographic, +West, 0 - 360"."""
+def _parse_system(text: str) -> tuple[bool | None, bool | None]:
+    """Parse text such as "Planetographic, +West, 0 - 360" into (counts west, is planetographic)."""
     lowered = text.lower()
     marked = re.findall(r"(?:\+|positive[ -]) ?(east|west|[ew]\b)|(east|west)[ -]positive", lowered)
     kinds = set(re.findall(r"\b(?:planet)?o(graphic|centric)", lowered))

@@ -35,7 +35,7 @@ class Frame:
 
 
 def settle_crs(layer: Layer, crs: Any, body: Body | None) -> CRS | None:
-    """The CRS that holds, of the layer's own and the one given."""
+    """Choose between the layer's own CRS and the one given, and refuse a conflict."""
     given, own, source = None if crs is None else as_crs(crs), layer.crs, layer.table.source
     if layer.crs_is_default and (given or (body and body != EARTH)):
         if body and not given:
@@ -119,7 +119,7 @@ def frame_of(
 
 
 def within_range(coordinates: Coordinates) -> Coordinates:
-    """Degrees, without the bad rows that are out of range. If many are, the columns are at fault."""
+    """Mark rows whose degrees are out of range as bad, and drop them. If many are, refuse the columns."""
     values = coordinates.values
     if all(max(axis.max(), -axis.min()) <= limit for axis, limit in zip(values.T, (360, 90))):
         return coordinates
@@ -142,7 +142,7 @@ def within_range(coordinates: Coordinates) -> Coordinates:
 
 
 def settle_body(layer: Layer, given: Body | None) -> Body | None:
-    """The body that holds, of the one that the file states and the one given."""
+    """Choose between the body that the file states and the one given, and refuse a conflict."""
     own = layer.body
     if own is None or given is None:
         return own or given

@@ -36,7 +36,10 @@ class Placed:
 
 
 def place(coordinates: Coordinates, frame: Frame, keep_crs: bool, on_sphere: bool | None) -> Placed:
-    """`on_sphere` is None if only a catalogue that no plane can hold should go there."""
+    """Put the coordinates on a plane or on the sphere, in km.
+
+    With `on_sphere` None, the sphere is used only if no plane can hold the catalogue.
+    """
     if on_sphere and (keep_crs or not (frame.degrees or frame.crs)):
         raise InputError(
             "<<sphere=True>> needs longitudes and latitudes, or a <<crs>>, and no <<keep_crs=True>>."
@@ -150,7 +153,10 @@ def _on_body(
 
 
 def _check_area_of_use(coordinates: Coordinates, plane: Plane, points: Array) -> None:
-    """Swapped axes, a wrong zone or a wrong unit put the field far from the land that its CRS is made for."""
+    """Warn if the field is far from where its CRS is used, or refuse it if its columns seem swapped.
+
+    A wrong zone or a wrong unit has the same effect as swapped axes.
+    """
     assert plane.crs is not None
     area = unbound(plane.crs).area_of_use
     if area is None:

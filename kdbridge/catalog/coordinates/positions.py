@@ -41,11 +41,11 @@ class Coordinates:
         return replace(self, table=self.table.take(chosen), values=self.values[chosen], shapes=shapes)
 
     def without_bad(self, problems: dict[int, str]) -> "Coordinates":
-        """Without the rows that have these problems, which the table notes."""
+        """Record these rows as bad in the table, and drop them."""
         return self.take(~self.table.bad_among(problems)) if problems else self
 
     def without_codes(self) -> "Coordinates":
-        """With NaN for a code such as -9999."""
+        """Replace missing-value codes, such as -9999, with NaN."""
         table, (x, y) = self.table, self.values.T
         columns = [
             table.blanked(table.codes.among(own, name, beside=other), name)
@@ -63,7 +63,7 @@ class Coordinates:
 
 
 def from_geometries(layer: Layer, table: Table) -> Coordinates:
-    """One row for each point of a multipoint."""
+    """Read the coordinates of a layer of points. A multipoint gives a row for each of its points."""
     assert layer.geometries is not None
     shapes = layer.geometries[table.rows]
     for row in np.flatnonzero(shapely.get_dimensions(shapes) > 0)[:1]:
@@ -79,7 +79,7 @@ def from_geometries(layer: Layer, table: Table) -> Coordinates:
 
 
 def from_shapes(layer: Layer, table: Table, way: str | None) -> Coordinates:
-    """The same, with a row for each line and polygon too, at about its middle."""
+    """Read the coordinates of a layer of any shapes. A line or polygon is placed at about its middle."""
     assert layer.geometries is not None
     if (shapely.get_dimensions(layer.geometries[table.rows]) < 1).all():
         return from_geometries(layer, table)
@@ -116,7 +116,10 @@ def from_columns(
     west_positive: bool | None = None,
     usually_west: bool = False,
 ) -> Coordinates:
-    """`usually_west` is how longitudes count if neither `west_positive` nor the table says."""
+    """Read the coordinates from two columns of a table, which are found if they are not named.
+
+    `usually_west` is how longitudes count if neither `west_positive` nor the table says.
+    """
     if (x is None) != (y is None):
         raise InputError("Give both <<x>> and <<y>>, or neither.")
     indexes = choose_columns(table, projected) if x is None else (table.index_of(x), table.index_of(y))
@@ -160,7 +163,7 @@ def from_columns(
 def _along_unusual_axes(
     table: Table, values: Array, names: tuple[str, str], crs: CRS
 ) -> tuple[Array, tuple[str, str]]:
-    """Columns such as westing and southing, in the order of the CRS's own axes."""
+    """Put columns such as westing and southing in the order of the CRS's own axes."""
     for name, opposite in ((names[0], "west"), (names[1], "south")):
         if (opposite in directions(crs)) != (opposite in name.lower()):
             warn(f"{table.source}: {name!r} was taken as it stands, along an axis of {crs.name}.")
@@ -247,7 +250,7 @@ def _counts_west(
 
 
 def _counts_south(table: Table, name: str, heading: Heading, parsed: Parsed) -> bool:
-    """Under a heading that says south, negative values are south already."""
+    """Whether a column's positive values mean south. Those of a wholly negative column are left alone."""
     if heading.direction != "s":
         return False
     bare = parsed.values if parsed.letters is None else parsed.values[parsed.letters == ""]
@@ -260,7 +263,10 @@ def _counts_south(table: Table, name: str, heading: Heading, parsed: Parsed) -> 
 
 
 def _signed(parsed: Parsed, *, marked_flip: bool, unmarked_flip: Any) -> Array:
-    """A letter states its own direction, whichever way the column counts."""
+    """Flip the signs of values, separately for those with a hemisphere letter and those without.
+
+    A letter states its own direction, whichever way the column counts.
+    """
     if not (marked_flip or unmarked_flip):
         return parsed.values
     marked = parsed.letters != "" if parsed.letters is not None else False

@@ -14,7 +14,10 @@ _MOST_WINDING = 2.0  # a line's length over its rectangle's diagonal; an unorder
 
 
 def as_lines(coordinates: Coordinates, starts: Array, way: str | None) -> Coordinates:
-    """A row for each segment, with its first row's columns. Plain text does not say that they are lines."""
+    """Join the rows of each GMT segment into a line, which keeps its first row's columns.
+
+    Plain text does not say that segments are lines, so rows that wander too much stay points.
+    """
     _, first, segment, counts = np.unique(
         np.searchsorted(starts, coordinates.table.lines),
         return_index=True,

@@ -22,7 +22,7 @@ _LONGEST_ON_SPHERE_KM = 20.0
 
 
 def simple_shapes(shapes: Array, *, may_be_degrees: bool) -> Array:
-    """A collection keeps its parts of the highest dimension, and longitudes run on across 180°.
+    """Reduce each collection to its parts of the highest dimension, and unwrap longitudes across 180°.
 
     A polygon that goes round a pole is closed at that pole.
     """
@@ -52,7 +52,10 @@ def simple_shapes(shapes: Array, *, may_be_degrees: bool) -> Array:
 
 
 def middles(shapes: Array) -> Array:
-    """In their own coordinates, to select rows and to choose a plane; NaN for an empty one."""
+    """The rough middle of each shape, in its own coordinates; NaN for an empty one.
+
+    It serves to select rows and to choose a plane.
+    """
     shapes = _mended(shapes)
     found = _plain_centroids(shapes)
     west, south, east, north = shapely.bounds(shapes).T
@@ -69,7 +72,7 @@ def _plain_centroids(shapes: Array) -> Array:
 
 
 def _mended(shapes: Array) -> Array:
-    """With each polygon as all the ground that it encloses, once.
+    """Repair each invalid polygon, so that it covers all the ground within its outline once.
 
     As drawn, the lobes of an outline that crosses itself cancel, and its centroid may be anywhere.
     """
@@ -94,7 +97,7 @@ def _warn_of_crossings(polygons: Array, source: str) -> None:
 
 @dataclass(frozen=True)
 class Shaped:
-    """`record` is what the summary says of the shapes."""
+    """The events after their shapes are put on the plane. `record` is what the summary says of them."""
 
     points: Array
     lines: Segments | None
@@ -105,7 +108,10 @@ class Shaped:
 def on_plane(
     shapes: Array | None, points: Array, weights: Array | None, plane: Plane, way: str | None, source: str
 ) -> Shaped:
-    """The shapes are in the catalogue's coordinates, and None for the rows that are points."""
+    """Put lines and polygons on the plane as events: a polygon at its centroid, a line as `way` says.
+
+    The shapes are in the catalogue's coordinates, and None for the rows that are points.
+    """
     dimensions = np.zeros(len(points)) if shapes is None else shapely.get_dimensions(shapes)
     lines, polygons = np.flatnonzero(dimensions == 1), np.flatnonzero(dimensions == 2)
     if way is not None and not len(lines) and way != "vertices":
@@ -146,7 +152,7 @@ def _projector(plane: Plane) -> Callable[[Array], Array]:
 
 
 def _with_short_edges(shapes: Array, plane: Plane) -> Array:
-    """Edges that are straight in the catalogue's coordinates curve on another plane."""
+    """Split long edges, since one that is straight in the catalogue's coordinates curves on the plane."""
     if not (plane.degrees or plane.source):
         return shapes
     assert plane.body is not None
@@ -159,7 +165,10 @@ def _with_short_edges(shapes: Array, plane: Plane) -> Array:
 
 
 def _segments(shapes: Array, rows: Array, points: Array, plane: Plane) -> Segments:
-    """Vertices that add nothing to a line's course are dropped, so that its digitising does not matter."""
+    """Cut the lines into straight segments on the plane.
+
+    Vertices that add nothing to a line's course are dropped, so that its digitising does not matter.
+    """
     parts, part_row = shapely.get_parts(shapes, return_index=True)
     if plane.geometry == "sphere" and plane.degrees:
         parts = shapely.simplify(parts, 1e-10, preserve_topology=False)

@@ -30,7 +30,7 @@ Zone = tuple[int, bool]  # its number, and whether it is south
 
 @dataclass(frozen=True)
 class _Column:
-    """Each row's zone number, 0 if it has none, and its mark: a letter, north, south, or nothing.
+    """A column of UTM zones: each row's number, or 0, and its mark: a letter, north, south, or nothing.
 
     `everywhere` has the numbers of the rows that were not selected too.
     """
@@ -46,7 +46,7 @@ class _Column:
 def in_one_system(
     coordinates: Coordinates, crs: CRS | None, units: str | None = None
 ) -> tuple[Coordinates, CRS | None]:
-    """The points in one zone, and its CRS. Both are as they came if the table has no UTM zones.
+    """Move all points into one UTM zone, and return its CRS too. A table without zones is unchanged.
 
     That zone is the one of `crs`, whose datum holds for every row, or else the commonest.
     """
@@ -92,7 +92,7 @@ def is_utm(crs: CRS) -> bool:
 
 
 def _zone_of(crs: CRS | None) -> Zone | None:
-    """By the projection's parameters, since many a UTM system has another name."""
+    """The UTM zone of a CRS, or None. It is found from the parameters, since names vary."""
     operation = unbound(crs).coordinate_operation if crs and crs.is_projected else None
     if operation is None or operation.method_name != "Transverse Mercator":
         return None
@@ -155,7 +155,10 @@ def _zone_column(table: Table) -> _Column | None:
 
 
 def _marks_in(table: Table, index: int, words: set[str]) -> Array | str:
-    """From a column of hemispheres, where S is south, or of latitude bands, where it is 32 to 40°N."""
+    """Read each row's mark from a column of hemispheres or of latitude bands; "" for any other column.
+
+    As a hemisphere S is south, but as a band it is 32 to 40°N.
+    """
     kind = words - {"utm", "zone", "latitude", "grid"}
     if kind not in ({"hemisphere"}, {"n", "s"}, {"band"}, {"letter"}):
         return ""
@@ -166,7 +169,7 @@ def _marks_in(table: Table, index: int, words: set[str]) -> Array | str:
 
 
 def _holds_utm_zones(column: _Column, values: Array, crs: CRS | None, source: str) -> bool:
-    """A column that is only called zone may number the zones of a map, or of a rift."""
+    """Whether a column holds UTM zones. One that is only called zone may number those of a map or rift."""
     easting, northing = values.T
     if np.mean((easting > 0) & (easting < 1e6) & (northing > -1e7) & (northing < 1.1e7)) < 0.5:
         return False
@@ -202,7 +205,10 @@ def _in_band(letter: str, northing: Array) -> Array:
 def _hemispheres(
     column: _Column, northing: Array, given: Zone | None, table: Table
 ) -> tuple[Array | None, dict[int, str]]:
-    """Which rows are south, or None if the hemisphere is unknown and can do without; and the bad rows."""
+    """Find which rows are in the southern hemisphere, and which rows are bad.
+
+    The first is None if the hemisphere is unknown and is not needed.
+    """
     marks, known = column.marks, column.numbers > 0
     has_one_zone = len(set(column.numbers[known].tolist())) == 1
     letters = set(marks[known]) & set(_BANDS)

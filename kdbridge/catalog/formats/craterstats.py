@@ -29,7 +29,7 @@ _STEP_DEG = 0.25  # along the edges of the counted area, which are great circles
 
 @dataclass
 class _Block:
-    """The names of a table, and its rows by their position among the file's lines."""
+    """One table of the file: its column names, and its rows by their position among the file's lines."""
 
     names: list[str]
     rows: dict[int, str] = field(default_factory=dict)
@@ -139,7 +139,7 @@ def _radius_km(text: str, source: str) -> float:
 
 
 def _counted_area(table: Table) -> Layer:
-    """A closed line for each ring, in the craters' own degrees."""
+    """Read the outline of the counted area, as a closed line for each ring, in the craters' degrees."""
     table = table.ready_to_read()
     table.bad.settle({})
     names = [name.lower() for name in table.names]
@@ -167,7 +167,7 @@ def _counted_area(table: Table) -> Layer:
 
 
 def _along_great_circles(corners: Array) -> Array:
-    """The closed ring, with more corners along its long edges."""
+    """Close a ring, and add corners so that its long edges follow great circles."""
     start = sphere.unit_vectors(corners)
     end = np.roll(start, -1, axis=0)
     arcs_deg = np.degrees(np.arccos(np.clip(np.sum(start * end, axis=1), -1, 1)))

@@ -20,7 +20,7 @@ _NEAR_THE_CENTRE = 0.02  # of the radius
 
 
 def area_name(stem: str, stems: Iterable[str]) -> str | None:
-    """Which of the stems belongs to the area of this file of craters."""
+    """Find the name of the AREA file that goes with a CRATER file, among names without suffixes."""
     lowered = stem.lower()
     wanted = {
         f"{lowered[: word.start()]}area{lowered[word.end() :]}" for word in re.finditer("crater", lowered)
@@ -29,7 +29,7 @@ def area_name(stem: str, stems: Iterable[str]) -> str | None:
 
 
 def as_craters(layer: Layer, path: Path) -> Layer:
-    """If the layer is a count of craters, their centres, with the area beside it. Otherwise as it is."""
+    """Turn a crater count's circles into centres, and attach its counted area. Other layers are kept."""
     names = [name.lower() for name in layer.table.names]
     shapefiles = {file.stem: file for file in path.parent.iterdir() if file.suffix.lower() == ".shp"}
     area = area_name(path.stem, shapefiles) if path.suffix.lower() == ".shp" else None
@@ -55,7 +55,7 @@ def as_craters(layer: Layer, path: Path) -> Layer:
 
 
 def _centres(layer: Layer, names: list[str]) -> Array:
-    """On the sphere, since a projection moves a circle's centre and a meridian may cut it."""
+    """Find each crater's centre on the sphere, since a projection moves it and a meridian may cut it."""
     assert layer.geometries is not None
     rings, crater = shapely.get_rings(shapely.get_parts(layer.geometries), return_index=True)
     crater = shapely.get_parts(layer.geometries, return_index=True)[1][crater]

@@ -1,4 +1,4 @@
-"""From bytes to text with plain newlines."""
+"""Decoding bytes into text with plain newlines."""
 
 import codecs
 import re
@@ -58,8 +58,8 @@ def _marked(content: bytes) -> str | None:
     return None
 
 
-def _by_words(top: bytes) -> str | None:
-    """The encoding in which the headings turn into the most words of a language that uses it."""
+def _guess_encoding(top: bytes) -> str | None:
+    """Guess the encoding: the one in which the headings give the most words of a language that uses it."""
     scores: dict[str, tuple[int, int]] = {}
     for language, encodings in ENCODINGS.items():
         for encoding in encodings:
@@ -76,7 +76,7 @@ def _by_words(top: bytes) -> str | None:
 
 def _code_page(content: bytes) -> str:
     top = content[:1_000_000]
-    if spoken := _by_words(top[:20_000].rpartition(b"\n")[0] or top[:20_000]):
+    if spoken := _guess_encoding(top[:20_000].rpartition(b"\n")[0] or top[:20_000]):
         return spoken
     if re.search(rb"[\x80-\xff]{4}", top):  # whole words outside ASCII: not a Western language
         from charset_normalizer import from_bytes

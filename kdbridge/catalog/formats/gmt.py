@@ -8,7 +8,7 @@ from kdbridge.units import Array
 
 
 def states_shapes(text: str) -> bool:
-    """Whether it has the header with which a GIS writes lines or polygons. GDAL reads those."""
+    """Whether the text has the header with which a GIS writes lines or polygons. GDAL reads those."""
     return bool(re.match(r"#\s*@VGMT", text) and re.search(r"@G(MULTI)?(LINESTRING|POLYGON)", text[:1000]))
 
 

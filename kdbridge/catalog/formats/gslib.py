@@ -13,7 +13,10 @@ _WITH_EXPONENT = re.compile(r"(?<![\w.])[-+]?(?:\d+(?:\.\d*)?|\.\d+)[eEdD][-+]?\
 
 
 def column_count(text: str) -> int | None:
-    """None if the text is not in this format. A grid's size, or a remark, may follow the count."""
+    """The number of columns that a GSLIB file declares, or None if the text is not GSLIB.
+
+    A grid's size, or a remark, may follow the count.
+    """
     lines = text[:_TOP].split("\n", TOP_ROWS + 1000)
     count = re.match(r"[ \t]*(\d{1,3})(?=\s|[,;]*$)", lines[1]) if len(lines) > 2 else None
     if not count or not 0 < (width := int(count[1])) <= len(lines) - 2:
@@ -57,7 +60,7 @@ def _plain_number(match: re.Match[str]) -> str:
 
 
 def _unwrapped(lines: list[str], width: int) -> list[str]:
-    """A row may run over several lines. It then stands on its first, and the others are blank."""
+    """Join each row that runs over several lines onto its first line, and leave the others blank."""
     joined, first, filled = [""] * len(lines), 0, 0
     for number, line in enumerate(lines):
         if not filled or filled >= width:

@@ -1,4 +1,4 @@
-"""GIS layers, through GDAL."""
+"""Reading GIS layers through GDAL."""
 
 import json
 import re
@@ -51,7 +51,7 @@ class Layer:
     segment_starts: Array | None = None  # the lines of GMT's text at which segments begin
 
     def with_axes_settled(self, west_positive: bool | None = None) -> "Layer":
-        """With longitude or westing first, and with the direction that its format could not store.
+        """Put longitude or westing first, and restore a westward direction that the format cannot store.
 
         If the user says which way longitudes count, a layer that lost that is taken as it stands.
         """
@@ -118,7 +118,7 @@ def _holds(layer: Any, dimension: int) -> bool:
 
 
 def _geojson_has_crs(path: Path, source: str) -> bool:
-    """GDAL would fetch a CRS that is given as a link, so only plain names get through to it."""
+    """Whether a GeoJSON file names its own CRS. One given as a link is refused, as GDAL would fetch it."""
     content = path.read_bytes()
     if not re.search(rb'(?i)"crs"|\\u00', content):
         return False

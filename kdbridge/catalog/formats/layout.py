@@ -31,12 +31,12 @@ def count_numbers(row: list[str]) -> int:
 
 
 def starts_like_data(text: str) -> bool:
-    """A spreadsheet's #N/A, a vent called #12, or an age of >5."""
+    """Whether text that starts with a comment mark looks like data: #N/A, a vent #12, or an age of >5."""
     return bool(_DATA_BEHIND_A_MARK.match(text.lstrip()))
 
 
 def is_comment(row: list[str], width: int) -> bool:
-    """A row that only seems to start with a mark, and has numbers enough for the table, is data."""
+    """Whether a row is a comment. One such as `#12, 3.5, 4.1` that fits the table is data."""
     first = row[0].strip() if row else ""
     if not first.startswith(COMMENT_MARKS) or _SPREADSHEET_ERROR.fullmatch(first):
         return False
@@ -96,7 +96,7 @@ def _under_header(
 def _best_header(
     candidates: list[int], rows: list[list[str]], comments: list[bool], width: int
 ) -> int | None:
-    """The last one that fits the data, before one that does not, and a plain line before a comment."""
+    """Choose the row of column names: the last that fits the data, preferring one that is no comment."""
     candidates = [i for i in candidates if not comments[i] or len(rows[i]) == width]
     under_another = {i for i in candidates if i - 1 in candidates and _only_units(rows[i])}
     return max(
@@ -122,7 +122,7 @@ def _uncommented(row: list[str]) -> list[str]:
 
 
 def _is_data(row: list[str], width: int) -> bool:
-    """Though it may be incomplete or mistyped. A title's numbers are years and versions."""
+    """Whether a row is data, even if incomplete or mistyped, and not a title with a year or a version."""
     if all(cells.looks_numeric(cell) or cells.is_missing(cell) for cell in row[1:] or row):
         return True
     precise = sum(bool(re.fullmatch(r"-?\d+[.,]\d{3,}|\d{6,7}", cell.strip())) for cell in row)

@@ -1,4 +1,4 @@
-"""Names that stand above a text table, but are not parted as its rows are."""
+"""Finding column names above a text table that are not delimited as its rows are."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _LONGEST_LINE = 5000
 
 
 def with_names_above(layout: Layout, above: list[str], sample: list[list[str]], is_spaced: bool) -> Layout:
-    """A better layout for these rows, if the lines above them give one."""
+    """Take the column names from the lines above the table, if those give better ones."""
     width = len(sample[0])
     lines = [line.strip() for line in above if line.strip() and len(line) < _LONGEST_LINE]
     comments = [line.lstrip("#%/> \t") for line in lines if line.startswith(COMMENT_MARKS)]
@@ -44,7 +44,7 @@ def _unnamed(layout: Layout, width: int, comments: list[str]) -> Layout:
 
 
 def _in_comments(comments: list[str], width: int) -> list[str] | None:
-    """In one line, or as a numbered list."""
+    """Find the column names in the comments, either on one line or as a numbered list."""
     for comment in reversed(comments):
         if names := _fitting(comment, width):
             return names

@@ -78,7 +78,7 @@ def read_quakeml(text: str, source: str) -> Layer:
 
 
 def _parsed(text: str, source: str) -> tuple[list[_Event], dict[tuple[str, str], Part]]:
-    """The events, and the origins and magnitudes that stand beside them, as in the real-time variant."""
+    """Parse the events, and any origins and magnitudes listed outside them, as real-time QuakeML does."""
     events: list[_Event] = []
     shared: dict[tuple[str, str], Part] = {}
     depth = 0

@@ -71,7 +71,9 @@ def _sheets(content: bytes, source: str, wanted: str | None) -> dict[str, list[l
                 xlsx_extent(archive, name).require_compact(f"{source} [{name}]")
             sheet = book.get_sheet_by_name(name)
             sheets[name] = sheet.to_python(skip_empty_area=False)
-            _spread(sheets[name], in_ods[name].merged if name in in_ods else sheet.merged_cell_ranges or [])
+            _fill_merged_cells(
+                sheets[name], in_ods[name].merged if name in in_ods else sheet.merged_cell_ranges or []
+            )
     except BaseException as error:
         # A damaged file can make the library panic, which is no Exception.
         if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
@@ -84,8 +86,8 @@ def _sheets(content: bytes, source: str, wanted: str | None) -> dict[str, list[l
     return sheets
 
 
-def _spread(rows: list[list[Any]], merged: list[Span]) -> None:
-    """A merged cell holds for each row that it spans, unless that row has nothing of its own."""
+def _fill_merged_cells(rows: list[list[Any]], merged: list[Span]) -> None:
+    """Copy each merged cell's value into the rows that it spans, except rows that are otherwise empty."""
     has_own = [any(cell != "" for cell in row) for row in rows] if merged else []
     for (top, left), (bottom, right) in merged:
         if top >= len(rows) or left >= len(rows[top]):
@@ -106,7 +108,7 @@ def _spread(rows: list[list[Any]], merged: list[Span]) -> None:
 
 
 def choose_part(names: list[str], wanted: str | None, source: str, what: str) -> str:
-    """The sheet or layer named, or numbered from 1, or the only one."""
+    """Choose a sheet or layer by name or by number from 1. With neither, there must be only one."""
     if wanted is None:
         if len(names) == 1:
             return names[0]

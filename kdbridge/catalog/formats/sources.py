@@ -62,7 +62,7 @@ def is_path(given: Any) -> bool:
 
 
 def held(given: Any) -> Held:
-    """A source that is no file, as it is now."""
+    """Take a copy of a source that is not a file, such as a frame, an array or an open stream."""
     if isinstance(given, Held):
         return given
     if hasattr(given, "plane") and hasattr(given, "points"):
@@ -230,7 +230,10 @@ def _from_archive(archive: zipfile.ZipFile, request: _Request) -> Layer:
 
 
 def _from_object(given: Any) -> Layer:
-    """Frames are recognised by what they offer, so neither pandas nor GeoPandas is imported."""
+    """Make a layer from an array, a mapping or a frame.
+
+    Frames are recognised by what they offer, so neither pandas nor GeoPandas is imported.
+    """
     if isinstance(given, np.ndarray) and given.dtype.names:
         given = {name: given[name] for name in given.dtype.names}
     if not (isinstance(given, Mapping) or hasattr(given, "columns")):

@@ -1,4 +1,4 @@
-"""Delimited and whitespace text."""
+"""Reading tables of text, separated by a delimiter or by whitespace."""
 
 import csv
 import re
@@ -40,7 +40,7 @@ _SPACED_FIELD = re.compile(
 
 @dataclass(frozen=True)
 class TextColumns:
-    """Columns are cut from the lines only when asked for, so that a wide file takes little memory."""
+    """A text table's columns, cut from its lines only when asked for, so a wide file takes little memory."""
 
     records: list[str] | Lines
     delimiter: str | None
@@ -74,7 +74,7 @@ def _table(lines: Lines, source: str, decimal: str | None) -> Table:
     preamble = next((i for i, line in enumerate(lines) if line.strip() and not _is_remark(line)), 0)
     skipped = max(0, preamble - 5)  # a long block of comments must not crowd the data out of the sample
     top = list(islice(lines, skipped, skipped + TOP_ROWS))
-    delimiter = max(_DELIMITERS, key=lambda candidate: _fitness(top, candidate))
+    delimiter = max(_DELIMITERS, key=lambda candidate: _delimiter_score(top, candidate))
     # One stray quote must not hide the rows below it.
     rows, ends = zip(*((row or [""], end) for row, _, end in _closed_records(top, delimiter, 2)))
     layout = find_layout(list(rows), source)
@@ -92,7 +92,10 @@ def _table(lines: Lines, source: str, decimal: str | None) -> Table:
 
 
 def free_format_table(body: list[str], start: int, layout: Layout, source: str, decimal: str | None) -> Table:
-    """Rows that follow `start` other lines, and whose fields are parted by spaces, commas or both."""
+    """Make a table from lines whose fields are separated by spaces, commas or both.
+
+    `start` is the number of lines above them in the file.
+    """
     require_row_limit(len(body), source)
     sample = [line.split() for line in body[:TOP_ROWS] if line.strip()]
     fitting = sum(len(row) == len(layout.names) and not row[0].endswith((",", ";")) for row in sample)
@@ -139,7 +142,7 @@ def _is_remark(line: str) -> bool:
 
 
 def _split(lines: Iterable[str], delimiter: str | None) -> Iterator[tuple[list[str], int]]:
-    """Each record's fields, and how many lines have been used by its end."""
+    """Split lines into records, and yield each one's fields with the count of lines read so far."""
     if delimiter is None:
         for used, line in enumerate(lines, 1):
             line = (
@@ -156,8 +159,8 @@ def _split(lines: Iterable[str], delimiter: str | None) -> Iterator[tuple[list[s
         yield row, reader.line_num
 
 
-def _fitness(lines: list[str], delimiter: str | None) -> tuple[float, ...]:
-    """How well a delimiter cuts the lines into equal rows with numbers in them."""
+def _delimiter_score(lines: list[str], delimiter: str | None) -> tuple[float, ...]:
+    """Score a delimiter by how well it cuts the lines into equal rows with numbers in them."""
     lines = [line for line in lines if line.strip() and not _is_remark(line)] or lines
     rows = [
         row for line in lines[-60:] for row, _ in _split([line], delimiter)
@@ -201,7 +204,7 @@ def _usual_decimal(sample: list[list[str]], delimiter: str | None) -> str | None
 def _plain_numbers(
     body: list[str] | Lines, sample: list[list[str]], delimiter: str | None, width: int
 ) -> dict[int, Array] | None:
-    """The numeric columns by NumPy's parser, if every line is a full row of data."""
+    """Read the numeric columns quickly with NumPy, or return None unless every line is a full row."""
     if not sample or any(len(row) != width or is_comment(row, width) for row in sample):
         return None
     numeric = [
@@ -224,7 +227,7 @@ def _plain_numbers(
 def _records(
     body: list[str], start: int, delimiter: str | None, layout: Layout, source: str, bad: BadRows
 ) -> tuple[list[str], Array]:
-    """The lines that hold data and fit the columns, with their numbers. Those that do not fit are bad."""
+    """Collect the lines of data with their line numbers, and record those that do not fit as bad."""
     width = len(layout.names)
     records, numbers, disabled = [], [], []
     for row, first, end in _closed_records(body, delimiter, width):
@@ -264,7 +267,7 @@ def _misfits(row: list[str], width: int, delimiter: str | None) -> bool:
 def _closed_records(
     body: list[str], delimiter: str | None, width: int
 ) -> Iterator[tuple[list[str] | None, int, int]]:
-    """Each record's fields, its first line and its end. A line whose quote swallows rows has no fields."""
+    """Yield each record's fields, first line and end. The fields are None where a quote is left open."""
     first = 0
     while first < len(body):
         resumed = first

@@ -13,7 +13,7 @@ _BLOCK = 50_000  # characters, few enough to stay in the processor's cache
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Those of `text[start:end]`, which are `count`."""
+    """The lines of `text[start:end]`, of which there are `count`."""
 
     text: str
     start: int
@@ -22,7 +22,7 @@ class Lines:
 
     @classmethod
     def of(cls, text: str) -> "Lines":
-        """Without the blank lines at the end."""
+        """The lines of a whole text, without the blank ones at its end."""
         end = len(text)
         while end and not text[(last := text.rfind("\n", 0, end) + 1) : end].strip():
             end = max(last - 1, 0)

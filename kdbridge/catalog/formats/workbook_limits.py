@@ -1,4 +1,4 @@
-"""Looking into a workbook before it is opened.
+"""Measuring a workbook's sheets before it is opened, to refuse those that would fill the memory.
 
 The library that reads one holds every cell up to the last, filled or not, and knows nothing of the merged
 cells of an ods file.
@@ -23,7 +23,10 @@ _FILLED_CELL = re.compile(
 
 @dataclass
 class Extent:
-    """`lowest` and `widest` are the row and column, from 1, of the filled cells that lie farthest out."""
+    """How many of a sheet's cells are filled, and how far they reach.
+
+    `lowest` and `widest` are the row and column, from 1, of the filled cells that lie farthest out.
+    """
 
     filled: int = 0
     lowest: tuple[int, int] = (0, 0)
@@ -67,7 +70,7 @@ def xlsx_extent(archive: zipfile.ZipFile, sheet: str) -> Extent:
 
 
 def _xlsx_members(archive: zipfile.ZipFile, sheet: str) -> list[str]:
-    """The part that holds a sheet, or every sheet's if that cannot be told."""
+    """Find the file in an xlsx archive that holds a sheet, or those of all sheets if that is unclear."""
     names = archive.namelist()
 
     def tags(member: str, tag: str) -> list[dict[str, str]]:
@@ -102,7 +105,10 @@ def ods_extents(archive: zipfile.ZipFile, source: str) -> dict[str, Extent]:
 
 
 class _OdsScan:
-    """Rows and cells have no address in this format, and one element may stand for many."""
+    """Measures the sheets of an ods file by counting rows and cells as its XML is parsed.
+
+    Rows and cells have no address in this format, and one element may stand for many.
+    """
 
     def __init__(self) -> None:
         self.extents: dict[str, Extent] = {}

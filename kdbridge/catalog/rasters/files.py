@@ -37,7 +37,7 @@ class Window:
 
 @dataclass(frozen=True)
 class RasterFile:
-    """`beside` names the files that belong to it, and `transform` is GDAL's."""
+    """A raster file on the disk. `beside` names its sidecar files, and `transform` is GDAL's."""
 
     path: Path
     name: str
@@ -72,7 +72,7 @@ class RasterFile:
         return cls(path.absolute(), path.name, beside, shape, tuple(transform), crs, has_legend, drivers)
 
     def dataset(self) -> AbstractContextManager[tuple[Any, Any]]:
-        """The `osgeo` package, and the open file."""
+        """Open the file for a `with` block, which gets the `osgeo` package and GDAL's dataset."""
         return _dataset(self.path, self.beside, self.drivers)
 
     @property
@@ -80,7 +80,10 @@ class RasterFile:
         return Window(range(self.shape[0]), range(self.shape[1]))
 
     def window_over(self, pixels: Array, most_blocks: int) -> Window:
-        """Around these columns and rows. Blocks are a power of 2 across, and lie alike in every window."""
+        """Choose the window that covers these pixels in at most about `most_blocks` blocks.
+
+        Blocks are a power of 2 across, and line up from one window to another.
+        """
         pixels = pixels[::-1, np.isfinite(pixels).all(axis=0)]
         if not pixels.size:
             return Window(range(1), range(1))
@@ -110,7 +113,7 @@ class RasterFile:
         return tuple(np.column_stack([origin, matrix[:, 1:] * window.step]).ravel().tolist())
 
     def every(self, stride: int) -> Array:
-        """The first cell of so many, along both sides."""
+        """Read every `stride`-th cell of every `stride`-th row."""
         rows, columns = self.everything.rows, self.everything.columns
         with self.dataset() as (osgeo, dataset):
             band = dataset.GetRasterBand(1)
@@ -118,7 +121,7 @@ class RasterFile:
             return np.array([line[0, ::stride].copy() for line in lines])
 
     def read(self, window: Window) -> tuple[Array, Array]:
-        """The mean of each block, NaN where most of it has no data; and one cell of each as it stands."""
+        """Read a window as each block's mean, NaN where most has no data, and as each block's first cell."""
         step, columns = window.step, window.columns
         means = np.empty((-(-len(window.rows) // step), -(-len(columns) // step)))
         specimens = means if step == 1 else np.empty_like(means)
@@ -138,7 +141,10 @@ class RasterFile:
 
 
 def _sidecars(path: Path) -> tuple[str, ...]:
-    """Only these are read, in any letter case: a mask or an overview may be of any format."""
+    """Find the projection, world and .aux.xml files beside a raster, in any letter case.
+
+    No others are read, since a mask or an overview may be of any format.
+    """
     suffix = path.suffix[1:]
     worlds = ("prj", "tfw", "wld", f"{suffix}w", f"{suffix[:1]}{suffix[-1:]}w")
     wanted = {name.lower() for name in (*(f"{path.stem}.{own}" for own in worlds), f"{path.name}.aux.xml")}

@@ -33,7 +33,10 @@ class Image:
         return cls(RasterFile.opened(given, drivers, every_band=True))
 
     def bands_at(self, points: Array, plane: Plane) -> tuple[Array, bool]:
-        """One or three rows of values, NaN off the image; and whether they are colours from 0 to 255."""
+        """Sample the image at points, and say whether its values are colours from 0 to 255.
+
+        There is a row for each of one or three bands, with NaN off the image.
+        """
         from scipy.ndimage import map_coordinates
 
         file = self.file

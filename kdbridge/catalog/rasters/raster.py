@@ -26,7 +26,7 @@ MOST_CELLS_HELD = 16_000_000  # of a raster of weights
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """The first band, with NaN for no-data. `transform` is GDAL's, from pixel corners to the CRS.
+    """A raster's first band, with NaN for no-data. `transform` is GDAL's, from pixel corners to the CRS.
 
     With `masks`, cells of 0 mark ground that is ruled out, and nothing is interpolated into or out of them.
     A large file is left on the disk: `cells` is then None, or only the part of `file` that `around` read.
@@ -49,7 +49,7 @@ class Raster:
         return raster.whole() if file.shape[0] * file.shape[1] <= MOST_CELLS_HELD else raster
 
     def whole(self) -> "Raster":
-        """With every cell in memory."""
+        """Read every cell into memory."""
         if self.file is None:
             return self
         if self.file.shape[0] * self.file.shape[1] > MAX_NODES:
@@ -64,7 +64,7 @@ class Raster:
         return self.whole().values if self.cells is None else self.cells
 
     def around(self, bounds: Bounds, plane: Plane) -> "Raster":
-        """As weights for a field: of a large file, only that ground, and no finer than memory allows.
+        """Read the part of a large file that covers `bounds`, as weights, no finer than memory allows.
 
         Places beyond it are read when they are asked for.
         """
@@ -94,7 +94,7 @@ class Raster:
         return part
 
     def without_codes(self, codes: Codes) -> "Raster":
-        """With no data where it holds a code, such as -9999, that its file does not declare."""
+        """Blank the missing-value codes, such as -9999, that the file does not declare."""
         if self.file is not None:
             return self.whole().without_codes(codes)
         found = codes.among(self.values, self.name)
@@ -103,7 +103,10 @@ class Raster:
         return replace(self, cells=np.where(found.certain, np.nan, self.values)) if certain else self
 
     def as_weights(self, sampling: str | None) -> "Raster":
-        """Sampled as asked, or else as its values suggest. An area of zeros is then a mask."""
+        """Check the raster for use as weights, and set how it is sampled.
+
+        If no `sampling` is given, its values decide, and an area of zeros is a mask.
+        """
         if sampling is not None:
             require_choice("<<raster_sampling>>", sampling, SAMPLINGS)
         if self.file is not None:  # its values are judged when `around` reads them
@@ -126,7 +129,7 @@ class Raster:
         return self.sampling == "nearest" or self.masks
 
     def at(self, points: Array, plane: Plane) -> Array:
-        """The cell's own value, or bilinear between cell centres.
+        """Sample the raster at points: the cell's own value, or bilinear between cell centres.
 
         NaN outside the raster and in its no-data cells.
         """
@@ -144,11 +147,11 @@ class Raster:
             share = map_coordinates(usable, position, output=float, order=1, mode="nearest")
             result[inside] = np.where(usable[row, column], total / np.maximum(share, 1e-300), result[inside])
         if self.file is not None and self.cells is not None and not inside.all():
-            result[~inside] = self._beyond(points[~inside], plane)
+            result[~inside] = self._values_from_file(points[~inside], plane)
         return result
 
-    def _beyond(self, points: Array, plane: Plane) -> Array:
-        """Values from the rest of the file, where the density is slight."""
+    def _values_from_file(self, points: Array, plane: Plane) -> Array:
+        """Read values outside the part in memory from the file, more coarsely: the density is slight."""
         assert self.file is not None
         pixels = self.pixels_in_file(points, plane)
         if not (in_file := _are_within(pixels, self.file.shape)).any():
@@ -166,7 +169,7 @@ class Raster:
     def _pixels(
         self, points: Array, plane: Plane, transform: tuple[float, ...], shape: tuple[int, ...]
     ) -> Array:
-        """A row of columns and a row of rows, counted from the outer corner of the first cell."""
+        """Convert points to pixels: an array of columns and rows, from the first cell's outer corner."""
         places = plane.to_crs(points, self.crs, self.name) if self.crs else plane.unproject(points)
         matrix = np.reshape(transform, (2, 3))
         origin, axes = matrix[:, 0], matrix[:, 1:]
@@ -186,8 +189,8 @@ class Raster:
         """
         corners, indexes = cells.corners()
         centres = self.at(cells.nodes().nodes(), plane).reshape(cells.shape)
-        around = self._kinds(self.at(corners.nodes(), plane).reshape(corners.shape))
-        mixed = np.any([around[index] != self._kinds(centres) for index in indexes], axis=0)
+        around = self._step_labels(self.at(corners.nodes(), plane).reshape(corners.shape))
+        mixed = np.any([around[index] != self._step_labels(centres) for index in indexes], axis=0)
         if not self._pixel_km(plane) >= cells.widest:
             mixed |= np.isfinite(centres)
         means, known = np.nan_to_num(centres), np.isfinite(centres).astype(float)
@@ -202,8 +205,8 @@ class Raster:
             means[mixed], known[mixed] = np.nan_to_num(found).mean(axis=1), np.isfinite(found).mean(axis=1)
         return means, known
 
-    def _kinds(self, values: Array) -> Array:
-        """Equal for two values with no step between them."""
+    def _step_labels(self, values: Array) -> Array:
+        """Label values so that two labels differ only where the raster steps between them."""
         kinds = values if self.sampling == "nearest" else (values == 0) & self.masks
         return np.where(np.isnan(values), np.inf, kinds)
 
@@ -239,7 +242,7 @@ def _suited_sampling(file: RasterFile, values: Array) -> str:
 
 
 def _holds_classes(values: Array) -> bool:
-    """Whether it has only a few values, or up to a byte's worth that lie in patches."""
+    """Whether the values look like classes: only a few, or up to a byte's worth that lie in patches."""
     flat = values.ravel()
     if len(np.unique(flat[:: max(1, flat.size // 100_003)])) > _MOST_CLASSES + 1:
         return False

@@ -42,7 +42,7 @@ _SUPERSCRIPTS = str.maketrans({"³": "^3", "⁴": "^4", "⁵": "^5", "⁶": "^6"
 
 
 def unit_in_heading(heading: str) -> str | None:
-    """A key of MA_PER_UNIT, CALENDAR, UNCLEAR, or None if the heading says nothing of a unit.
+    """The unit that a heading of ages names: a key of MA_PER_UNIT, CALENDAR, UNCLEAR, or None.
 
     >>> [unit_in_heading(name) for name in ("age_kyrBP", "Age (10^6 yr)", "eruption_year", "age")]
     ['ka', 'Ma', 'calendar', None]
@@ -69,7 +69,7 @@ def unit_in_heading(heading: str) -> str | None:
 
 
 def _parts(heading: str) -> list[str]:
-    """Its words, with abbreviations such as m.y. joined and those such as agekaBP parted."""
+    """Split a heading into words, joining abbreviations such as m.y. and parting those such as agekaBP."""
     text = re.sub(r"(?i)(?<![a-z])([kmgb])\.y(?![a-z])\.?(a(?![a-z]))?", r"\1yr", heading)
     text = re.sub(r"(?i)(?<![a-z])([a-z])\.([a-z])(?![a-z])", r"\1\2", text)
     text = re.sub(r"(?i)b2k", "bp", text).replace("ñ", "n")

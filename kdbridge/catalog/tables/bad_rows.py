@@ -11,12 +11,15 @@ _MOST_SHOWN = 10
 
 
 class BadRowsError(InputError):
-    """It lists them."""
+    """An error that lists the rows which cannot be read."""
 
 
 @dataclass(eq=False)
 class BadRows:
-    """What is wrong with each, by line. `are_skipped` is None for a source that has no such setting."""
+    """The rows that cannot be read, with each one's problem by line.
+
+    `are_skipped` is None for a source that has no setting to skip them.
+    """
 
     source: str = ""
     row_word: str = "line"
@@ -40,7 +43,7 @@ class BadRows:
 
     @contextmanager
     def gathering(self, record: dict[str, Any]) -> Iterator[None]:
-        """Settle, as the block ends, those that the reader and the block have found."""
+        """Collect bad rows during a `with` block, and refuse or skip them all when it ends."""
         try:
             yield
         except BadRowsError:
@@ -69,7 +72,7 @@ class BadRows:
 
 
 def _cause(problem: str) -> str:
-    """Without the advice that follows it."""
+    """Cut a problem's message down to its cause, without the advice that follows."""
     start = problem.rfind("'") if problem.startswith(("'", '"')) else 0
     end = problem.find(". ", max(start, 0))
     return problem if end < 0 else problem[: end + 1]

@@ -54,7 +54,7 @@ def number(text: str, decimal: str) -> float | None:
 
 
 def angle(text: str, heading: str = "") -> tuple[float, str] | None:
-    """Signed degrees and the hemisphere letter, if any, from forms like `120.5 W` and `9°30'15"S`.
+    """Parse an angle such as `120.5 W` or `9°30'15"S` into signed degrees and any hemisphere letter.
 
     The hemisphere may be a word of any known language, or a letter of the heading's. An O stays an O.
     """
@@ -98,7 +98,7 @@ def looks_numeric(text: str) -> bool:
 
 
 def decimal_marks(texts: Iterable[str]) -> dict[str, str]:
-    """Each decimal mark that some cell needs, with the first such cell."""
+    """Find the decimal marks that the cells need, each with the first cell that needs it."""
     found: dict[str, str] = {}
     for text in texts:
         if "," in text or ("." in text and not ("." in found and text.count(".") == 1)):

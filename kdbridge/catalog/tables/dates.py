@@ -12,7 +12,9 @@ _DATE = re.compile(
 
 
 def instant(text: str) -> datetime | None:
-    """From the year down, with dashes or slashes. A day is its midnight, and a time with a zone goes to UTC.
+    """Parse a date that has the year first, with dashes or slashes; None for other text.
+
+    A day is its midnight, and a time with a zone goes to UTC.
 
     >>> instant("2020/07/01 03:00:00+02") == instant("2020-07-01T01:00Z")
     True

@@ -48,14 +48,16 @@ _LONGEST = 200
 
 
 def words(name: str) -> list[str]:
-    """The Latin words as they stand."""
+    """Split a name into its words of Latin letters, in lower case and untranslated."""
     name = re.sub(r"([a-z]{2})([A-Z])", r"\1 \2", name.replace("º", "°").replace("˚", "°"))
     return re.findall(r"[a-z]+|°", unicodedata.normalize("NFKD", name.lower()).replace("\u0301", ""))
 
 
 @dataclass(frozen=True)
 class Heading:
-    """`kind` is degrees, plane or either. `extra_words` counts those not understood, as in `peak_east`.
+    """What a column's name says about the coordinate in it.
+
+    `kind` is degrees, plane or either. `extra_words` counts those not understood, as in `peak_east`.
 
     `direction` is e, w, n or s, or o where that may be east or west. `is_compass` marks a name such as
     North, with no word for the coordinate. `is_doubtful` marks one that often means something else.
@@ -103,7 +105,7 @@ class Heading:
 
 
 def _direction(parts: list[str], axis: int | None) -> str | None:
-    """The way in which the values rise, if the words name just one."""
+    """The compass direction in which the values rise, if the words name just one."""
     named = {word[0] for word in parts if word in _DIRECTIONS} & set("ns" if axis else "ewo")
     if len(named) != 1:
         return None
@@ -112,7 +114,7 @@ def _direction(parts: list[str], axis: int | None) -> str | None:
 
 
 def names_a_direction(name: str) -> bool:
-    """Whether it says easting, northing or the like, where x and y would leave the direction to the CRS."""
+    """Whether a name says easting, northing or the like. Plain x and y leave the direction to the CRS."""
     is_named = any(_KEYS[0][word][0] == "plane" for word in translated(name) if word in _KEYS[0])
     return is_named or not _USUALLY_LENGTHS.isdisjoint(split_words(name))
 
@@ -122,12 +124,12 @@ def names_coordinates(row: list[str]) -> bool:
 
 
 def is_placeholder(name: str) -> bool:
-    """A name that a program made up, such as V1 or Column 2, and that says nothing."""
+    """Whether a name is one that a program made up, such as V1 or Column 2."""
     return bool(re.fullmatch(r"(?i)(v|var|x|c|f|col|column|field|unnamed)?[ _:.]*\d*", name.strip()))
 
 
 def is_unit_row(row: list[str]) -> bool:
-    """A row such as `, deg, deg, km3`, or a rule of dashes, under the names."""
+    """Whether a row under the names holds units, such as `, deg, deg, km3`, or is a rule of dashes."""
     filled = [cell for cell in row if cell.strip()]
     known = {*LENGTH_WORDS, *_AGES, "degrees", "mm", "unit", "units"}
     ruled = all(re.fullmatch(r"\s*[-=_:]{3,}\s*", cell) for cell in filled)

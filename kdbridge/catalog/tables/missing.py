@@ -31,7 +31,10 @@ _FEWEST_FOR_STRAYS, _STRAY_SPANS = 8, 10
 
 
 def _as_stored(code: float) -> set[float]:
-    """The code, and what single precision makes of it where that is still no ordinary number."""
+    """The values that a code may have in a file: itself, and its rounding to single precision.
+
+    The rounded one is left out if it could be an ordinary number.
+    """
     single = float(np.float32(code)) if abs(code) < 3.4e38 else code
     return {code, single} if single % 1 or abs(code) >= _HUGE else {code}
 
@@ -41,7 +44,7 @@ _USUAL = {stored for code in _WRITTEN for stored in _as_stored(code)}
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """Masks of the `values` that are codes, and of those that may be and are kept."""
+    """The missing-value codes among `values`, as masks. The `doubtful` ones are kept as numbers."""
 
     values: Array
     named: Array
@@ -68,7 +71,10 @@ class Found:
 
 @dataclass(frozen=True)
 class Codes:
-    """`named` pairs a column, or None for any, with a code. The usual ones may be sought too."""
+    """The missing-value codes to look for: those that the user named, and the usual ones if `are_sought`.
+
+    `named` pairs a column, or None for any, with a code.
+    """
 
     named: tuple[tuple[str | None, float], ...] = ()
     are_sought: bool = True
@@ -92,7 +98,7 @@ class Codes:
         return cls(tuple(named), are_sought)
 
     def among(self, values: Array, name: str, *, beside: Array | None = None) -> Found:
-        """The codes in the column or raster of this name. A coordinate has the other one `beside` it."""
+        """Find the codes in the column or raster of this name. For a coordinate, `beside` is the other."""
         named, recognised, doubtful = np.full((3, *values.shape), False)
         for column, code in self.named:
             if column is not None and not same_name(column, name):
@@ -104,7 +110,7 @@ class Codes:
                 matches &= matching(beside, code)
             named |= matches
         if self.are_sought:
-            suspects, others = _extremes(values[~named] if self.named else values)
+            suspects, others = _outlying_codes(values[~named] if self.named else values)
             for code in suspects:
                 matches = values == code
                 if _is_code(code, int(matches.sum()), others, beside is not None):
@@ -115,7 +121,7 @@ class Codes:
 
 
 def strays(values: Array) -> Array:
-    """A mask of the least or greatest value, where it looks like a code that is none of the usual ones."""
+    """Mark the least or greatest value if it looks like an unusual code for a missing value."""
     distinct = np.unique(values)
     if len(distinct) < _FEWEST_FOR_STRAYS:
         return np.full(len(values), False)
@@ -138,8 +144,11 @@ def _is_suspect(value: float) -> bool:
     return value in _USUAL or abs(value) >= _ALWAYS_SUSPECT
 
 
-def _extremes(values: Array) -> tuple[list[float], Array]:
-    """The usual codes that lie beyond every other value, and those others. Both are empty if none does."""
+def _outlying_codes(values: Array) -> tuple[list[float], Array]:
+    """Find the usual codes that lie beyond all ordinary values, and return those values too.
+
+    Both are empty if neither extreme looks like a code.
+    """
     ends = (
         np.fmin.reduce(values, axis=None, initial=np.nan),
         np.fmax.reduce(values, axis=None, initial=np.nan),

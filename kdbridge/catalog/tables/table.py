@@ -46,7 +46,7 @@ class HeldColumns:
 
 @dataclass(frozen=True)
 class Parsed:
-    """A column's numbers, NaN where there is none, and by row the text that is neither blank nor a number."""
+    """A column read as numbers, NaN where there is none. `unreadable` has any other text, by row."""
 
     values: Array
     unreadable: dict[int, str]
@@ -55,7 +55,10 @@ class Parsed:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`rows` are the selected positions in the columns, and `lines` their places in the source."""
+    """Named columns with a selection of their rows.
+
+    `rows` are the selected positions in the columns, and `lines` their places in the source.
+    """
 
     source: str
     names: list[str]
@@ -78,11 +81,11 @@ class Table:
         return replace(self, rows=self.rows[chosen], lines=self.lines[chosen])
 
     def heading(self, index: int) -> str:
-        """The name with its unit, when the file has a row of units."""
+        """A column's name, followed by its unit if the file has a row of units."""
         return f"{self.names[index]} {self.units[index]}" if index < len(self.units) else self.names[index]
 
     def index_of(self, name: str | int) -> int:
-        """By name, then by name in any case and padding, then by position from 1."""
+        """Find a column by exact name, then by name in any case and spacing, then by position from 1."""
         wanted = str(name)
         for same in (str, lambda text: " ".join(text.casefold().replace("_", " ").split())):
             matches = [index for index, own in enumerate(self.names) if same(own) == same(wanted)]
@@ -105,7 +108,7 @@ class Table:
         return np.array([cell_text(column[row]) for row in self.rows.tolist()], dtype=object)
 
     def numbers(self, index: int) -> Array:
-        """NaN for a blank cell. Anything else but a number is an error, unless bad rows are skipped."""
+        """Read a column as numbers, NaN where blank. Other text is an error, unless bad rows are skipped."""
         parsed = self.parse(index)
         if not parsed.unreadable:
             return parsed.values
@@ -115,7 +118,7 @@ class Table:
         return np.where(np.isinf(parsed.values), np.nan, parsed.values)
 
     def with_numbers_in(self, index: int) -> "Table":
-        """Without the rows that have something else in this column, which are bad."""
+        """Keep the rows whose cell in this column is a number or blank, and record the others as bad."""
         return self.take(~self.bad_among(self.not_numbers(index)))
 
     def not_numbers(self, index: int) -> dict[int, str]:
@@ -128,7 +131,7 @@ class Table:
         }
 
     def bad_among(self, problems: dict[int, str]) -> Array:
-        """Note what is wrong with these rows, and give their mask."""
+        """Record these rows as bad, each with its problem, and return their mask."""
         mask = np.full(len(self), False)
         for row, problem in problems.items():
             self.bad.add(int(self.lines[row]), problem)
@@ -138,11 +141,14 @@ class Table:
         return mask
 
     def new_reading(self) -> dict[str, Any]:
-        """The record of how it was read, before any row is left out."""
+        """Start the record of how the source was read, before any row is left out."""
         return {"source": self.source, "rows": len(self) + len(self.bad.problems), "left_out": []}
 
     def ready_to_read(self, skip_bad_rows: bool | None = None) -> "Table":
-        """With its own list of bad rows, which starts with those that the file's reader found."""
+        """Copy the table with its own list of bad rows, and refuse it if it has no rows.
+
+        The list starts with those that the file's reader found.
+        """
         bad = BadRows(self.source, self.row_word, skip_bad_rows, dict(self.bad.problems))
         if not len(self):
             raise (
@@ -153,11 +159,11 @@ class Table:
         return replace(self, bad=bad)
 
     def measurements(self, index: int) -> Array:
-        """As `numbers`, with NaN for a code such as -9999 too, and a warning."""
+        """Read a column as `numbers` does, and blank codes such as -9999 with a warning."""
         return self.blanked(self.codes.among(self.numbers(index), self.names[index]), self.names[index])
 
     def blanked(self, found: Found, name: str) -> Array:
-        """A column's values with NaN for its codes, which are named in a warning."""
+        """Replace a column's missing-value codes with NaN, and name them in a warning."""
         if not (found.certain.any() or found.doubtful.any()):
             return found.values
         column = f"{self.source}, column {name!r}"
@@ -165,7 +171,7 @@ class Table:
         return np.where(found.certain, np.nan, found.values)
 
     def holds(self, code: float, column: str | None) -> bool:
-        """Whether some cell has this number: in that column, or with None in any."""
+        """Whether some cell of a column has this number. With `column` None, every column is searched."""
         for index, name in enumerate(self.names):
             with suppress(InputError):
                 if (column is None or same_name(column, name)) and matching(
@@ -175,7 +181,7 @@ class Table:
         return False
 
     def values(self, index: int) -> Array:
-        """As numbers if that is what the column holds, and otherwise as text."""
+        """Read a column as numbers if it holds only numbers, and otherwise as text."""
         with suppress(InputError):
             if not (parsed := self.parse(index)).unreadable:
                 return parsed.values
@@ -231,7 +237,7 @@ class Table:
         return ".", ""
 
     def place(self, rows: Any) -> str:
-        """Such as `lines 4, 9`."""
+        """Say where these rows are in the source, as in `lines 4, 9`."""
         lines = np.atleast_1d(self.lines[rows]).tolist()
         return f"{self.row_word}{'s' if len(lines) > 1 else ''} {listing(lines)}"
 
@@ -239,7 +245,7 @@ class Table:
         return InputError(f"{self.source}, {self.place(row)}: {problem}")
 
     def without_totals(self, record: dict[str, Any]) -> "Table":
-        """A spreadsheet's last rows may sum or average the coordinates, and would pass for points."""
+        """Drop a spreadsheet's last rows if they are totals or averages, which would pass for points."""
         totals = np.full(len(self), False)
         for row in range(len(self) - 1, 0, -1):
             label = next((cell for cell in map(cell_text, self.columns.row(self.rows[row])) if cell), "")

@@ -214,7 +214,7 @@ _PLAIN_LETTERS = str.maketrans({"ı": "i", "ð": "d", "þ": "th", "æ": "ae"})
 
 
 def folded(text: str) -> str:
-    """In lower case, without accents."""
+    """Put text in lower case and strip its accents."""
     parts = unicodedata.normalize("NFKD", text.replace("º", "°").replace("˚", "°"))
     bare = re.sub("[\u0300-\u036f]", "", parts).casefold().translate(_PLAIN_LETTERS)
     return unicodedata.normalize("NFC", bare)
@@ -233,7 +233,10 @@ def _entries() -> dict[str, dict[str, str]]:
 
 @functools.cache
 def _word_pattern() -> re.Pattern[str]:
-    """Chinese, Japanese and Korean words are found within a longer run, the longest first."""
+    """The pattern that splits text into words.
+
+    Chinese, Japanese and Korean words are found within a longer run, the longest first.
+    """
     unspaced = sorted((word for word in _entries() if re.match(f"[{_UNSPACED}]", word)), key=len)
     whole = "|".join(word for word in reversed(unspaced) if len(word) > 1)
     return re.compile(rf"{whole}|(?:(?!{whole})[{_UNSPACED}])+|[^\W\d_{_UNSPACED}]+|°")
@@ -250,7 +253,7 @@ def languages_of(word: str) -> set[str]:
 
 
 def translated(text: str, context: str = "") -> list[str]:
-    """The words in English, with those that are not known as they stand.
+    """Translate the text's words into English, and leave unknown ones as they are.
 
     A Latin or Cyrillic letter alone counts only beside a word of its language, in the text or the `context`.
 
@@ -269,7 +272,7 @@ def translated(text: str, context: str = "") -> list[str]:
 
 
 def _parts(word: str) -> list[str]:
-    """Such as lonw, latdd and latitudsur, which are two words."""
+    """Split a run-on word such as lonw, latdd or latitudsur in two."""
     run_on = re.fullmatch(
         r"(lon(?:g(?:itude?)?)?)(w|west|east|oeste|este|dd|deg|dec)|(lat(?:itude?)?)(n|north|south|sur|norte|dd|deg|dec)",
         word,
@@ -279,7 +282,7 @@ def _parts(word: str) -> list[str]:
 
 @functools.lru_cache(maxsize=1024)
 def hemisphere(text: str, heading: str = "") -> str | None:
-    """N, S, E or W for a letter or a word that names one, as the language of its column's heading has it.
+    """Translate a hemisphere's letter or word to N, S, E or W, in the language of the column's heading.
 
     >>> hemisphere("Sur"), hemisphere("ю.ш."), hemisphere("G", "Enlem"), hemisphere("O")
     ('S', 'S', 'S', 'O')

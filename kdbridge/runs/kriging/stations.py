@@ -49,12 +49,24 @@ class Variables(Reading):
     """Variables."""
 
     value: str = setting("", kinds.COLUMN, "The column of the measured variable.", required=True)
-    transform: str = setting("none", kinds.choice(TRANSFORMS), "log is the natural logarithm.")
-    secondary: str | None = setting(None, kinds.COLUMN, "A second variable, such as elevation.")
-    secondary_file: Source | None = setting(None, kinds.FILE, "That column at other places.")
-    secondary_raster: PathLike | None = setting(None, kinds.PATH, "Or the second variable as a raster.")
+    transform: str = setting(
+        "none",
+        kinds.choice(TRANSFORMS),
+        "Transform the values before the analysis; log is the natural logarithm.",
+    )
+    secondary: str | None = setting(
+        None, kinds.COLUMN, "Column of a second variable for cokriging, such as elevation."
+    )
+    secondary_file: Source | None = setting(
+        None, kinds.FILE, "A file with values of the <<secondary>> column at other places."
+    )
+    secondary_raster: PathLike | None = setting(
+        None, kinds.PATH, "A raster of the second variable, such as an elevation model."
+    )
     drift_raster: PathLike | Sequence[PathLike] = setting(
-        (), kinds.repeatable(kinds.PATH), "A raster that the mean follows, such as elevation."
+        (),
+        kinds.repeatable(kinds.PATH),
+        "A raster, such as elevation, that the variable's mean follows linearly (external drift).",
     )
 
 
@@ -63,19 +75,30 @@ class Stations(Variables):
     """Model."""
 
     variogram: str | None = setting(
-        None, kinds.text("TEXT"), 'Such as "nugget(0.005) + spherical(0.16, 58km)". By default fitted.'
+        None,
+        kinds.text("TEXT"),
+        'Variogram model, such as "nugget(0.005) + spherical(0.16, 58km)". By default one is fitted.',
     )
-    secondary_variogram: str | None = setting(None, kinds.text("TEXT"), "The second variable's.")
-    cross_variogram: str | None = setting(None, kinds.text("TEXT"), "The one between them.")
+    secondary_variogram: str | None = setting(
+        None, kinds.text("TEXT"), "Variogram model of the second variable."
+    )
+    cross_variogram: str | None = setting(
+        None, kinds.text("TEXT"), "Cross-variogram model between the two variables."
+    )
     fit: str | None = setting(
         None,
         kinds.text("KIND+KIND"),
-        "The structures to fit. By default nugget, and spherical or exponential.",
+        "Variogram structures to fit. By default a nugget, plus spherical or exponential.",
     )
-    anisotropic: bool = setting(False, kinds.FLAG, "Fit an azimuth and a ratio of ranges too.")
-    lag: Length | None = setting(None, kinds.LENGTH, "The width of a lag. By default a 15th of the cutoff.")
+    anisotropic: bool = setting(False, kinds.FLAG, "Also fit anisotropy: an azimuth and a ratio of ranges.")
+    lag: Length | None = setting(
+        None, kinds.LENGTH, "Width of the sample variogram's distance bins. By default a 15th of the cutoff."
+    )
     cutoff: Length | None = setting(
-        None, kinds.LENGTH, "The longest lag. By default a third of the stations' diagonal."
+        None,
+        kinds.LENGTH,
+        "Longest distance in the sample variogram. By default a third of the diagonal of the stations' "
+        "bounding box.",
     )
 
     def fitted(
@@ -98,7 +121,10 @@ _SECONDARY_OPTIONS = ("secondary", "secondary_file", "secondary_raster", *_MODEL
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`secondary` may be there without a model of its own, for the regressions alone."""
+    """The stations, their variables and their variogram model, as the settings ask for them.
+
+    `secondary` may be there without a model of its own, for the regressions alone.
+    """
 
     catalog: Catalog
     samples: Samples
@@ -109,7 +135,10 @@ class Study:
 
     @classmethod
     def of(cls, source: Source, settings: Stations, check: Callable[[int], None] | None = None) -> "Study":
-        """`check` is given the number of stations, so that it can refuse them before the fit."""
+        """Read the stations, and fit their model unless one is given.
+
+        `check` is given the number of stations, so that it can refuse them before the fit.
+        """
         given = _given_model(settings)
         if settings.drift_raster and (others := settings.given(*_SECONDARY_OPTIONS)):
             raise InputError(
@@ -147,7 +176,10 @@ class Study:
 
     @functools.cached_property
     def trend(self) -> tuple[dict[str, Any] | None, Samples]:
-        """The drift as the summary has it, and the variable whose variogram the model is."""
+        """The drift's entry for the summary, and the samples that the model describes.
+
+        With a drift, those are the residuals from it.
+        """
         if self.drift is None or not isinstance(self.model, Variogram):
             return None, self.samples
         slopes, residuals = regression(self.samples, self.drift.at(self.samples.points), self.model)
@@ -155,7 +187,10 @@ class Study:
 
     @functools.cached_property
     def raster_residuals(self) -> tuple[Samples, Variogram] | None:
-        """What the slope on a secondary raster leaves, and its model: the part of that fit which counts."""
+        """The residuals from regression on a secondary raster, and their fitted variogram; or None.
+
+        They are the part of that fit which matters for kriging.
+        """
         samples, second, model = self.samples, self.secondary, self.model
         if self.settings.variogram or not (second and second.raster and isinstance(model, Coregionalisation)):
             return None
@@ -167,7 +202,7 @@ class Study:
 
     @property
     def variograms(self) -> dict[str, Variogram]:
-        """By the option that takes each."""
+        """The model's variograms, keyed by the setting that takes each."""
         model = self.model
         return dict(zip(_MODEL_OPTIONS, [model] if isinstance(model, Variogram) else vars(model).values()))
 
@@ -180,7 +215,7 @@ class Study:
         )
 
     def warn_of_the_model(self) -> None:
-        """As kriging with it would."""
+        """Give the warnings that kriging with this model would give."""
         second = self.secondary if isinstance(self.model, Coregionalisation) else None
         try:
             with named_warnings(None):
@@ -190,7 +225,7 @@ class Study:
         kriging._warn_of_the_model()
 
     def curves(self, azimuths: list[Any], **more: Any) -> list[list[SampleVariogram]]:
-        """For each of the variograms, its sample curve in each direction."""
+        """Compute the sample variograms: a list for each variable or pair, with one for each azimuth."""
         first, second = self.trend[1], self.secondary
         pairs: list[tuple[Samples, Samples | None]] = [(first, None)]
         if second is not None:
@@ -274,7 +309,7 @@ def _given_model(settings: Stations) -> Variogram | Coregionalisation | None:
 
 
 def _secondary(settings: Stations, catalog: Catalog, samples: Samples) -> Samples | None:
-    """The stations' own values come first, and other places add to them."""
+    """Gather the second variable: the stations' own values first, then those of a file or a raster."""
     column, file, raster = settings.secondary, settings.secondary_file, settings.secondary_raster
     if file and (raster or not column):
         raise InputError(
@@ -298,7 +333,10 @@ def _secondary(settings: Stations, catalog: Catalog, samples: Samples) -> Sample
 
 
 def _compare_at_stations(column: Samples, raster: Samples) -> None:
-    """Feet at the stations beside metres in the raster would pass for relief."""
+    """Warn if the second variable's column and raster disagree at the stations.
+
+    Feet at the stations beside metres in the raster would pass for relief.
+    """
     sampled = raster.at(column.points)
     known = np.isfinite(sampled)
     if known.sum() < 3:

@@ -9,7 +9,7 @@ _FORM = 'Each field is a [[field]] table with file = "vents.csv", and options su
 
 
 def read_fields(given: str, defaults: Events) -> dict[str, Catalog]:
-    """The run's own settings are the defaults of every field."""
+    """Read each catalogue that a TOML file lists, with the run's own settings as defaults."""
     tables, fields = TomlTables.read(given, "field", _FORM), {}
     require_field_limit(len(tables.entries))
     for name, (file, keys) in tables.entries.items():

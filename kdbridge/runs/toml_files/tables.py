@@ -29,7 +29,10 @@ _STRING_OR_COMMENT = re.compile(
 
 
 def parsed_toml(content: bytes, name: str, form: str = "") -> dict[str, Any]:
-    """The parser recurses into brackets, and takes quadratic memory over a key of many parts."""
+    """Parse a TOML file, and refuse one that is too large or too deeply nested.
+
+    The parser recurses into brackets, and takes quadratic memory over a key of many parts.
+    """
     if len(content) > _MOST_BYTES:
         raise InputError(f"{name} is over the limit of 1 MB for a TOML file. {form}")
     text = decode(content, name, None)
@@ -52,7 +55,7 @@ def is_toml(source: Any) -> bool:
 
 @dataclass(frozen=True)
 class TomlTables:
-    """`entries` has, by name, each one's file and its other keys."""
+    """A TOML file's list of catalogues. `entries` has each one's file and other keys, by name."""
 
     path: Path
     kind: str
@@ -60,7 +63,7 @@ class TomlTables:
 
     @classmethod
     def read(cls, given: str, kind: str, form: str) -> "TomlTables":
-        """`form` tells how such a file is written."""
+        """Read a file of [[kind]] tables. `form` describes the expected layout, for error messages."""
         path = local_file(given)
         with path.open("rb") as stream:
             document = parsed_toml(stream.read(_MOST_BYTES + 1), path.name, form)
@@ -85,12 +88,12 @@ class TomlTables:
         return self.path.name
 
     def beside(self, file: str) -> str:
-        """Paths are relative to the TOML file."""
+        """Resolve a path relative to the TOML file's folder."""
         return str(self.path.parent / os.path.expanduser(file))
 
     @contextmanager
     def about(self, name: str) -> Iterator[None]:
-        """Messages name the entry, and spell settings as its keys."""
+        """Make the messages of a `with` block name this entry, and spell settings as TOML keys."""
         try:
             with named_warnings(name):
                 yield
