@@ -23,6 +23,11 @@ class Geometry:
         """All the ground that there is, if that has an end."""
         return None
 
+    @property
+    def sphere_radius_km(self) -> float | None:
+        """The radius of the sphere on which distances are measured; None on a plane."""
+        return None
+
     def require_flat(self, what: str) -> None:
         """For the methods that are defined only on a plane."""
 

@@ -61,6 +61,10 @@ class Globe(Plane):
     def whole(self) -> Polygon:
         return shapely.box(*np.array([-180, -90, 180, 90]) * self.km_per_unit)
 
+    @property
+    def sphere_radius_km(self) -> float:
+        return self.radius_km
+
     def require_flat(self, what: str) -> None:
         raise InputError(
             f"{what} needs a plane, and these points are on the sphere. Select a field that fits on one, "
@@ -111,9 +115,6 @@ class Globe(Plane):
     def beside(self, points: Array, others: Array) -> Array:
         turn = 360 * self.km_per_unit
         return points - np.round((points - others) / turn) * (turn, 0)
-
-    def description(self) -> dict[str, Any]:
-        return {**super().description(), "sphere_radius_km": self.radius_km}
 
     def stretch(self, points: Array) -> Array:
         return np.cos(points[:, 1] / self.radius_km)

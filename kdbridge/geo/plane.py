@@ -94,7 +94,11 @@ class Plane(Geometry):
 
     def description(self) -> dict[str, Any]:
         """For the record of a reading."""
-        return {"geometry": self.geometry, "reprojected": self.source is not None, "sphere_radius_km": None}
+        return {
+            "geometry": self.geometry,
+            "reprojected": self.source is not None,
+            "sphere_radius_km": self.sphere_radius_km,
+        }
 
     def from_lonlat(self, lonlat: Array) -> Array:
         return self._projection.forward(lonlat) * self.km_per_unit

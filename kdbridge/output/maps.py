@@ -122,16 +122,10 @@ def draw_views(ax: Any, view: View, catalog: Catalog, draw: Callable[[Any, View,
 
 def map_axes(field: Field, catalog: Catalog | None = None) -> Any:
     """Axes on a new figure of about the field's shape."""
-    rows, columns = field.grid.shape
-    if catalog is not None and field.plane.geometry == "sphere":
-        view = view_of(field, catalog)
-        return (
-            new_axes(10.5, 8.2 if polar_views(view, catalog) else 5.2)
-            if view.is_world
-            else new_axes(6.7, 5.8)
-        )
-    stretch = float(np.clip(math.sqrt(columns / rows), 0.7, 1.7))
-    return new_axes(5.0 * stretch + 1.7, 5.0 / stretch + 0.8)
+    view = FLAT if catalog is None else view_of(field, catalog)
+    width, height = view.figure_size(field.grid)
+    has_poles = catalog is not None and polar_views(view, catalog)
+    return new_axes(width, 8.2 if has_poles else height)
 
 
 def map_panels(fields: Sequence[Field], extra_width: float = 0.0, view: View = FLAT) -> tuple[Any, list[Any]]:

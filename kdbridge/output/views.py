@@ -35,6 +35,12 @@ class View:
 
     is_world = False
 
+    def figure_size(self, grid: Grid) -> tuple[float, float]:
+        """The width and height, in inches, of a figure for a map of this grid."""
+        rows, columns = grid.shape
+        stretch = float(np.clip(math.sqrt(columns / rows), 0.7, 1.7))
+        return 5.0 * stretch + 1.7, 5.0 / stretch + 0.8
+
     def shown(self, field: Field) -> Field:
         return field
 
@@ -88,6 +94,9 @@ class Projected(View):
     def around(cls: type[Own], globe: Globe, lonlat: Array, centre: tuple[float, float], pixels: int) -> Own:
         screen = Plane.equal_area(centre, Body.from_radius(globe.radius_km), Degrees())
         return cls(globe, screen, bounds_of(screen.from_lonlat(lonlat)), pixels)
+
+    def figure_size(self, grid: Grid) -> tuple[float, float]:
+        return (10.5, 5.2) if self.is_world else (6.7, 5.8)
 
     @functools.cached_property
     def _pixels(self) -> tuple[Grid, Array]:

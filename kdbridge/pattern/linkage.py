@@ -10,7 +10,6 @@ from kdbridge.catalog.model import Points
 from kdbridge.display import Shown
 from kdbridge.errors import InputError
 from kdbridge.geo.geometry import Geometry
-from kdbridge.geo.globe import Globe
 from kdbridge.progress import progress
 from kdbridge.units import Array, Length
 
@@ -101,8 +100,7 @@ def find_clusters(points: Points, distance: Length | None = None) -> Clusters:
 
 def centroid_linkage(points: Array, plane: Geometry = _FLAT) -> Array:
     """As SciPy's, but on the sphere too, and in time and memory that grow only as the points do."""
-    radius = plane.radius_km if isinstance(plane, Globe) else 0.0
     with progress("Linking clusters", len(points) - 1) as advance:
-        tree = compiled.link_centroids(plane.embedded(points), radius, advance)
+        tree = compiled.link_centroids(plane.embedded(points), plane.sphere_radius_km or 0.0, advance)
     tree[:, 2] = plane.arc(tree[:, 2])
     return tree
