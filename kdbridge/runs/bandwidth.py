@@ -29,9 +29,15 @@ from kdbridge.settings.output import Figures
 class BandwidthSettings(Events, Selection, Figures):
     """Bandwidth."""
 
-    selector: str = setting("samse", kinds.choice([*SELECTORS, "all"]), "One, or all side by side.")
+    selector: str = setting(
+        "samse",
+        kinds.choice([*SELECTORS, "all"]),
+        "Method that selects the bandwidth, or all to compare them side by side.",
+    )
     orientations: bool = setting(
-        False, kinds.FLAG, "Select again with the axes swapped and turned, and show each area."
+        False,
+        kinds.FLAG,
+        "Repeat the selection with the axes swapped and rotated, and show the kernel's area each time.",
     )
 
 

@@ -43,7 +43,7 @@ class CompareOutput(Maps):
     """Output."""
 
     published: bool = setting(
-        False, kinds.FLAG, "Plot area against count over the fields of Richardson (2016)."
+        False, kinds.FLAG, "Plot area against vent count beside the published fields of Richardson (2016)."
     )
     scale: str | None = setting(
         None, kinds.choice(SCALES), "The maps' colour scale. By default log if the peaks differ tenfold."
@@ -55,9 +55,13 @@ class CompareSettings(Events, Smoothing, Spacing, ClusterContour, CompareOutput)
     """Groups."""
 
     group: str | None = setting(
-        None, kinds.COLUMN, "Split one catalogue by this column; with ages, oldest first."
+        None,
+        kinds.COLUMN,
+        "Split one catalogue into groups by this column. If there are ages, the oldest group comes first.",
     )
-    age_breaks: Ages | None = setting(None, kinds.several("LIST"), "Or split it at these ages.")
+    age_breaks: Ages | None = setting(
+        None, kinds.several("LIST"), "Split one catalogue into groups at these ages."
+    )
 
 
 def _methods(summary: Summary) -> citation.Sentences:

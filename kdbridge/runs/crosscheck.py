@@ -42,29 +42,41 @@ class Port(Settings):
     """Port."""
 
     port: str | None = setting(
-        None, kinds.text("MODULE:FUNCTION"), "A Python function from (n, 2) points to a 2 × 2 matrix."
+        None,
+        kinds.text("MODULE:FUNCTION"),
+        "The port to check, as a Python function from (n, 2) points to a 2 × 2 matrix.",
     )
     command: str | None = setting(
-        None, kinds.text("TEXT"), "Or a program that reads 'x y' lines and prints the matrix."
+        None,
+        kinds.text("TEXT"),
+        "The port to check, as a program that reads 'x y' lines and prints the matrix.",
     )
     results: PathLike | None = setting(
-        None, kinds.FOLDER, "Or a folder with NAME.out for each NAME.txt of an exported suite."
+        None,
+        kinds.FOLDER,
+        "The port's saved answers: a folder with NAME.out for each NAME.txt of an exported suite.",
     )
     selector: str | None = setting(
-        None, kinds.choice(SELECTORS), "Which one the port implements. By default samse."
+        None, kinds.choice(SELECTORS), "Bandwidth selector that the port implements. By default samse."
     )
-    tolerance: float = setting(1e-3, kinds.NUMBER, "Of the relative matrix error.")
-    timeout: float = setting(60.0, kinds.NUMBER, "Seconds for each case.")
+    tolerance: float = setting(1e-3, kinds.NUMBER, "Largest relative error that passes.")
+    timeout: float = setting(60.0, kinds.NUMBER, "Seconds that the port may take for each case.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class CrosscheckSettings(Port, Seed, Reading, Figures):
     """Suite."""
 
-    random: int = setting(0, kinds.whole(0), "Add so many random catalogues.")
-    export: PathLike | None = setting(None, kinds.FOLDER, "Save the suite with its answers and their steps.")
+    random: int = setting(0, kinds.whole(0), "Number of random catalogues to add to the suite.")
+    export: PathLike | None = setting(
+        None,
+        kinds.FOLDER,
+        "Save the suite to this folder, with the right answers and their intermediate steps.",
+    )
     suite: PathLike | None = setting(
-        None, kinds.FOLDER, "Use a saved suite, so that R is not needed. By default the results' folder."
+        None,
+        kinds.FOLDER,
+        "Use a saved suite, so that R is not needed. By default the one in the <<results>> folder.",
     )
 
 

@@ -45,15 +45,20 @@ from kdbridge.units import Length, Numbers, as_points, length_km, number_list
 class Neighbourhood(Settings):
     """Search."""
 
-    radius: Length | None = setting(None, kinds.LENGTH, "Use the stations within this distance.")
-    neighbors: int | None = setting(None, kinds.whole(), "And at most so many, the nearest.")
+    radius: Length | None = setting(
+        None, kinds.LENGTH, "Estimate each place from the stations within this distance of it."
+    )
+    neighbors: int | None = setting(
+        None, kinds.whole(), "Estimate each place from at most this many of its nearest stations."
+    )
     secondary_radius: Length | None = setting(
-        None, kinds.LENGTH, "For the second variable. By default the same."
+        None, kinds.LENGTH, "Search radius for the second variable. By default the same as <<radius>>."
     )
     secondary_neighbors: int | None = setting(
         None,
         kinds.whole(),
-        f"For the second variable. By default the same, or {USUAL_CELLS} cells of a raster.",
+        "Most neighbours to use of the second variable. By default the same as <<neighbors>>, or "
+        f"{USUAL_CELLS} cells of a raster.",
     )
 
 
@@ -62,7 +67,7 @@ class KrigeOutput(Rasters):
     """Output."""
 
     levels: Numbers | None = setting(
-        None, kinds.several("LIST"), "Of the contours (isohyets), in the measured unit."
+        None, kinds.several("LIST"), "Values at which to draw contours (isohyets), in the measured unit."
     )
 
 
@@ -71,15 +76,32 @@ class KrigeSettings(Stations, Neighbourhood, Extent, Sites, KrigeOutput):
     """Means, checks and design."""
 
     back_transform: str = setting(
-        "unbiased", kinds.choice(BACK_TRANSFORMS), "From a log. Hevesi's paper leaves out the Lagrange term."
+        "unbiased",
+        kinds.choice(BACK_TRANSFORMS),
+        "How to convert estimates back from logarithms; paper leaves out the Lagrange term, as Hevesi's "
+        "does.",
     )
-    polygons: Source | None = setting(None, kinds.FILE, "Give the mean over each, such as watersheds.")
-    cross_validate: bool = setting(False, kinds.FLAG, "Score leave-one-out estimates, beside the baselines.")
-    powers: Numbers = setting("1,2,3", kinds.several("LIST"), "Of the inverse-distance baselines.")
+    polygons: Source | None = setting(
+        None, kinds.FILE, "Estimate the mean over each polygon in this file, such as watersheds."
+    )
+    cross_validate: bool = setting(
+        False,
+        kinds.FLAG,
+        "Estimate each station from the others, and compare the errors with those of simpler methods.",
+    )
+    powers: Numbers = setting(
+        "1,2,3",
+        kinds.several("LIST"),
+        "Powers of the inverse-distance methods that cross-validation compares with.",
+    )
     add_stations: int | None = setting(
-        None, kinds.whole(), "Add so many stations where the variance is greatest."
+        None, kinds.whole(), "Propose this many new stations, where the kriging variance is greatest."
     )
-    add_within: Region | None = setting(None, kinds.REGION, "Only inside this. By default the region.")
+    add_within: Region | None = setting(
+        None,
+        kinds.REGION,
+        "Propose new stations only inside these limits or this polygon. By default the map's region.",
+    )
 
 
 _UNBIASED = "exp(estimate + variance/2 - μ), where μ is the Lagrange term (Journel, 1980)"

@@ -34,21 +34,29 @@ class PatternSettings(EventsAnywhere, Seed, Maps):
     region: Region | None = setting(
         None,
         kinds.REGION,
-        "The window: limits or a polygon file. By default a crater count's area, or the convex hull.",
+        "The study area, or window: limits or a polygon file. By default a crater count's area, or the "
+        "convex hull.",
     )
     radii: str | Sequence[Length] | None = setting(
         None,
         kinds.several("LIST"),
-        "For Ripley's K. By default 50 of them, to a quarter of the window's width.",
+        "Distances at which to compute Ripley's K. By default 50, up to a quarter of the window's width.",
     )
-    simulations: int = setting(199, kinds.whole(), "Random patterns behind each p-value.")
-    samples: int = setting(100, kinds.whole(), "Sets of random places for Hopkins F.")
-    level: float = setting(0.05, kinds.NUMBER, "Of significance.")
+    simulations: int = setting(199, kinds.whole(), "Number of random patterns simulated for each p-value.")
+    samples: int = setting(100, kinds.whole(), "Number of sets of random places for the Hopkins F test.")
+    level: float = setting(0.05, kinds.NUMBER, "Significance level of the tests; 0.05 means 5%.")
     cluster_distance: Length | None = setting(
-        None, kinds.LENGTH, "Where to cut the tree. By default in its widest gap."
+        None,
+        kinds.LENGTH,
+        "Distance up to which clusters are joined. By default the cluster tree is cut in its widest gap.",
     )
     alignments: bool = setting(False, kinds.FLAG, "Also look for directions in which the vents line up.")
-    local_pairs: bool = setting(False, kinds.FLAG, "For alignments, count only pairs within Cebriá's limit.")
+    local_pairs: bool = setting(
+        False,
+        kinds.FLAG,
+        "For alignments, count only nearby pairs of vents, by the distance limit of Cebriá and others "
+        "(2011).",
+    )
 
 
 def _methods(summary: Summary) -> citation.Sentences:

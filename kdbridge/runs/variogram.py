@@ -27,9 +27,13 @@ class VariogramSettings(Stations, Figures):
     """Directions."""
 
     directions: Numbers | None = setting(
-        None, kinds.several("LIST"), "Azimuths of directional variograms, as in 0,45,90,135."
+        None,
+        kinds.several("LIST"),
+        "Also compute variograms along these azimuths, in degrees, as in 0,45,90,135.",
     )
-    angle_tolerance: float = setting(22.5, kinds.NUMBER, "Degrees to either side of each.")
+    angle_tolerance: float = setting(
+        22.5, kinds.NUMBER, "Count pairs within this many degrees to either side of each direction."
+    )
 
 
 @analysis(
