@@ -33,7 +33,7 @@ def import_rinterface() -> Any:
     # As it loads, rpy2 may run Rscript and read what it prints. That needs no profile and no package.
     os.environ.update(R_PROFILE_USER=os.devnull, R_DEFAULT_PACKAGES="NULL", TMPDIR=_writable_folder())
     try:
-        with _rpy2_warnings_ignored(), _library_path_from_the_shell():
+        with _rpy2_warnings_ignored():
             from rpy2 import rinterface
     except Exception as error:  # a mismatched rpy2 fails with cffi's own exception
         raise NotInstalledError(f"rpy2 cannot be loaded ({error}). {INSTALL_RPY2} {WITHOUT_R}") from None
@@ -53,27 +53,6 @@ def start(rinterface: Any) -> None:
             rinterface.initr()
     except Exception as error:
         raise NotInstalledError(f"R did not start ({error}). {INSTALL_R} {WITHOUT_R}") from None
-
-
-@contextmanager
-def _library_path_from_the_shell() -> Iterator[None]:
-    """rpy2 starts a whole R to ask for it, which takes five times as long."""
-    from rpy2 import situation
-
-    asking = getattr(situation, "r_ld_library_path_from_subprocess", None)
-    if os.name == "posix":
-        situation.r_ld_library_path_from_subprocess = _library_path
-    try:
-        yield
-    finally:
-        situation.r_ld_library_path_from_subprocess = asking
-
-
-def _library_path(home: str) -> str:
-    try:
-        return dict(_front_end_variables(home))["LD_LIBRARY_PATH"]
-    except (OSError, subprocess.CalledProcessError, KeyError):  # starting R will say what is wrong
-        return ""
 
 
 @contextmanager
