@@ -10,7 +10,7 @@ _SAME_PLACE_KM = 1e-6
 
 
 def nearest_points(points: Array, count: int, places: Array | None = None) -> tuple[Array, Array]:
-    """Their squared distances and their rows, nearest first, with a row for each place.
+    """Find the `count` points nearest to each place: their squared distances and rows, nearest first.
 
     By default the places are the points themselves, so each first distance is 0. The time grows as the
     square of `count`, which should be a few dozen at most.
@@ -19,7 +19,7 @@ def nearest_points(points: Array, count: int, places: Array | None = None) -> tu
 
 
 def distinct_places(points: Array) -> tuple[Array, Array, Array]:
-    """The places in an order of their own, the place of each point, and how many points each place has."""
+    """Merge coincident points. Returns the places, the place of each point, and each place's count."""
     keys = np.round(points / _SAME_PLACE_KM) @ (1, 1j)
     _, first, place_of, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     return points[first], place_of, counts

@@ -25,7 +25,7 @@ _CHUNK = 100_000  # circular kernels
 
 
 def as_circles(matrix: Array) -> tuple[Array, Array, float]:
-    """The offsets and weights of the circular kernels, and their deviation."""
+    """Split an elliptical kernel into a row of circular ones: their offsets, weights and deviation."""
     (narrow, wide), axes = np.linalg.eigh(matrix)
     if wide - narrow < 1e-9 * wide:
         return np.zeros((1, 2)), np.ones(1), math.sqrt(narrow)
@@ -36,7 +36,7 @@ def as_circles(matrix: Array) -> tuple[Array, Array, float]:
 
 
 def between(low: Array, high: Array, deviation: float) -> Array:
-    """The mass of a centred normal between two limits, taken on the side where it does not cancel."""
+    """The probability that a normal variable of mean 0 lies between two limits, precise in both tails."""
     from scipy.special import ndtr
 
     middle, half = np.abs(low + high) / 2, (high - low) / 2
@@ -55,7 +55,7 @@ def cell_masses(points: Array, shares: Array, matrix: Array, cells: Cells) -> Ar
 
 
 def by_size(areas: Array) -> list[Array]:
-    """The rows of sites whose areas are within 2% of each other."""
+    """Group the sites whose areas are within 2% of each other, and return the rows of each group."""
     sizes = np.floor(np.log(areas) / 0.02)
     order = np.argsort(sizes, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1)
@@ -64,7 +64,10 @@ def by_size(areas: Array) -> list[Array]:
 def site_sums(
     points: Array, shares: Array, square_shares: Array, matrix: Array, centres: Array, areas: Array
 ) -> tuple[Array, Array, Array]:
-    """For each square site: Σ share × mass, Σ square share × mass², and a centred kernel's mass."""
+    """Sum the kernels' masses in each square site.
+
+    Returns Σ share × mass, Σ square share × mass², and the mass of a kernel at the site's centre.
+    """
     totals, squares, most = np.zeros((3, len(areas)))
     narrowest = math.sqrt(np.linalg.eigvalsh(matrix)[0])
     for group in by_size(areas):
@@ -89,7 +92,10 @@ def site_sums(
 
 
 def near_sums(sources: Array, places: Array, shares: Array, square_shares: Array) -> Array:
-    """Σ share × k and Σ square share × k², for k = exp(-½d²) within reach. Both sets are in deviations."""
+    """Sum the nearby kernels at each place, and their squares.
+
+    Returns Σ share × k and Σ square share × k², for k = exp(-½d²). Coordinates are in deviations.
+    """
     is_small = len(places) <= _FEW_PLACES or len(sources) * len(places) <= _FEW_PAIRS
     reach = math.inf if is_small else REACH + 1.5
     with progress("Summing kernels", len(places)) as advance:
@@ -97,7 +103,7 @@ def near_sums(sources: Array, places: Array, shares: Array, square_shares: Array
 
 
 def normal_masses(polygons: Array, which: Array, centres: Array) -> Array:
-    """The mass of a standard normal at each centre in the polygon that `which` names for it.
+    """The mass inside `polygons[which[i]]` of a standard normal kernel at `centres[i]`, for each i.
 
     Each edge makes a triangle with the centre, whose mass is its angle over 2π less two of Owen's T.
     """

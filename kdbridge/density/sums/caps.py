@@ -11,7 +11,7 @@ _INSIDE, _OUTSIDE = 9, 40  # deviations from the circle's rim, beyond which the 
 
 
 class CapProfile:
-    """A table that is good to about 1e-4 of each value. Angles are in radians.
+    """A table of a kernel's mass in a circle, by distance, good to about 1e-4. Angles are in radians.
 
     At θ from the centre of a circle of radius ρ, the mass is
     ∫ κ exp(κ (cos(θ - s) - 1)) i0e(κ sin θ sin s) sin s ds / (1 - exp(-2κ)), with s from 0 to ρ.
@@ -35,5 +35,5 @@ class CapProfile:
         self._squared = (2 * np.sin(apart[:, 0] / 2) / deviation) ** 2
 
     def log_mass(self, squared_chords: Array) -> Array:
-        """For chords in deviations."""
+        """Look up the log of the mass, given the squared chord between the centres in kernel deviations."""
         return np.interp(squared_chords, self._squared, self._logs)

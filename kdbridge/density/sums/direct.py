@@ -21,9 +21,9 @@ def log_kernel_sum(
     tolerance: float = TOLERANCE,
     reach: float = math.inf,
 ) -> Array:
-    """log Σ wᵢ exp(-½ |place - sourceᵢ|² / varianceᵢ), to a relative tolerance. It never underflows.
+    """The log of the sum of the kernels at each place, to a relative tolerance. It never underflows.
 
-    Sources beyond `reach` may be left out.
+    The sum is Σ wᵢ exp(-½ |place - sourceᵢ|² / varianceᵢ). Sources beyond `reach` may be left out.
     """
     rates = np.broadcast_to(0.5 / variances, len(sources))
     with progress("Summing kernels", len(places)) as advance:
@@ -31,7 +31,7 @@ def log_kernel_sum(
 
 
 def seconds_a_place(sources: Array, places: Array, reach: float = 9.0) -> float:
-    """Roughly, for places like these; only for choosing between this sum and another way."""
+    """Estimate the time of `log_kernel_sum` for one place, to choose between it and another way."""
     some_places, some_sources = (own[:: max(1, len(own) // 300)] for own in (places, sources))
     squared = sum((own[:, None] - theirs) ** 2 for own, theirs in zip(some_places.T, some_sources.T))
     near = len(sources) * float(np.mean(squared < reach**2))

@@ -16,19 +16,19 @@ _EPSILON = 2.1e-13  # the least that ducc0 accepts
 
 
 def degrees_needed(angle: float, error: float = 1e-14) -> int:
-    """For a kernel whose deviation is this many radians: where its multiplier falls below the error."""
+    """The highest degree that is needed for a kernel whose deviation is `angle` radians."""
     return math.ceil(math.sqrt(-2 * math.log(error)) / angle) + 12
 
 
 def seconds(degrees: int, points: int) -> float:
-    """Of one transform, roughly; only for choosing between it and a direct sum."""
+    """Estimate the time of one transform, to choose between it and a direct sum."""
     if degrees > MOST_DEGREES:
         return math.inf
     return 0.01 + 2e-7 * points + 1.4e-7 * degrees**2 + 6e-11 * degrees**3
 
 
 def kernel_multipliers(angle: float, degrees: int) -> Array:
-    """What von Mises-Fisher smoothing does to each degree l: I(l + ½, κ) / I(½, κ)."""
+    """The factor by which a von Mises-Fisher kernel scales each degree l: I(l + ½, κ) / I(½, κ)."""
     from scipy.special import ive
 
     bessels = ive(np.arange(degrees + 1) + 0.5, angle**-2)
@@ -36,7 +36,7 @@ def kernel_multipliers(angle: float, degrees: int) -> Array:
 
 
 def cap_multipliers(angle: float, count: int) -> Array:
-    """The same for the mean over a circle of this radius."""
+    """The factor by which averaging over a circle of radius `angle` scales each degree."""
     from scipy.special import eval_jacobi
 
     degrees = np.arange(1, count)
@@ -46,7 +46,7 @@ def cap_multipliers(angle: float, count: int) -> Array:
 
 @dataclass(frozen=True)
 class Expansion:
-    """A density per steradian."""
+    """A density per steradian, as its spherical harmonic coefficients."""
 
     coefficients: Array
     degrees: int
@@ -63,9 +63,9 @@ class Expansion:
         return cls(own, degrees, epsilon)
 
     def smoothed(self, multipliers: Array) -> "Expansion":
-        """Degrees that have no multiplier are dropped. Coefficients are listed order by order."""
+        """Scale each degree by its multiplier, and drop the degrees that have none."""
         degrees, starts = len(multipliers) - 1, np.append(0, np.cumsum(np.arange(self.degrees + 1, 0, -1)))
-        kept = [
+        kept = [  # the coefficients are listed order by order
             self.coefficients[0, start : start + degrees + 1 - order] * multipliers[order:]
             for order, start in enumerate(starts[: degrees + 1])
         ]
@@ -73,7 +73,7 @@ class Expansion:
 
     @property
     def typical_peak(self) -> float:
-        """∫f² / ∫f, which is the mean of f where its mass is."""
+        """The mean of the density f where its mass is: ∫f² / ∫f."""
         own = self.coefficients[0]
         power = 2 * np.vdot(own, own).real - np.vdot(own[: self.degrees + 1], own[: self.degrees + 1]).real
         return float(power / (own[0].real * math.sqrt(4 * math.pi)))
@@ -91,7 +91,7 @@ class Expansion:
         )[0]
 
     def on(self, grid: GlobeGrid) -> Array:
-        """Whole rings are worked out, a band of them at a time, and cut to the grid."""
+        """The density on a grid. Whole circles of latitude are computed, in bands, and cut to the grid."""
         from ducc0 import sht
 
         values, around = np.empty(grid.shape), 2 * grid.rings

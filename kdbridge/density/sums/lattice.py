@@ -1,6 +1,6 @@
 """A Gaussian kernel sum at many scattered places, in time that grows with points plus places.
 
-As in `gaussian`, φ_H = φ_(H-D) * φ_D with D diagonal. The first is summed once on a coarse lattice. Each
+As in `on_grids`, φ_H = φ_(H-D) * φ_D with D diagonal. The first is summed once on a coarse lattice. Each
 place then takes a window of that, weighted along x and along y, which can as well be the mean over a square.
 """
 
@@ -13,7 +13,7 @@ from kdbridge.density.sums.on_grids import kernel_sum
 from kdbridge.parallel import one_blas_thread
 from kdbridge.units import Array
 
-_SHARE, _STEP = 0.3, 0.85  # as in `gaussian`
+_SHARE, _STEP = 0.3, 0.85  # as in `on_grids`
 _WINDOW = 13.0  # deviations of D, which is enough within 12 deviations of H from a point
 _TRUSTED = 1e-28  # of the kernel's peak
 _TILE = 24  # steps
@@ -21,7 +21,7 @@ _MOST_NODES = 3_000_000
 
 
 class Lattice:
-    """For places within `halves` of these centres."""
+    """A lattice that covers the `centres`, or squares about them whose half sides are `halves`."""
 
     def __init__(self, matrix: Array, centres: Array, halves: Array | None = None) -> None:
         deviations = np.sqrt(np.diag(matrix))
@@ -33,7 +33,7 @@ class Lattice:
         self._counts = np.ceil((centres.max(axis=0) + margin - self._low) / self._step) + 1
 
     def seconds(self, points: int) -> float:
-        """Roughly, and less what a direct sum also spends on each point; only for choosing between them."""
+        """Estimate the time of `values`, leaving out the work that a direct sum would also do."""
         nodes = float(self._counts.prod())
         return (
             math.inf

@@ -28,7 +28,10 @@ _LIFT = 2.0**200  # keeps products clear of subnormal numbers, which are slow
 
 
 def gaussian_grid(points: Array, weights: Array, matrix: Array, x: Array, y: Array) -> Array:
-    """f = Σ wᵢ exp(-½ dᵢᵀH⁻¹dᵢ) / (2π √|H| Σ wᵢ) at nodes with monotonic x and y, shaped (len(y), len(x))."""
+    """The Gaussian kernel density on a grid with monotonic x and y, shaped (len(y), len(x)).
+
+    f = Σ wᵢ exp(-½ dᵢᵀH⁻¹dᵢ) / (2π √|H| Σ wᵢ)
+    """
     with np.errstate(under="ignore"), one_blas_thread:
         # Measured, not derived: below this much work the lattice saves nothing.
         if len(points) * len(x) * len(y) > 2e7:
@@ -39,7 +42,10 @@ def gaussian_grid(points: Array, weights: Array, matrix: Array, x: Array, y: Arr
 
 
 def kernel_sum(points: Array, weights: Array, matrix: Array, x: Array, y: Array) -> Array:
-    """Tiles cost more for each point, and the sheared lattice for each square bandwidth of ground."""
+    """Sum the kernels at every node, by tiles or by the sheared lattice.
+
+    Tiles cost more for each point, and the sheared lattice for each square bandwidth of ground.
+    """
     if len(points) >= _FEWEST_TO_SHEAR and len(x) * len(y) >= _FEWEST_TO_SHEAR:
         values = sheared_sum(points, weights, matrix, x, y, _CELLS_FOR_A_POINT * len(points))
         if values is not None:
@@ -48,7 +54,7 @@ def kernel_sum(points: Array, weights: Array, matrix: Array, x: Array, y: Array)
 
 
 def _through_lattice(points: Array, weights: Array, matrix: Array, x: Array, y: Array) -> Array | None:
-    """None if the lattice would not be much smaller than the grid."""
+    """Sum on a coarse lattice and spread to the nodes, or return None if that would save little."""
     deviations = np.sqrt(np.diag(matrix))
     spread = deviations * math.sqrt(_SHARE * (1 - abs(matrix[0, 1]) / deviations.prod()))  # D = spread²
     step = _STEP * math.sqrt(1 - _SHARE) * spread

@@ -2,7 +2,7 @@
 
 With t = y - βx and β = H₁₂/H₁₁, the kernel is a Gaussian in x times one in t. Each is the convolution of a
 narrow Gaussian and a wide one. The points' narrow kernels are summed on a lattice in x and t, where each
-covers a few dozen steps, and two matrix products apply the wide ones. As in `gaussian.py`, the lattice only
+covers a few dozen steps, and two matrix products apply the wide ones. As in `on_grids`, the lattice only
 sums a Gaussian integrand of positive terms, so each point's kernel is right to about 2e-11 relative at any
 distance. No point is moved. Values under about 1e-280 of a kernel's peak lose that accuracy, and then are 0.
 """
@@ -32,7 +32,7 @@ _MOST_CELLS = 8e6
 def sheared_sum(
     points: Array, weights: Array, matrix: Array, x: Array, y: Array, most_cells: float = math.inf
 ) -> Array | None:
-    """As `tiled_sum`, or None if its arrays would have more than `most_cells` numbers."""
+    """The Gaussian kernel density on a grid, or None if that needs an array of over `most_cells` numbers."""
     (across, _), (shear, along) = np.linalg.cholesky(matrix).tolist()
     centre_x, centre_y = (x[0] + x[-1]) / 2, (y[0] + y[-1]) / 2
     slope = shear / along
@@ -61,7 +61,7 @@ def sheared_sum(
 
 
 def _narrow_sum(steps: Array, shares: Array) -> Array:
-    """The lifted sum of the narrow kernels. `steps` has a row for each axis, and 0 is _MARGIN cells in."""
+    """Sum the narrow kernels, times e^_LIFT. `steps` has a row for each axis, and 0 is _MARGIN cells in."""
     patch = compiled.NARROW_WINDOW - 2 * _MARGIN  # steps; its points share a window
     patches = (steps / patch).astype(int)
     counts = patches.max(axis=1) + 1
@@ -77,7 +77,7 @@ def _narrow_sum(steps: Array, shares: Array) -> Array:
 
 
 def _wide_factors(nodes: Array, lattice: Array) -> Iterator[tuple[slice, slice, Array]]:
-    """Blocks of the lifted, banded matrix of the wide kernel, each with its nodes and its lattice steps."""
+    """Yield the wide kernel's banded matrix, times e^_LIFT, in blocks: nodes, lattice steps and factors."""
     extent = abs(nodes[-1] - nodes[0])
     size = max(1, min(_BLOCK, int(len(nodes) * _REACH / max(extent, _REACH))))
     start = 0
@@ -95,7 +95,7 @@ def _wide_factors(nodes: Array, lattice: Array) -> Iterator[tuple[slice, slice, 
 
 
 def _along_columns(by_column: Array, first: float, shifts: Array, nodes: Array) -> Array:
-    """The wide kernel along t, for columns in which y = t + shift.
+    """Apply the wide kernel along t, in columns in which y = t + shift.
 
     Each column is moved by whole steps. The rest δ of its shift factors out, since
     exp(-(y - t - δ)² / 2v) = exp(-(y - t)² / 2v) · exp(δ (y - δ/2) / v) · exp(-δt / v).
@@ -119,7 +119,7 @@ def _along_columns(by_column: Array, first: float, shifts: Array, nodes: Array) 
 
 
 def _lowered(products: Array) -> Array:
-    """Products of two lifted factors, in place, as one lifted factor."""
+    """Divide by e^_LIFT in place, and set to 0 what would then be under e^-_LIFT."""
     products *= products > 1
     products *= math.exp(-_LIFT)
     return products

@@ -30,13 +30,13 @@ _HEADROOM = 250.0  # lifts the products clear of subnormal numbers, which are sl
 
 
 def whitening(matrix: Array) -> Array:
-    """W with WᵀW = H⁻¹, lower triangular."""
+    """The lower triangular matrix W that makes the kernel round, with a deviation of 1: WᵀW = H⁻¹."""
     (a, _), (b, c) = np.linalg.cholesky(matrix)
     return np.array([[1 / a, 0.0], [-b / (a * c), 1 / c]])
 
 
 def tiled_sum(points: Array, weights: Array, matrix: Array, x: Array, y: Array) -> Array:
-    """f = Σ wᵢ exp(-½ dᵢᵀH⁻¹dᵢ) / (2π √|H| Σ wᵢ) at nodes with monotonic x and y, shaped (len(y), len(x))."""
+    """The Gaussian kernel density on a grid with monotonic x and y, shaped (len(y), len(x))."""
     values = np.zeros((len(y), len(x)))
     if values.size:
         whiten = whitening(matrix)
