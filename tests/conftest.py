@@ -1,13 +1,13 @@
-import inspect
+import functools
 import json
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import pyproj
 import pytest
-from helpers import ROOT, YUCCA, lacking
+from figure_runs import DRAWN
+from helpers import SHARED, YUCCA
 from hypothesis import HealthCheck, settings
 
 import kdbridge as kb
@@ -48,6 +48,14 @@ def pytest_collection_modifyitems(config, items):
     items[:] = quick
 
 
+def pytest_sessionfinish(session):
+    """With KDBRIDGE_FORBID_SKIPS, a skip of any kind fails the run."""
+    terminal = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("KDBRIDGE_FORBID_SKIPS") and terminal and terminal.stats.get("skipped"):
+        terminal.write_line("\nFAILED: no test may skip under KDBRIDGE_FORBID_SKIPS, and some did.", red=True)
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
+
+
 class BlankFigure:
     canvas = dpi = None
 
@@ -58,24 +66,34 @@ class BlankFigure:
         return []
 
     def savefig(self, path, **options):
-        Path(path).write_text("not drawn")
+        Path(path).write_text("Not drawn. To look at figures, give the test @pytest.mark.figures.")
 
 
 @pytest.fixture(autouse=True)
-def figures_only_where_looked_at(request, monkeypatch):
-    """Drawing would take two fifths of the quick tests' time. With --slow every test draws them all.
+def blank_figures_unless_marked(request, monkeypatch):
+    """Drawing would take two fifths of the tests' time, so only those marked `figures` save real ones.
 
-    Otherwise a run writes blank files in their place, unless the test speaks of figures or compares bytes.
+    With --slow the others still make each figure, which runs our code on their inputs, but do not render it.
+    A figure that no run of figure_runs.py draws is never left blank.
     """
-    source = inspect.getsource(request.function)
-    if request.config.getoption("--slow") or re.search("png|svg|pdf|figure|draw|read_bytes", source):
+    if request.node.get_closest_marker("figures"):
         return
     write_files = kb.Result._write_files
 
+    def blank(draw):
+        if request.config.getoption("--slow"):
+            draw()
+        return BlankFigure()
+
     def write_with_blank_figures(result, folder):
-        outcome = result._completed()
+        outcome, analysis = result._completed(), result.summary["run"]["command"]
+        blanks = {
+            name: functools.partial(blank, draw)
+            for name, draw in outcome.figures.items()
+            if (analysis, name) in DRAWN
+        }
         with monkeypatch.context() as patch:
-            patch.setattr(outcome, "figures", dict.fromkeys(outcome.figures, BlankFigure))
+            patch.setattr(outcome, "figures", outcome.figures | blanks)
             write_files(result, folder)
 
     monkeypatch.setattr(kb.Result, "_write_files", write_with_blank_figures)
@@ -83,10 +101,9 @@ def figures_only_where_looked_at(request, monkeypatch):
 
 @pytest.fixture(scope="session")
 def shared():
-    folder = ROOT.parent / "shared"
-    if not (folder / "data").is_dir():
-        lacking("the reference catalogues may not be redistributed, and ../shared is absent")
-    return folder
+    if not (SHARED / "data").is_dir():
+        pytest.skip("the reference catalogues may not be redistributed, and ../shared is absent")
+    return SHARED
 
 
 @pytest.fixture(scope="session")

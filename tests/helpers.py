@@ -3,7 +3,6 @@
 import csv
 import functools
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -15,6 +14,7 @@ import pytest
 from pyproj import Transformer
 
 ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
 YUCCA = ROOT / "examples" / "yucca_vents.csv"
 NEVADA = ROOT / "examples" / "nevada_precipitation.csv"
 ON_YUCCA = [YUCCA, "--crs", "EPSG:26911"]
@@ -23,9 +23,9 @@ PAPER_REGION = "500000,620000,4020000,4150000"
 
 
 def lacking(reason):
-    """Skip the test for want of its oracle or its data. CI must have them all."""
+    """Skip the test for want of its oracle or its data. Beside ../shared, .ci/run fails on any skip."""
     __tracebackhide__ = True
-    (pytest.fail if os.environ.get("KDBRIDGE_REQUIRE_ORACLES") else pytest.skip)(reason)
+    pytest.skip(reason)
 
 
 @functools.cache

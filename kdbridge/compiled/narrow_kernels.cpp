@@ -1,4 +1,4 @@
-// The narrow kernels of density/sums/sheared.py, added to its lattice. All lengths are in the lattice's steps.
+// The narrow kernels of density/sums/sheared.py, added to its lattice. Lengths are in the lattice's steps.
 //
 // The points of one patch reach the same window, so their sum there is a product of two matrices of factors.
 #include "loops.hpp"

@@ -163,6 +163,7 @@ def test_ellipses_of_published_matrices(matrix, azimuth):
     assert frobenius(again.matrix, matrix) < 1e-12
 
 
+@pytest.mark.figures
 def test_the_command_shows_all_selectors_and_the_dependence_on_the_axes(cli, tmp_path):
     rows = cli("bandwidth", *ON_YUCCA, "--selector", "all", "--json", "--out", "o").json["bandwidths"]
     assert [(row["selector"], row["engine"]) for row in rows] == [

@@ -99,6 +99,7 @@ def test_overlays_are_drawn_where_they_lie_and_are_recorded(tmp_path, write):
         ("krige", "estimate", {"crs": 32008, "value": "precipitation_mm"}),
     ],
 )
+@pytest.mark.figures
 def test_every_map_takes_a_basemap_and_replays(dem, tmp_path, analysis, figure, more):
     result = kb.run(analysis, NEVADA if analysis == "krige" else YUCCA, **{"crs": UTM} | more, basemap=dem)
     assert drawn(result.figures[figure].axes[0], "basemap")
@@ -145,6 +146,7 @@ def test_a_long_title_stays_within_the_figure(title):
 
 
 @pytest.mark.filterwarnings("error:Glyph")
+@pytest.mark.figures
 def test_east_asian_text_gets_a_font_or_one_warning(tmp_path, monkeypatch):
     def written(folder):
         fonts._fallbacks.cache_clear()

@@ -130,6 +130,7 @@ def test_two_directions_are_found_strongest_first():
     assert found[0]["p_value"] <= found[1]["p_value"] <= 0.05
 
 
+@pytest.mark.figures
 def test_azimuths_count_from_true_north_and_the_figures_are_drawn(tmp_path):
     east, north = (rows_at(*[30] * 8) - 30).T * 1000
     count = len(east)

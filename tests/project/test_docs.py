@@ -31,6 +31,7 @@ def shown_lines(page):
     "page", [own for own in PAGES if blocks(own, "sh", "python")], ids=lambda own: own.name
 )
 @pytest.mark.slow
+@pytest.mark.figures
 def test_every_example_runs_and_gives_what_is_shown(page, tmp_path):
     printed = MANUAL["run_examples"](page, tmp_path).splitlines()
     assert [line for line in shown_lines(page) if line not in printed] == []

@@ -58,6 +58,7 @@ def test_every_analysis_replays_after_a_move_and_can_be_cited(cli, tmp_path, mon
     assert RUNS[command][1] in " ".join(cli("cite", "moved/results", "--json").json["references"])
 
 
+@pytest.mark.figures
 def test_two_runs_give_the_same_files(cli, tmp_path):
     for out in "ab":
         cli("map", *ON_YUCCA, "--out", out)

@@ -123,6 +123,7 @@ def test_users_text_stays_text_on_a_phone_and_in_print(hazard, opened):
     assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf())) <= 6
 
 
+@pytest.mark.figures
 def test_a_world_map_is_read_in_degrees(tmp_path, opened):
     kb.run("map", provinces(), body="earth", sd=900, spacing="1deg", log10=True).write(tmp_path)
     value, lon, lat = reading(opened(kb.report(tmp_path)), 0.56, 0.48)
@@ -132,6 +133,7 @@ def test_a_world_map_is_read_in_degrees(tmp_path, opened):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.figures
 def test_every_analysis_has_a_report_whose_command_repeats_it(cli, tmp_path, opened, name):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
     first = cli(name, RUNS[name][0], *RUNS[name][1].split(), "--out", "a", "--json").json

@@ -21,6 +21,7 @@ from kdbridge.runs.framework import result
 MARS = "+proj=longlat +R=3396190"
 
 
+@pytest.mark.figures
 def test_arsia_end_to_end(cli, data, tmp_path, arsia):
     run = cli("map", data / "arsia_vents.csv", "--body", "mars", "--out", "results", "--json")
     results, summary = tmp_path / "results", run.json
@@ -112,6 +113,7 @@ def test_the_figure_has_its_parts_on_the_callers_axes(yucca):
     assert np.corrcoef(ax.collections[-1].get_sizes(), yucca.ages)[0, 1] > 0.999
 
 
+@pytest.mark.figures
 def test_users_text_stays_text(cli, write, tmp_path):
     sites = write("name,x,y\n=1+1,548500,4078000\nPeña,548000,4078000\n", "places.csv")
     formats = ["--figure-format", "svg", "--figure-format", "pdf"]

@@ -19,6 +19,7 @@ def test_the_runs_cover_every_allowed_pair():
 
 @pytest.mark.sampled
 @pytest.mark.parametrize("run", RUNS, ids=name_of)
+@pytest.mark.figures
 def test_any_run_holds_together(run, tmp_path, monkeypatch):
     if run["raster"] or run["lines"]:  # scored as a large catalogue is, which is much quicker
         monkeypatch.setattr(scoring, "MOST_REFITTED", 10)

@@ -29,6 +29,7 @@ def pool():
 
 @pytest.mark.sampled
 @pytest.mark.parametrize("name", sorted(NAMES, key=lambda name: name != "hazard"))
+@pytest.mark.figures
 def test_a_result_from_a_pool_has_its_maps_and_figures_and_replays(pool, tmp_path, name):
     source, _, keywords = RUNS[name]
     there = pool.submit(kb.run, name, ROOT / "examples" / source, **keywords).result()
@@ -112,6 +113,7 @@ def test_an_error_comes_back_from_a_pool(pool):
         pool.submit(kb.run, "map", YUCCA, crs=UTM, age="absent").result()
 
 
+@pytest.mark.figures
 def test_threads_write_the_same_figures_and_leave_matplotlibs_settings(tmp_path):
     def write(name):
         result = kb.run(

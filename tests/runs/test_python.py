@@ -94,6 +94,7 @@ def untimed(text):
 
 @pytest.mark.sampled
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.figures
 def test_python_and_the_command_give_the_same_summary_and_files(cli, tmp_path, name):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
     source, words, keywords = RUNS[name]
