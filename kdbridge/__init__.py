@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from kdbridge.bandwidth import Bandwidth, select_bandwidth
 from kdbridge.catalog import Catalog, merge_events, read_catalog, split_groups
-from kdbridge.density import DensityMap, Recipe, density_at, density_map
+from kdbridge.density import DensityMap, KernelModel, Model, ModelSetting, Recipe, density_at, density_map
 from kdbridge.density.drawing import draw_vents
 from kdbridge.errors import InputError, KdbridgeError, KdbridgeWarning, NotInstalledError, RError
 from kdbridge.geo.bodies import Body
@@ -50,6 +50,9 @@ __all__ = [
     "InputError",
     "KdbridgeError",
     "KdbridgeWarning",
+    "KernelModel",
+    "Model",
+    "ModelSetting",
     "NotInstalledError",
     "RError",
     "Recipe",

@@ -56,7 +56,7 @@ def _entry(level, name, thing):
     if callable(thing) and not is_error:
         parts.append(f"```py\n{name}{_arguments(thing)}\n```")
     parts.append(_docstring(thing))
-    for member in dir(thing) if inspect.isclass(thing) and not is_error else ():
+    for member in getattr(thing, "_public", dir(thing)) if inspect.isclass(thing) and not is_error else ():
         own = getattr(thing, member)
         is_code = inspect.isroutine(own) or inspect.isdatadescriptor(own)
         if member[0] != "_" and is_code and inspect.getdoc(own):

@@ -11,11 +11,11 @@ import random
 import numpy as np
 from helpers import UTM, write_columns, write_geojson, write_grid
 
-from kdbridge.density.recipe import MODELS
+from kdbridge.density.models.registry import is_built_in, names_of
 
 FACTORS = {
     "command": ("hazard", "map", "score", "draw"),
-    "model": tuple(MODELS),
+    "model": tuple(names_of(is_built_in)),
     "group": (False, True),
     "weight": (False, True),
     "raster": (None, "smooth", "mask"),

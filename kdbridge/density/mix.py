@@ -11,7 +11,7 @@ from kdbridge.catalog.model import Points
 from kdbridge.catalog.regions import region_near
 from kdbridge.catalog.repeats import event_numbers
 from kdbridge.density.models.mixture import Mixture
-from kdbridge.density.models.model import Model
+from kdbridge.density.models.model import Member, Model
 from kdbridge.density.recipe import Recipe, warn_of_few_effective
 from kdbridge.errors import InputError, named_warnings
 from kdbridge.geo.lines import Segments
@@ -30,7 +30,7 @@ class Source:
 
     @property
     def uses_places(self) -> bool:
-        return self.recipe.model != "uniform"
+        return self.recipe._kind.uses_places
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,9 +147,9 @@ class MixRecipe(Recipe):
                 recipe = replace(recipe, region=self.region, _whole=None)
             try:
                 with named_warnings(name):
-                    if isinstance(trained, Mixture) and unseen is not None:
-                        own = unseen[catalog.rows_of[name]]
-                        parts[name] = recipe._fit(source.catalog, trained.parts.get(name), own)
+                    if trained is not None and unseen is not None:
+                        tuned = trained.members[name].model if name in trained.members else None
+                        parts[name] = recipe._fit(source.catalog, tuned, unseen[catalog.rows_of[name]])
                     else:
                         parts[name] = recipe.fit(source.catalog)
             except InputError as error:
@@ -157,3 +157,8 @@ class MixRecipe(Recipe):
         shares = {name: 1.0 if self.only else own.share for name, own in sources.items()}
         errors = {name: own.share_sd for name, own in sources.items()}
         return Mixture(catalog, parts, catalog.rows_of, shares, errors)
+
+
+def sources_of(model: Model) -> Mapping[str, Member]:
+    """The fitted sources of a mix; none for any other model."""
+    return model.members if isinstance(model.catalog, Mix) else {}

@@ -1,7 +1,6 @@
 """A model's name and settings, apart from any catalogue, so that it can be fitted again and again."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,45 +13,31 @@ from kdbridge.catalog import Catalog, as_catalog, plausible, split_groups
 from kdbridge.catalog.model import Points
 from kdbridge.catalog.rasters.raster import Raster
 from kdbridge.catalog.regions import Region, region_near
-from kdbridge.density.models.baselines import Normal, Uniform
-from kdbridge.density.models.cauchy import Cauchy
 from kdbridge.density.models.centres import event_shares
-from kdbridge.density.models.kernels import Adaptive, Epanechnikov, Gaussian, KernelModel
+from kdbridge.density.models.gaussian import Gaussian
 from kdbridge.density.models.likelihood import likeliest_bandwidth
 from kdbridge.density.models.mixture import Mixture
 from kdbridge.density.models.model import Model
-from kdbridge.density.models.multiscale import Multiscale
-from kdbridge.density.models.neighbours import NearestKernel, SpaceTime
-from kdbridge.density.models.spherical import VonMisesFisher
-from kdbridge.density.models.spherical_multiscale import SphericalMultiscale
-from kdbridge.density.models.weighting import Reweighted, before_weighting
+from kdbridge.density.models.registry import (
+    DEVIATION,
+    WITH_FLAGS,
+    ModelSetting,
+    class_on,
+    model_class,
+    names_of,
+)
+from kdbridge.density.models.uniform import Uniform
+from kdbridge.density.models.weighting import Reweighted
 from kdbridge.display import Shown
-from kdbridge.errors import InputError, listing, named_warnings, require_choice, warn, warn_no_effect
+from kdbridge.errors import InputError, listing, named_warnings, warn, warn_no_effect
 from kdbridge.files import PathLike
 from kdbridge.geo.grid import bounds_of
 from kdbridge.geo.plane import turning
 from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Array, Length, length_km, positive
 
-WITH_BANDWIDTH: dict[str, Callable[[Catalog, Bandwidth], KernelModel | Multiscale]] = {
-    model.name: model for model in (Gaussian, Multiscale, Adaptive, Cauchy)
-}
-ON_SPHERE: dict[str, Callable[[Catalog, Bandwidth], Model]] = {
-    model.name: model for model in (VonMisesFisher, SphericalMultiscale)
-}
+DEFAULT_MODEL, BASELINE_MODEL = Gaussian.name, Uniform.name
 _FEW_EFFECTIVE = 10
-WITH_NEIGHBOURS = (NearestKernel.name, SpaceTime.name)
-MODELS = (
-    "gaussian",
-    "multiscale",
-    "epanechnikov",
-    "cauchy",
-    "adaptive",
-    "nearest-kernel",
-    "space-time",
-    "uniform",
-    "normal",
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +47,7 @@ class Recipe(Shown):
     Parameters
     ----------
     model : str
-        gaussian, multiscale, epanechnikov, cauchy, adaptive, nearest-kernel, space-time, uniform or normal.
+        Its name, such as gaussian, multiscale or epanechnikov; or that of a `Model` of your own.
     bandwidth : Bandwidth or array, optional
         H, in km². By default it is selected at each fit.
     selection : dict
@@ -85,8 +70,12 @@ class Recipe(Shown):
         What holds where that raster has no data: error, zero or mean.
     raster_sampling : str, optional
         nearest or bilinear. By default nearest for masks and classes.
+    model_settings : dict
+        The value of any other setting that the model declares.
     _whole : polygon, optional
         For internal use: the ground that the rate belongs to.
+    _class : type, optional
+        For internal use: the model's class, which so travels to other processes.
 
     Examples
     --------
@@ -94,7 +83,7 @@ class Recipe(Shown):
     [0.1592]
     """
 
-    model: str = "gaussian"
+    model: str = DEFAULT_MODEL
     bandwidth: BandwidthLike | None = field(default=None, kw_only=True)
     selection: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     radius: Length | None = field(default=None, kw_only=True)
@@ -106,45 +95,83 @@ class Recipe(Shown):
     weight_raster: PathLike | Raster | None = field(default=None, kw_only=True)
     nodata: str = field(default="error", kw_only=True)
     raster_sampling: str | None = field(default=None, kw_only=True)
+    model_settings: Mapping[str, float | str] = field(default_factory=dict, kw_only=True)
     # The ground that the rate belongs to, for the models that need a region. `resolved` settles it once.
     _whole: Polygon | None = field(default=None, kw_only=True)
+    _class: type[Model] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        require_choice("Model", self.model, MODELS)
-        for option, given, users in (
-            ("<<radius>>", self.radius is not None, ["epanechnikov"]),
-            ("<<neighbors>>", self.neighbors is not None, list(WITH_NEIGHBOURS)),
-        ):
-            if given != (self.model in users):
-                advice = (
-                    f"takes no {option}, which is for {' and '.join(users)}" if given else f"needs {option}"
-                )
-                raise InputError(f"The {self.model} model {advice}.")
+        if self._class is None or self._class.name != self.model:
+            object.__setattr__(self, "_class", model_class(self.model))
+        self._check_model_settings()
         if self.bandwidth is not None and not self.has_bandwidth:
-            raise InputError(
-                f"The {self.model} model takes no bandwidth, which is for {listing(list(WITH_BANDWIDTH))}."
-            )
-        if self.region is None and self.model in ("space-time", "uniform"):
+            users = listing(names_of(lambda kind: kind.takes_bandwidth))
+            raise InputError(f"The {self.model} model takes no bandwidth, which is for {users}.")
+        if self.region is None and self._kind.needs_region:
             raise InputError(
                 f"The {self.model} model depends on the size of the region, so that must be given: "
                 "<<region=WEST,EAST,SOUTH,NORTH>> or a polygon file."
             )
-        if self.edge_correction is not None and self.model in (*WITH_NEIGHBOURS, "uniform"):
+        if self.edge_correction is not None and self._kind.is_confined:
             raise InputError(
                 f"The {self.model} model is already confined to its region. Give the polygon as <<region>>."
             )
         if self.group_weights and self.group is None:
             raise InputError("Weights or rates for groups need the column that names them. Give <<group>>.")
 
+    def _check_model_settings(self) -> None:
+        own = {setting.name: setting for setting in self._kind.settings}
+        for name in self._given.keys() - own.keys():
+            users = names_of(lambda kind: name in [setting.name for setting in kind.settings])  # noqa: B023
+            advice = (
+                f", which is for {' and '.join(users)}"
+                if users
+                else f". It has {listing(list(own)) or 'none'}"
+            )
+            what = f"<<{name}>>" if name in WITH_FLAGS else f"setting {name!r}"
+            raise InputError(f"The {self.model} model takes no {what}{advice}.")
+        for name, setting in own.items():
+            if name not in self._given and setting.default is None:
+                raise InputError(f"The {self.model} model needs {setting.mention}.")
+
+    @property
+    def _kind(self) -> type[Model]:
+        assert self._class is not None
+        return self._class
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        """The model's own settings, as they were given."""
+        flagged = {name: getattr(self, name) for name in WITH_FLAGS if getattr(self, name) is not None}
+        return {**self.model_settings, **flagged}
+
+    def _with_settings(self, **values: Any) -> "Recipe":
+        return replace(self, **model_keywords(self._given | values))
+
     @property
     def has_bandwidth(self) -> bool:
         """Whether the model takes a bandwidth matrix."""
-        return self.model in WITH_BANDWIDTH
+        return self._kind.takes_bandwidth
+
+    @property
+    def _selected_settings(self) -> list[ModelSetting]:
+        return [
+            own for own in self._kind.settings if own.from_bandwidth and self._given.get(own.name) == "samse"
+        ]
 
     @property
     def selects_bandwidth(self) -> bool:
         """Whether each fit selects a bandwidth from its own points."""
-        return self.radius == "samse" or (self.has_bandwidth and self.bandwidth is None)
+        return bool(self._selected_settings) or (self.has_bandwidth and self.bandwidth is None)
+
+    def _with_selected(self, bandwidth: Bandwidth) -> "Recipe":
+        """The same, with whatever it would select taken from this bandwidth."""
+        values = {
+            own.name: f"{own.from_bandwidth(bandwidth)!r}{'km' if own.kind == 'length' else ''}"
+            for own in self._selected_settings
+            if own.from_bandwidth
+        }
+        return replace(self._with_settings(**values), bandwidth=bandwidth if self.has_bandwidth else None)
 
     def resolved(self, catalog: Catalog) -> "Recipe":
         """The same, with its files read and its regions on the catalogue's plane.
@@ -162,10 +189,10 @@ class Recipe(Shown):
         self._require_geometry(catalog)
         catalog = catalog.subset(~self._ungrouped(catalog)) if self.group else catalog
         region = None if self.region is None else region_near(self.region, catalog)
-        if region is None and self.model == "nearest-kernel":
+        if region is None and self._kind.is_confined:
             region = surroundings(catalog)
         whole = self._whole if region is self.region else None
-        if whole is None and region is not None and self.model in (*WITH_NEIGHBOURS, "uniform"):
+        if whole is None and region is not None and self._kind.is_confined:
             whole = _with_every_vent(region, catalog)
         study, raster = self.edge_correction, self.weight_raster
         if raster is not None and not isinstance(raster, Raster):
@@ -179,14 +206,17 @@ class Recipe(Shown):
         )
 
     def _require_geometry(self, catalog: Catalog) -> None:
-        if self.model not in (*ON_SPHERE, "uniform"):
-            catalog.plane.require_flat(f"Unlike gaussian and multiscale, the {self.model} model")
+        if class_on(self._kind, catalog.plane.geometry) is None:
+            others = names_of(lambda kind: kind.uses_places and class_on(kind, "sphere"))
+            catalog.plane.require_flat(f"Unlike {' and '.join(sorted(others))}, the {self.model} model")
+            raise InputError(f"The {self.model} model is for the sphere. Give <<sphere=True>>.")
         for name in ("edge_correction", "weight_raster"):
             if getattr(self, name) is not None:
                 catalog.plane.require_flat(f"<<{name}>>")
-        if catalog.lines is not None and self.model not in (*ON_SPHERE, "uniform"):
+        if catalog.lines is not None and not self._kind.takes_lines:
+            others = sorted(names_of(lambda kind: kind.uses_places and kind.takes_lines))
             raise InputError(
-                f"The {self.model} model is for points, and these are lines. Use gaussian or multiscale, or "
+                f"The {self.model} model is for points, and these are lines. Use {' or '.join(others)}, or "
                 "take each line as one point with <<lines=centroids>>."
             )
         usual = {"selector": "samse", "diagonal": False}
@@ -205,8 +235,9 @@ class Recipe(Shown):
     def _doubt_settings(self, catalog: Catalog) -> None:
         if self.bandwidth is not None:
             as_bandwidth(self.bandwidth)._doubt_size(catalog)
-        if self.radius not in (None, "samse"):
-            plausible.length(self.radius or 0, "<<radius>>", catalog, widths=2)
+        for own in self._kind.settings:
+            if own.kind == "length" and own.name in self._given and own not in self._selected_settings:
+                plausible.length(self._given[own.name], own.subject, catalog, widths=2)
         for name, unset in (("nodata", "error"), ("raster_sampling", None)):
             if self.weight_raster is None and getattr(self, name) != unset:
                 warn_no_effect(name, "without <<weight_raster>>")
@@ -244,7 +275,7 @@ class Recipe(Shown):
                 "area that was surveyed. Enlarge it, or leave those vents out with <<bbox>> or <<where>>."
             )
         fit = recipe._single if recipe.group is None else recipe._mixture
-        model = fit(catalog, trained and before_weighting(trained), unseen)
+        model = fit(catalog, trained and trained.unweighted, unseen)
         if not isinstance(recipe.weight_raster, Raster):
             return model
         return Reweighted(model, recipe.weight_raster, recipe.nodata, recipe.region, recipe._whole)
@@ -269,33 +300,29 @@ class Recipe(Shown):
         return select_bandwidth(catalog, **self.selection)
 
     def _single(self, catalog: Catalog, trained: Model | None, unseen: Array | None) -> Model:
-        kept = None if trained is None or unseen is None else trained.extended(catalog, unseen)
-        model: Any = kept or self._afresh(catalog)
+        model = None if trained is None or unseen is None else trained.extended(catalog, unseen)
+        if model is not None and trained is not None:
+            model.chosen = trained.chosen
+        else:
+            model = self._afresh(catalog)
         return model if self.edge_correction is None else model.edge_corrected(self.edge_correction)
 
     def _afresh(self, catalog: Catalog) -> Model:
-        if self.model == "uniform":
-            return Uniform(catalog, self.region, self._whole)
-        if self.neighbors is not None and self.model == "space-time":
-            return SpaceTime(catalog, self.neighbors, self.region, self._whole)
-        if self.neighbors is not None:
-            return NearestKernel(catalog, self.neighbors, self._whole)
-        if catalog.plane.geometry == "sphere":
-            return ON_SPHERE[self.model](catalog, self.bandwidth_for(catalog))
-        if self.model == "normal":
-            return Normal(catalog)
-        if self.radius == "samse":
-            return Epanechnikov(catalog, radius_like(select_bandwidth(catalog, **self.selection)))
-        if self.radius is not None:
-            return Epanechnikov(catalog, length_km(self.radius, "<<radius>>"))
-        return WITH_BANDWIDTH[self.model](catalog, self.bandwidth_for(catalog))
+        recipe = self._with_selected(self.bandwidth_for(catalog)) if self._selected_settings else self
+        kind = class_on(self._kind, catalog.plane.geometry)
+        assert kind is not None
+        values: dict[str, Any] = {own.name: own.default for own in kind.settings} | recipe._given
+        chosen = {own.name: own.checked(values[own.name]) for own in kind.settings}
+        model = kind.fit(catalog, recipe, **chosen)
+        model.chosen = chosen
+        return model
 
     def _mixture(self, catalog: Catalog, trained: Model | None, unseen: Array | None) -> Mixture:
         assert self.group is not None
         groups, parts = split_groups(catalog, column=self.group), {}
         labels = catalog.labels(self.group)
         rows = {name: np.flatnonzero(labels == name) for name in groups}
-        tuned = trained.parts if isinstance(trained, Mixture) else {}
+        tuned = {name: own.model for name, own in trained.members.items()} if trained else {}
         if self.group_weights and set(self.group_weights) != set(groups):
             raise InputError(
                 f"The groups are {listing(list(groups))}, but values were given for "
@@ -326,20 +353,39 @@ class Recipe(Shown):
 
     def _facts(self) -> dict[str, object]:
         given = {name: value for name, value in vars(self).items() if value is not None and name[0] != "_"}
-        return given | {"selection": self.selection or None, "nodata": self.weight_raster and self.nodata}
+        return given | {
+            "selection": self.selection or None,
+            "model_settings": self.model_settings or None,
+            "nodata": self.weight_raster and self.nodata,
+        }
 
 
-def leaves(model: Model) -> list[tuple[float, Model]]:
-    """The models that are mixed in it, with their shares."""
-    if not isinstance(mixture := before_weighting(model), Mixture):
-        return [(1.0, model)]
-    parts = mixture.parts.items()
-    return [(mixture.shares[name] * share, own) for name, part in parts for share, own in leaves(part)]
+def model_keywords(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn a model's own settings into keywords of Recipe."""
+    others = {name: value for name, value in values.items() if name not in WITH_FLAGS}
+    return {name: values[name] for name in WITH_FLAGS if name in values} | {"model_settings": others}
+
+
+def smoothing(model: str, value: Any) -> tuple[ModelSetting, float, dict[str, Any]]:
+    """Set what smooths a model. Returns that setting, the value as a number, and Recipe's keywords for it."""
+    kind = model_class(model)
+    if kind.settings:
+        own = kind.settings[0]
+        number = own.checked(value)
+        return own, number, {own.name: value if own.kind == "length" else number}
+    if not kind.takes_bandwidth:
+        raise InputError(f"The {model} model has no smoothing to set.")
+    return DEVIATION, length_km(value, f"The {model} kernel's size"), {"bandwidth": Bandwidth.from_sd(value)}
+
+
+def smoothed(recipe: Recipe, value: Any) -> Recipe:
+    setting, _, changes = smoothing(recipe.model, value)
+    return replace(recipe, **changes) if setting is DEVIATION else recipe._with_settings(**changes)
 
 
 def warn_of_few_effective(model: Model, cause: str) -> None:
     """The effective count is 1 / Σ share², after Kish."""
-    parts = [(share, part) for share, part in leaves(model) if share and part.name != "uniform"]
+    parts = [(share, part) for share, part in model.leaves() if share and part.uses_places]
     if not parts:
         return
     shares = np.concatenate([share * event_shares(part.catalog) for share, part in parts])
@@ -349,11 +395,6 @@ def warn_of_few_effective(model: Model, cause: str) -> None:
             "rests on those few, and a 90% interval then holds the truth only about 70% of the time. Compare "
             "with a run that weights them evenly."
         )
-
-
-def radius_like(bandwidth: Bandwidth) -> float:
-    """In km, for an Epanechnikov kernel with this one's major deviation."""
-    return math.sqrt(6) * bandwidth.major_sd_km
 
 
 def _with_every_vent(region: Polygon, catalog: Catalog) -> Polygon:

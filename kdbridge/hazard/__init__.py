@@ -1,7 +1,7 @@
 """Probabilities at sites, their uncertainty, and which model forecasts best."""
 
 from kdbridge.hazard.probability import Hazard, assess, sweep
-from kdbridge.hazard.rates.rate import Rate, estimate_rate
+from kdbridge.hazard.rates import Rate, estimate_rate
 from kdbridge.hazard.resampling.uncertainty import Uncertainty, bootstrap
 from kdbridge.hazard.scoring.scores import Scores, score_models
 from kdbridge.hazard.sites import Site

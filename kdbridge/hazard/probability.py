@@ -1,27 +1,25 @@
 """P(one or more events) = 1 - exp(-t · rate · ∫ f dA), after Connor and Hill (1995)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kdbridge import extras, units
-from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap, Model, Recipe
-from kdbridge.density.models.mixture import Mixture
-from kdbridge.density.recipe import WITH_NEIGHBOURS, leaves
+from kdbridge.density.recipe import smoothed, smoothing
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.geo.grid import Field
 from kdbridge.hazard.intervals.limits import Limits, widened
-from kdbridge.hazard.rates.rate import Rate, poisson, rate_for
+from kdbridge.hazard.rates import Rate, poisson, rate_for
 from kdbridge.hazard.resampling.resamplers import stated_errors
 from kdbridge.hazard.site_table import SiteTable
 from kdbridge.hazard.sites import Site, require_inside
 from kdbridge.progress import progress
-from kdbridge.units import Area, Array, Length, fraction, length_km, positive
+from kdbridge.units import Area, Array, Length, fraction, positive
 
 if TYPE_CHECKING:
     import geopandas
@@ -152,9 +150,7 @@ class Hazard(Shown):
                 -np.expm1(np.log1p(-np.minimum(probability.values, 1 - 1e-16)) * rate / self.rate.per_myr)
             )
         low, high = np.min(ends, axis=0), np.max(ends, axis=0)
-        if isinstance(self.model, Mixture) and self.model.share_sds:
-            parts = {name: part.site_masses(grid, area) for name, part in self.model.parts.items()}
-            error = self.model.relative_error(parts)
+        if (error := self.model.share_error(lambda part: part.site_masses(grid, area))) is not None:
             low, high = widened(np.array([low, high]), probability.values, error, self._limits.confidence)
         name = f"limit of probability, {units.percent(self._limits.confidence)}"
         return (
@@ -235,11 +231,12 @@ def assess(
 def _site_table(model: Model, sites: list[Site], years: float, found: Rate) -> SiteTable:
     if model.support is not None:
         require_inside(sites, model.support, model.catalog)
-    if model.rate_per_myr is not None and found.source != "model":
+    if model.rate_per_myr is not None and not found.follows_model:
         warn(
-            f"The space-time model's own rate, {model.rate_per_myr:.3g} per Myr, is scaled to the one given."
+            f"The {model.leaves()[0][1].name} model's own rate, {model.rate_per_myr:.3g} per Myr, is scaled "
+            "to the one given."
         )
-    for _, part in leaves(model):
+    for _, part in model.leaves():
         if part.catalog.weights is not None and (
             part.catalog.reading.get("weight") or not part.catalog.lines
         ):
@@ -291,34 +288,24 @@ def sweep(
     rows, values, recipe = [], list(values), recipe.resolved(catalog)
     catalog = recipe._grouped(catalog)
     for value in values:
-        replace(recipe, **smoothing(recipe.model, value)[2])._doubt_settings(catalog)
+        smoothed(recipe, value)._doubt_settings(catalog)
     with progress("Sweeping", len(values)) as advance, named_warnings(None):
         for value in values:
-            key, number, changes = smoothing(recipe.model, value)
-            model = replace(recipe, **changes).fit(catalog)
+            setting, number, _ = smoothing(recipe.model, value)
+            model = smoothed(recipe, value).fit(catalog)
             table = _site_table(model, list(sites), positive(years, "<<years>>"), rate_for(model, rate))
             hazard = Hazard(model, table.rate, years, table.rows())
             found = [
                 {name: site[name] for name in ("name", "density_per_km2", "probability")}
                 for site in hazard.sites
             ]
-            rows.append({key: number, "regional_rate_per_myr": hazard.regional_rate_per_myr, "sites": found})
+            rows.append(
+                {setting.key: number, "regional_rate_per_myr": hazard.regional_rate_per_myr, "sites": found}
+            )
             advance(1)
     return rows
 
 
-def smoothing(model: str, value: Any) -> tuple[str, float, dict[str, Any]]:
-    """The one setting that smooths a model: its name in results, its value, and the Recipe keywords
-    for it."""
-    if model in ("uniform", "normal"):
-        raise InputError(f"The {model} model has no smoothing to set.")
-    if model in WITH_NEIGHBOURS:
-        if (count := positive(value, "The number of neighbours")) % 1:
-            raise InputError(f"The number of neighbours is {count:g}; it must be whole.")
-        return "neighbors", int(count), {"neighbors": int(count)}
-    size = length_km(value, f"The {model} kernel's size")
-    return (
-        ("radius_km", size, {"radius": value})
-        if model == "epanechnikov"
-        else ("sd_km", size, {"bandwidth": Bandwidth.from_sd(value)})
-    )
+def swept_key(row: Mapping[str, Any]) -> str:
+    """The name under which a row of a sweep has the value that was varied."""
+    return next(key for key in row if key not in ("regional_rate_per_myr", "sites"))

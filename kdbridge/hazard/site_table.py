@@ -1,23 +1,22 @@
 """The numbers of each site, worked out for all of them together."""
 
-import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import shapely
 
 from kdbridge.density import Model
-from kdbridge.density.mix import Mix
-from kdbridge.density.models.mixture import Mixture
+from kdbridge.density.mix import sources_of
 from kdbridge.errors import listing, warn
+from kdbridge.geo.polygons import Polygon
 from kdbridge.hazard.intervals.limits import Limits, widened
-from kdbridge.hazard.rates.rate import Rate, poisson
-from kdbridge.hazard.sites import Site
+from kdbridge.hazard.rates import Rate, poisson
+from kdbridge.hazard.sites import Site, Squares
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
-MANY_SITES = 200  # from here on, those that were drawn around a place share their work
+MANY_SITES = 200  # from here on, sites of one kind share their work
 
 
 class SiteTable:
@@ -25,47 +24,51 @@ class SiteTable:
         self.model, self.sites, self.years, self.rate = model, list(sites), years, rate
         plane = model.catalog.plane
         self.centres = np.reshape([site._centre_on(plane) for site in sites], (-1, 2))
-        self.areas = np.array([site._area or plane.area(site.polygon) for site in sites])
+        self.areas = np.array([site.area_on(plane) for site in sites])
         self.inside = self._shares_inside()
-        is_drawn = np.array([site._area is not None for site in sites], dtype=bool)
-        self._together = np.flatnonzero(is_drawn & (self.inside == 1) & (is_drawn.sum() >= MANY_SITES))
+        self._masses_of: dict[Model, Array] = {}
+
+    def _together(self, ground: Polygon | None) -> Iterator[tuple[Array, Squares]]:
+        """Batch the sites of each kind that can share their work, if they lie wholly on this ground."""
+        kinds = np.array([type(site) for site in self.sites])
+        for kind in dict.fromkeys(kinds):
+            if (kinds == kind).sum() < MANY_SITES:
+                continue
+            rows = np.flatnonzero((kinds == kind) & (self.inside == 1))
+            if ground is not None:
+                rows = rows[shapely.covers(ground, [self.sites[row].polygon for row in rows])]
+            if len(rows) and (batch := kind.together([self.sites[row] for row in rows])):
+                yield rows, batch
 
     def _shares_inside(self) -> Array:
         support, shares = self.model.support, np.ones(len(self.sites))
         if support is not None and len(shares):
             shapely.prepare(support)
             for row in np.flatnonzero(~shapely.covers(support, [site.polygon for site in self.sites])):
-                part = self.sites[row].polygon.intersection(support).buffer(0)
-                shares[row] = self.model.catalog.plane.area(part) / self.areas[row]
+                shares[row] = (
+                    self.sites[row].within(support).area_on(self.model.catalog.plane) / self.areas[row]
+                )
         return shares
 
     def _masses(self, model: Model) -> Array:
-        masses, rows = np.full(len(self.sites), np.nan), self._together
-        if isinstance(model, Mixture):
-            return np.asarray(
-                sum(model.shares[name] * self._masses(part) for name, part in model.parts.items())
-            )
-        if model.support is not None and len(rows):
-            rows = rows[shapely.covers(model.support, [self.sites[row].polygon for row in rows])]
-        if len(rows):
-            masses[rows] = model.masses_around(self.centres[rows], self.areas[rows])
+        if model not in self._masses_of:
+            self._masses_of[model] = self._integrated(model)
+        return self._masses_of[model]
+
+    def _integrated(self, model: Model) -> Array:
+        if model.members and model.unweighted is model:
+            return np.asarray(sum(own.share * self._masses(own.model) for own in model.members.values()))
+        masses = np.full(len(self.sites), np.nan)
+        for rows, batch in self._together(model.support):
+            masses[rows] = batch.masses(model)
         with progress("Integrating over sites", len(left := np.flatnonzero(np.isnan(masses)))) as advance:
             for row in left:
-                masses[row] = model.mass(self.sites[row].polygon)
+                masses[row] = self.sites[row].mass(model)
                 advance(1)
         return masses
 
-    @functools.cached_property
-    def _source_masses(self) -> dict[str, Array]:
-        """Of each source of a mix, as if it were alone; none for other models."""
-        is_mix = isinstance(self.model.catalog, Mix)
-        parts = self.model.parts if isinstance(self.model, Mixture) and is_mix else {}
-        return {name: self._masses(part) for name, part in parts.items()}
-
-    @functools.cached_property
+    @property
     def masses(self) -> Array:
-        if isinstance(self.model, Mixture) and self._source_masses:
-            return np.asarray(sum(self.model.shares[name] * own for name, own in self._source_masses.items()))
         return self._masses(self.model)
 
     def _chance(self, masses: Array, rate_per_myr: Any = None) -> Array:
@@ -91,9 +94,8 @@ class SiteTable:
             )
         cells = zip(*(column.tolist() for column in columns.values()))
         rows = [{"name": site.name, **dict(zip(columns, own))} for site, own in zip(self.sites, cells)]
-        for name, masses in self._source_masses.items():
-            assert isinstance(self.model, Mixture)
-            shares = self.model.shares[name] * masses / np.maximum(self.masses, 1e-320)
+        for name, source in sources_of(self.model).items():
+            shares = source.share * self._masses(source.model) / np.maximum(self.masses, 1e-320)
             for row, share in zip(rows, shares.tolist()):
                 row.setdefault("sources", []).append(
                     {"name": name, "share": share, "probability": share * row["probability"]}
@@ -125,14 +127,12 @@ class SiteTable:
             return [{"probability_interval": None, "interval_method": None, "interval_reason": limits}] * len(
                 self.sites
             )
-        rates, rows = np.full((2, len(self.sites)), np.nan), self._together
-        if limits.ground is not None and len(rows):
-            rows = rows[shapely.covers(limits.ground, [self.sites[row].polygon for row in rows])]
-        if len(rows):
-            rates[:, rows] = limits.events_per_myr_at(self.centres[rows], self.areas[rows])
+        rates = np.full((2, len(self.sites)), np.nan)
+        for rows, batch in self._together(limits.ground):
+            rates[:, rows] = limits.events_per_myr_together(batch)
         with progress("Finding intervals", len(left := np.flatnonzero(np.isnan(rates[0])))) as advance:
             for row in left:
-                rates[:, row] = limits.events_per_myr(self.sites[row].polygon)
+                rates[:, row] = limits.events_per_myr(self.sites[row])
                 advance(1)
         estimate = self._chance(self.masses)
         by_rate = [self._chance(self.masses, rate) for rate in self.rate.interval_per_myr or ()]
@@ -140,8 +140,8 @@ class SiteTable:
             [*poisson(1.0, limits.with_assumed(rates, self._masses), self.years), estimate, *by_rate]
         )
         ends = np.array([ends.min(axis=0), ends.max(axis=0)])
-        if isinstance(self.model, Mixture) and self.model.share_sds:
-            ends = widened(ends, estimate, self.model.relative_error(self._source_masses), limits.confidence)
+        if (error := self.model.share_error(self._masses)) is not None:
+            ends = widened(ends, estimate, error, limits.confidence)
         return [
             {"probability_interval": own, "interval_method": "weighted count", "interval_reason": None}
             for own in ends.T.tolist()

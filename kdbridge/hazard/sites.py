@@ -1,22 +1,29 @@
-"""The places for which a probability is wanted."""
+"""Sites. A site is h(s), the chance that an event at s hits it, so its mass is ∫ f h dA.
 
+A new kind overrides `hit_chance`, `mass` and `counts`. If many can share work, it also gives `together`.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.formats.sources import Source
 from kdbridge.catalog.regions import places, polygons_near
+from kdbridge.density import Model
+from kdbridge.density.counts import Counts, Kernels, at_places, in_polygon
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.plane import Plane
 from kdbridge.geo.polygons import Polygon, covers
-from kdbridge.units import Area, Array, Numbers, area_km2
+from kdbridge.units import Area, Array, Numbers, area_km2, as_points
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Site(Shown):
-    """A place for which a probability is wanted.
+    """A place for which a probability is wanted. As it stands, it is hit by any vent inside its polygon.
 
     Parameters
     ----------
@@ -26,8 +33,6 @@ class Site(Shown):
         In km on the catalogue's plane.
     _centre : array, optional
         For internal use: the place that it was drawn around.
-    _area : float, optional
-        For internal use: the km² that it was drawn with.
 
     Examples
     --------
@@ -40,7 +45,8 @@ class Site(Shown):
     name: str
     polygon: Polygon
     _centre: Array | None = field(default=None, kw_only=True)
-    _area: float | None = field(default=None, kw_only=True)
+
+    _public = ("from_point", "from_polygons", "centre", "hit_chance")
 
     @classmethod
     def from_point(cls, catalog: Catalog, place: Numbers, area_km2: Area = 1.0, name: str = "site") -> "Site":
@@ -88,11 +94,83 @@ class Site(Shown):
         """The centroid, in km on the plane."""
         return self._centre_on(Plane())
 
+    def hit_chance(self, points: Array) -> Array:
+        """The chance that an event at each place hits the site.
+
+        Parameters
+        ----------
+        points : array
+            (n, 2), in km on the plane.
+
+        Returns
+        -------
+        array
+            From 0 to 1.
+        """
+        return covers(self.polygon, as_points(points, "places")).astype(float)
+
+    def mass(self, model: Model) -> float:
+        """The chance that one event from this density hits the site."""
+        return model.mass(self.polygon)
+
+    def counts(self, kernels: Kernels) -> Counts:
+        """Sum each vent's chance of hitting the site, if it is moved by its kernel."""
+        return in_polygon(kernels, self.polygon)
+
+    def within(self, ground: Polygon) -> "Site":
+        """The site as events on this ground see it."""
+        is_whole = ground.covers(self.polygon)
+        return self if is_whole else Site(self.name, self.polygon.intersection(ground).buffer(0))
+
+    def area_on(self, plane: Plane) -> float:
+        return plane.area(self.polygon) if self.polygon.area else 0.0
+
+    def is_in(self, region: Polygon, has_centre: bool) -> bool:
+        """A polygon may overhang the region by any amount, since only the part inside it counts."""
+        return has_centre or bool(self.polygon.intersection(region).area)
+
+    @classmethod
+    def together(cls, sites: Sequence["Site"]) -> "Squares | None":
+        """A quick way to work out many sites of this kind at once, if there is one."""
+        return None
+
     def _centre_on(self, plane: Plane) -> Array:
         return plane.centre_of(self.polygon) if self._centre is None else self._centre
 
     def _facts(self) -> dict[str, object]:
         return {"name": self.name, "area, km²": self.polygon.area}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Square(Site):
+    """A site that was drawn around a place: a square, or on the sphere a circle."""
+
+    km2: float = field(kw_only=True)
+
+    def area_on(self, plane: Plane) -> float:
+        return self.km2
+
+    def is_in(self, region: Polygon, has_centre: bool) -> bool:
+        """A place outside the region is most likely a slip."""
+        return has_centre
+
+    @classmethod
+    def together(cls, sites: Sequence[Any]) -> "Squares":
+        return Squares(np.array([site._centre for site in sites]), np.array([site.km2 for site in sites]))
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """Many squares, which share their work. Results are NaN for any that must be worked out alone."""
+
+    centres: Array
+    areas: Array
+
+    def masses(self, model: Model) -> Array:
+        return model.masses_around(self.centres, self.areas)
+
+    def counts(self, kernels: Kernels, needed: Array) -> Counts:
+        return at_places(kernels, self.centres[needed], self.areas[needed])
 
 
 def square(name: str, centre: Array, area: Area, catalog: Catalog) -> Site:
@@ -102,14 +180,13 @@ def square(name: str, centre: Array, area: Area, catalog: Catalog) -> Site:
             f"An area of {km2:,.10g} was taken as km², which is more than the whole field. If square metres "
             f"were meant, write {km2:.10g}m2."
         )
-    return Site(name, catalog.plane.site(centre, km2), _centre=centre, _area=km2)
+    return Square(name, catalog.plane.site(centre, km2), _centre=centre, km2=km2)
 
 
 def require_inside(sites: list[Site], region: Polygon, catalog: Catalog) -> None:
     centres = np.reshape([site._centre_on(catalog.plane) for site in sites], (-1, 2))
     for site, centre, inside in zip(sites, centres, covers(region, centres)):
-        # A polygon may overhang the region by any amount, since only the part inside it counts.
-        if not inside and (site._area is not None or not site.polygon.intersection(region).area):
+        if not site.is_in(region, inside):
             x, y = catalog.plane.written(centre[None])[0]
             raise InputError(
                 f"{site.name!r}, at {x:.10g}, {y:.10g}, is outside the region. Give it in the catalogue's "

@@ -11,7 +11,7 @@ from kdbridge.bandwidth.ks import MOST_UNBINNED
 from kdbridge.bandwidth.matrix import as_bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density.maps.levels import enclosing, sigma_probability
-from kdbridge.density.models.kernels import Gaussian
+from kdbridge.density.models.gaussian import Gaussian
 from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.files import PathLike
 from kdbridge.geo.grid import Field, Grid

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kdbridge.catalog import Catalog
+from kdbridge.density.models.registry import setting_with_key
 from kdbridge.geo.grid import Field
 from kdbridge.hazard import Site, Uncertainty
+from kdbridge.hazard.probability import swept_key
 from kdbridge.output.maps import (
     add_colorbar,
     draw_contours,
@@ -16,7 +18,7 @@ from kdbridge.output.maps import (
     map_panels,
 )
 from kdbridge.output.markers import draw_points
-from kdbridge.output.multiscale import plot_parts
+from kdbridge.output.parts import plot_parts
 from kdbridge.output.scores import plot_calibration, plot_scores
 from kdbridge.output.style import axes_or_new, label_points, literal, panels, series_style
 from kdbridge.output.views import FLAT, View, view_of
@@ -38,7 +40,6 @@ __all__ = [
 _MOST_LABELS = 12
 _SITE = "#FF5533"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_SWEPT = {"neighbors": "Neighbours, m", "radius_km": "Radius, h (km)", "sd_km": "Kernel deviation (km)"}
 
 
 def plot_probability(
@@ -206,7 +207,8 @@ def plot_sweep(rows: Sequence[dict[str, Any]]) -> "Figure":
     >>> result = kb.run("hazard", "yucca_vents.csv", crs="EPSG:26911", sd="8km", rate=10, sweep=[4, 8])
     >>> figure = plot_sweep(result.summary["sweep"])
     """
-    key = next(name for name in _SWEPT if name in rows[0])
+    setting = setting_with_key(key := swept_key(rows[0]))
+    label = setting.label.capitalize() + (" (km)" if setting.kind == "length" else "")
     values, rates = [row[key] for row in rows], [row["regional_rate_per_myr"] for row in rows]
     with_sites, with_rate = bool(rows[0]["sites"]), len(set(rates)) > 1 or not rows[0]["sites"]
     figure, axes = panels(with_sites + with_rate, width=4.8, height=3.8)
@@ -223,8 +225,8 @@ def plot_sweep(rows: Sequence[dict[str, Any]]) -> "Figure":
         axes[-1].plot(values, rates, marker="o", markersize=4, color="black")
         axes[-1].set_ylabel("Regional rate (events per Myr)")
     for ax in axes:
-        ax.set(xlabel=_SWEPT[key], ylim=(0, 1.1 * ax.get_ylim()[1]))
-        ax.locator_params("x", integer=key == "neighbors")
+        ax.set(xlabel=literal(label), ylim=(0, 1.1 * ax.get_ylim()[1]))
+        ax.locator_params("x", integer=setting.kind == "whole")
         ax.grid(color="0.92")
     return figure
 

@@ -8,8 +8,6 @@ import numpy as np
 
 from kdbridge.catalog import Catalog
 from kdbridge.density import DensityMap, Level
-from kdbridge.density.models.kernels import Epanechnikov
-from kdbridge.density.models.weighting import before_weighting
 from kdbridge.errors import require_choice
 from kdbridge.files import PathLike
 from kdbridge.geo.grid import Field
@@ -101,14 +99,8 @@ def plot_map(
         draw_views(ax, view, density.catalog, draw)
     if view.is_world:
         return ax
-    if density.bandwidth:
-        labels = {"cauchy": "bandwidth", "multiscale": "base kernel"}
-        kernel_inset(
-            ax, density.bandwidth.outline(), labels.get(before_weighting(density.model).name, "1σ kernel")
-        )
-    elif isinstance(density.model, Epanechnikov):
-        angle = np.linspace(0, 2 * math.pi, 100)
-        kernel_inset(ax, density.model.radius_km * np.column_stack([np.cos(angle), np.sin(angle)]), "kernel")
+    if (outline := density.model.unweighted.kernel_outline()) is not None:
+        kernel_inset(ax, outline, density.model.unweighted.kernel_label)
     return ax
 
 

@@ -14,8 +14,9 @@ from kdbridge.density import DensityMap, Model, Recipe
 from kdbridge.density.mapping import check_grid
 from kdbridge.density.maps.density_map import map_on
 from kdbridge.density.maps.grids import check_spacing, grid_for
-from kdbridge.density.models.kernels import Gaussian
+from kdbridge.density.models.gaussian import Gaussian
 from kdbridge.density.models.model import joint_bounds
+from kdbridge.density.recipe import DEFAULT_MODEL
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, NotInstalledError, RError, named_warnings, warn
 from kdbridge.geo.grid import Field
@@ -169,7 +170,7 @@ def compare_fields(
     [17, 14, 8]
     """
     recipe, catalogs = recipe or Recipe(), {name: as_catalog(points) for name, points in fields.items()}
-    if recipe.model != "gaussian" or not catalogs:
+    if recipe.model != DEFAULT_MODEL or not catalogs:
         raise InputError("A comparison needs at least one field, and uses the gaussian model.")
     require_field_limit(len(catalogs))
     models: dict[str, Model] = {}

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from kdbridge.density import Model
+from kdbridge.density.models.registry import model_classes, recorded_class
 from kdbridge.errors import InputError, counted
 from kdbridge.record.provenance import Summary
 from kdbridge.record.references import REFERENCES
@@ -29,18 +31,6 @@ _PILOTS = {
     "dscalar": "scalar (dscalar)",
     "dunconstr": "unconstrained (dunconstr)",
 }
-_MODELS = {
-    "gaussian": "a Gaussian kernel",
-    "multiscale": "a mixture of 14 Gaussian kernel estimates, weighted by stacking (Smyth and Wolpert, 1999)",
-    "adaptive": "an adaptive Gaussian kernel (Abramson, 1982)",
-    "cauchy": "a Cauchy kernel",
-    "epanechnikov": "an Epanechnikov kernel of radius {radius_km:g} km (Connor and Hill, 1995)",
-    "nearest-kernel": "the nearest-neighbour kernel model, with m = {neighbors} (Connor and Hill, 1995)",
-    "space-time": "the spatio-temporal nearest-neighbour model, with m = {neighbors} (Connor and Hill, 1995)",
-    "uniform": "a uniform model",
-    "normal": "one bivariate normal distribution",
-    "composite": "a mixture of models, one for each group",
-}
 
 
 class Citation(str):
@@ -59,7 +49,10 @@ class Citation(str):
                 f"{name} is not the whole summary of an analysis. Give one as it was written."
             ) from None
         methods = " ".join(dict.fromkeys(sentences))
-        references = [full for short, full in REFERENCES.items() if short in methods]
+        known = REFERENCES | {
+            short: full for kind in model_classes().values() for short, full in kind.references.items()
+        }
+        references = [full for short, full in known.items() if short in methods]
         references.append(f"The kdbridge developers. kdbridge, version {version} [software].")
         parts = (textwrap.fill(part, 100, break_on_hyphens=False) for part in (methods, *references))
         citation = cls("\n\n".join(parts))
@@ -212,15 +205,10 @@ def _fit(fit: Summary, versions: Summary, column: str | None, given: str | None)
     groups = model.get("groups") or []
     first = (groups or [fit])[0]["model"]
     yield from bandwidth(fit["bandwidth"], versions)
-    if first["name"] == "multiscale" and "kernel" in first:
-        yield "The mixture's parts have 1/8 to 8 times that deviation."
-    elif first["name"] == "multiscale":
-        yield (
-            "The mixture's parts have 1/256 to 16 times that bandwidth matrix, as it is and as a circle of "
-            "equal area."
-        )
+    if (kind := class_of(first)).details:
+        yield kind.details
     if groups:
-        basis = "their rates" if first["name"] == "space-time" else "their counts"
+        basis = "their rates" if kind.implies_rate else "their counts"
         basis = f"given {given}" if given else f"their total {weight}" if weight else basis
         shares = ", ".join(f"{group['group']} {percent(group['share'], 1)}" for group in groups)
         mixed = (
@@ -273,11 +261,15 @@ def sources(summary: Summary) -> Sentences:
         )
 
 
+def class_of(model: Summary) -> type[Model]:
+    """A model that is not installed here is described as any model is."""
+    return recorded_class(model) or Model
+
+
 def _model_name(model: Summary) -> str:
-    text = _MODELS[model["name"]].format(**model)
-    if "kernel" in model:
-        text = text.replace("14 ", "7 ").replace("Gaussian", model["kernel"])
-    return text
+    if "groups" in model:
+        return "a mixture of models, one for each group"
+    return model.get("description") or class_of(model).sentence.format(**model)
 
 
 def cluster(sigma: float) -> str:

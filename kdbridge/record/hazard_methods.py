@@ -1,20 +1,23 @@
 """The methods paragraph of a hazard assessment."""
 
-from kdbridge.density.recipe import WITH_BANDWIDTH, WITH_NEIGHBOURS
-from kdbridge.hazard.probability import weighted_meaning
+from kdbridge.density import Model
+from kdbridge.density.models.registry import setting_with_key
+from kdbridge.hazard import Rate
+from kdbridge.hazard.probability import swept_key, weighted_meaning
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
 from kdbridge.units import percent
 
 
 def hazard_methods(summary: Summary) -> citation.Sentences:
+    rate = Rate.from_dict(summary["rate"])
     yield from citation.density(summary)
     yield (
         f"Probabilities over {summary['years']:,.0f} years follow a nonhomogeneous Poisson process (Connor "
-        f"and Hill, 1995), integrated over each site, at {_rate(summary['rate'])}."
+        f"and Hill, 1995), integrated over each site, at {rate.per_myr:.3g} events per Myr ({rate.basis})."
     )
     sources = summary.get("sources", [])
-    if summary["rate"]["source"] == "ages":
+    if rate.events:
         for source in (source for source in sources if source["catalog"]["age"]):
             yield (
                 f"Those are the ages of source {source['name']} alone, and their rate stands for the whole "
@@ -32,34 +35,22 @@ def hazard_methods(summary: Summary) -> citation.Sentences:
     if summary.get("bootstrap"):
         yield from _bootstrap(summary)
     if swept := summary.get("sweep"):
-        name = {
-            "neighbors": "m",
-            "radius_km": "the radius in km",
-            "sd_km": "a circular kernel's deviation in km",
-        }
-        key = next(key for key in name if key in swept[0])
-        yield f"The calculation was repeated with {name[key]} from {swept[0][key]:g} to {swept[-1][key]:g}."
-
-
-def _rate(rate: Summary) -> str:
-    text = f"{rate['per_myr']:.3g} events per Myr"
-    if rate["source"] == "ages":
-        until = f" up to {rate['youngest_ma']:g} Ma" if rate.get("youngest_ma") else ""
-        return (
-            f"{text}, estimated from the ages as {rate['events']:,} events in {rate['span_myr']:.3g} "
-            f"Myr{until}"
+        setting = setting_with_key(key := swept_key(swept[0]))
+        unit = " km" if setting.kind == "length" else ""
+        yield (
+            f"The calculation was repeated with the {setting.label} from {swept[0][key]:g} to "
+            f"{swept[-1][key]:g}{unit}."
         )
-    return f"{text}, the model's integral over the region" if rate["source"] == "model" else text
 
 
 def _interval(summary: Summary) -> str:
     options = summary["run"]["options"]
-    included = ["the uncertainty of the rate"] if summary["rate"]["source"] == "ages" else []
+    included = ["the uncertainty of the rate"] if summary["rate"]["interval_per_myr"] else []
     if any(source["share_sd"] for source in summary.get("sources", ())):
         included.append("the errors of the shares")
     if options["location_sd"] is not None:
         included.append(f"the errors of the places ({options['location_sd']})")
-    if options["age_sd"] is not None and summary["rate"]["source"] == "ages" and options["time_span"] is None:
+    if options["age_sd"] is not None and summary["rate"]["interval_per_myr"] and options["time_span"] is None:
         included.append(f"the error of the oldest age ({options['age_sd']})")
     return (
         f"Each site's {percent(summary['confidence'])} interval is for its probability under the true "
@@ -68,15 +59,15 @@ def _interval(summary: Summary) -> str:
     )
 
 
-def _replicate(model: str, is_selected: bool, selector: str | None) -> tuple[str, str]:
+def _replicate(kind: type[Model], is_selected: bool, selector: str | None) -> tuple[str, str]:
     """How a model's replicates are drawn, and what is fitted again in each."""
-    drawing = "a plain bootstrap" if model in ("normal", "uniform") else "a smoothed bootstrap"
-    if model in WITH_NEIGHBOURS:
+    drawing = "a plain bootstrap" if kind.resampling == "plain" else "a smoothed bootstrap"
+    if kind.resampling == "selected" and not kind.takes_bandwidth:
         drawing += f", with a Gaussian kernel from {citation.SELECTORS[selector or 'samse']}"
     refit = "the model was fitted again, with its settings held fixed"
-    if model in WITH_BANDWIDTH or is_selected:
+    if kind.takes_bandwidth or is_selected:
         refit = "the bandwidth was selected again" if is_selected else "the bandwidth was held fixed"
-        refit += ", and the parts were weighted again" if model == "multiscale" else ""
+    refit += f", and {kind.refitting}" if kind.refitting else ""
     return drawing, refit
 
 
@@ -87,8 +78,15 @@ def _bootstrap(summary: Summary) -> citation.Sentences:
     def described(fit: Summary) -> tuple[str, str]:
         first = (fit["model"].get("groups") or [fit])[0]
         is_selected = bool(first["bandwidth"] and first["bandwidth"]["engine"])
-        is_selected = fit.get("selects_bandwidth", is_selected or options["radius"] == "samse")
-        return _replicate(first["model"]["name"], is_selected, fit.get("selector", options["selector"]))
+        is_selected = fit.get(
+            "selects_bandwidth",
+            is_selected
+            or "samse"
+            in (options["radius"], *(pair.partition("=")[2] for pair in options.get("model_setting", ()))),
+        )
+        return _replicate(
+            citation.class_of(first["model"]), is_selected, fit.get("selector", options["selector"])
+        )
 
     if sources := summary.get("sources"):
         yield f"We drew {own['replicates']:,} replicates (seed {own['seed']}){failed}."
@@ -108,8 +106,7 @@ def _bootstrap(summary: Summary) -> citation.Sentences:
     for name, what in errors.items():
         if options[name] is not None:
             yield f"The {what} were perturbed by normal errors ({options[name]})."
-    rates = {"ages": "drawn from its posterior", "model": "the replicate's own", "given": "held fixed"}
-    yield f"The rate in each replicate was {rates[summary['rate']['source']]}."
+    yield f"The rate in each replicate was {Rate.from_dict(summary['rate']).in_replicates}."
     if summary["sites"]:
         yield (
             f"A site's bootstrap range spans the central {percent(own['confidence'])} of the replicates and "

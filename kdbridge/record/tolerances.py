@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from kdbridge.density.recipe import WITH_BANDWIDTH
+from kdbridge.density.models.registry import model_classes
 from kdbridge.record.provenance import Summary
 from kdbridge.units import NUMBER
 
@@ -33,6 +33,7 @@ _NOT_COMPARED = {
     "source",
     "raster",
     "reason",
+    "description",
 }
 # What no optimiser touches: the input, the settings and the sample variograms.
 _NEVER_NOISY = {"catalog", "lags", "years", "sigma", "x", "y", "rate", "regional_rate_per_myr", "migration"}
@@ -77,7 +78,7 @@ def _unlisted_noises(summary: Summary) -> Iterator[float]:
     """Scores, kde.test and some bootstraps select bandwidths that the summary does not list."""
     for row in summary.get("leave_one_out") or ():
         model, _, setting = str(row.get("model")).partition(":")
-        if model in WITH_BANDWIDTH or setting == "samse":
+        if getattr(model_classes().get(model), "takes_bandwidth", False) or setting == "samse":
             yield _SELECTOR_NOISE.get(setting or "samse", 0.0)
     options = summary["run"]["options"]
     if summary.get("test") or (summary.get("bootstrap") and options.get("neighbors")):

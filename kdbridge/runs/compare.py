@@ -21,6 +21,7 @@ from kdbridge.output.tables import as_text
 from kdbridge.pattern import Comparison, compare_fields
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
+from kdbridge.runs.building.recipes import fixed_bandwidth
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Outcome
 from kdbridge.runs.framework.printing import (
@@ -109,7 +110,7 @@ def run_compare(request: Request, settings: CompareSettings) -> Outcome:
     if settings.published and settings.cluster_sigma != 2:
         raise InputError("The published areas are at 2σ. Leave out <<cluster_sigma>> or <<published>>.")
     fields, whole = _fields(request.source, settings)
-    recipe = Recipe(bandwidth=settings.fixed_bandwidth(), selection=settings.selection)
+    recipe = Recipe(bandwidth=fixed_bandwidth(settings), selection=settings.selection)
     if recipe.bandwidth is not None:
         settings.report_unused("where no bandwidth is selected", "engine")
     result = compare_fields(fields, recipe, spacing=settings.spacing, sigma=settings.cluster_sigma)

@@ -15,6 +15,7 @@ from kdbridge.errors import InputError, counted
 from kdbridge.geo import sphere
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
+from kdbridge.runs.building.recipes import recipe_of
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Advice, Outcome
 from kdbridge.runs.framework.printing import catalog_lines, line, model_lines
@@ -62,7 +63,7 @@ def run_draw(request: Request, settings: DrawSettings) -> Outcome:
     50
     """
     catalog = read_events(request.source, settings, settings.region)
-    recipe = settings.recipe(catalog, settings.region).resolved(catalog)
+    recipe = recipe_of(settings, catalog, settings.region).resolved(catalog)
     model, region = recipe.fit(catalog), None if settings.region is None else recipe.region
     vents = draw_vents(model, settings.count, seed=settings.seed, region=region)
     share = 1.0 if region is None else min(1.0, model.mass(region) * model.field_share)

@@ -15,21 +15,21 @@ from kdbridge.output import hazards
 from kdbridge.output.maps import map_axes
 from kdbridge.output.tables import as_text, shown, span
 from kdbridge.record.hazard_methods import hazard_methods
+from kdbridge.runs.building.hazard import (
+    check_conflicting_options,
+    check_options_for_a_mix,
+    errors_of,
+    hazard_recipe,
+    rate_of,
+    sites_of,
+    swept_values,
+)
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Advice, Outcome
 from kdbridge.runs.framework.printing import catalog_lines, line, model_lines, parts_figure
 from kdbridge.runs.toml_files.mix import add_sources, read_events
 from kdbridge.runs.toml_files.tables import is_toml
-from kdbridge.settings.hazard import (
-    HazardSettings,
-    errors_of,
-    rate_of,
-    recipe_of,
-    require_sense,
-    require_sense_of_mix,
-    sites_of,
-    swept_values,
-)
+from kdbridge.settings.hazard import HazardSettings
 from kdbridge.units import log10_or_nan, percent
 
 
@@ -53,12 +53,12 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
     '2.3e-05'
     """
     if is_toml(request.source):
-        require_sense_of_mix(settings)
-    require_sense(settings)
+        check_options_for_a_mix(settings)
+    check_conflicting_options(settings)
     catalog = read_events(request.source, settings, settings.region)
     settings.require_writable(catalog)
     swept = swept_values(settings.sweep)
-    recipe = recipe_of(settings, catalog, swept).resolved(catalog)
+    recipe = hazard_recipe(settings, catalog, swept).resolved(catalog)
     sites = sites_of(settings, catalog)
     if recipe.region is not None:
         require_inside(sites, recipe.region, catalog)
@@ -77,7 +77,7 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
         **(density.summary() if density else summary_without_map(model, "the default grid is too large")),
         "years": hazard.years,
         "regional_rate_per_myr": hazard.regional_rate_per_myr,
-        "rate": {**vars(hazard.rate), "region_share": hazard.rate.share_for(model)},
+        "rate": {**hazard.rate.to_dict(), "region_share": hazard.rate.share_for(model)},
         "confidence": settings.confidence,
         "sites": hazard.sites,
     }
@@ -95,7 +95,7 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
         settings.report_unused("without <<bootstrap>>, since there is no interval", *unused)
     _add_sites(outcome, hazard, settings.confidence)
     if swept:
-        rate = None if hazard.rate.source == "model" else hazard.rate
+        rate = None if hazard.rate.follows_model else hazard.rate
         _add_sweep(outcome, sweep(recipe, catalog, sites, swept, years=hazard.years, rate=rate))
     return outcome
 
@@ -112,13 +112,9 @@ def _map_if_possible(
 
 def _rate_lines(hazard: Hazard, confidence: float) -> list[str]:
     rate = hazard.rate
-    origin = {"given": "as given", "model": "the model's integral over the region"}.get(rate.source)
+    origin = rate.basis
     if rate.interval_per_myr:
-        until = f", until {rate.youngest_ma:g} Ma" if rate.youngest_ma else ""
-        origin = (
-            f"{rate.events} events in {rate.span_myr:.3g} Myr{until}; {percent(confidence)} interval "
-            f"{span(rate.interval_per_myr)}"
-        )
+        origin += f"; {percent(confidence)} interval {span(rate.interval_per_myr)}"
     text = f"{shown(rate.per_myr, 3)} per Myr ({origin})"
     if (share := rate.share_for(hazard.model)) != 1:
         text += f", of which the region gets {percent(share, 1)}"

@@ -24,6 +24,7 @@ from kdbridge.output.tables import shown
 from kdbridge.output.vectors import write_level_polygons
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
+from kdbridge.runs.building.places import located
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Outcome
 from kdbridge.runs.framework.printing import (
@@ -249,7 +250,7 @@ def _kriging(study: Study, settings: KrigeSettings) -> Kriging:
 
 def _add_sites(outcome: Outcome, kriging: Kriging, catalog: Catalog, settings: KrigeSettings) -> None:
     samples = kriging.samples
-    sites, _ = settings.located(catalog, settings)
+    sites, _ = located(settings, catalog)
     found = kriging.at(as_points(list(sites.values())))
     columns = {
         "value": found.value,

@@ -11,6 +11,8 @@ from kdbridge.output.maps import SCALES, map_axes
 from kdbridge.output.tables import as_text, shown
 from kdbridge.record import citation
 from kdbridge.record.provenance import Summary
+from kdbridge.runs.building.places import located
+from kdbridge.runs.building.recipes import recipe_of
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Outcome
 from kdbridge.runs.framework.printing import (
@@ -80,12 +82,12 @@ def run_map(request: Request, settings: MapSettings) -> Outcome:
     """
     catalog = read_events(request.source, settings, settings.region)
     settings.require_writable(catalog)
-    recipe = settings.recipe(catalog, settings.region).resolved(catalog)
+    recipe = recipe_of(settings, catalog, settings.region).resolved(catalog)
     sigmas, percentiles = (
         number_list(settings.sigmas, "<<sigmas>>"),
         number_list(settings.percentiles, "<<percentiles>>"),
     )
-    sites, _ = settings.located(catalog, settings)
+    sites, _ = located(settings, catalog)
     check_spacing(catalog, recipe.region, settings.spacing)
     model = recipe.fit(catalog)
     density = density_map(model, spacing=settings.spacing, region=recipe.region, intensity=settings.intensity)

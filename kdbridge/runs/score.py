@@ -1,6 +1,5 @@
 """Models ranked by how well they place vents that they have not seen."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,10 +11,10 @@ from kdbridge.catalog.ages import Age
 from kdbridge.catalog.regions import Region
 from kdbridge.density import Recipe
 from kdbridge.density.mix import Mix, MixRecipe
-from kdbridge.density.recipe import MODELS, WITH_BANDWIDTH, surroundings
-from kdbridge.errors import InputError, named_warnings, require_choice, warn
+from kdbridge.density.models.registry import DEVIATION, class_on, model_class, model_classes
+from kdbridge.density.recipe import BASELINE_MODEL, model_keywords, smoothing, surroundings
+from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.hazard import score_models
-from kdbridge.hazard.probability import smoothing
 from kdbridge.hazard.scoring.calibration import NOMINAL
 from kdbridge.output.hazards import plot_calibration, plot_scores
 from kdbridge.output.style import new_axes
@@ -81,15 +80,14 @@ def _methods(summary: Summary) -> citation.Sentences:
         )
     elif not summary["refitted"]:
         yield "Leaving a vent out kept the bandwidths and the normalisation of the whole catalogue."
-    parts = [name.partition(":")[::2] for name in names]
-    if any(model in ("epanechnikov", "nearest-kernel", "space-time") for model, _ in parts):
-        yield "The Epanechnikov and nearest-neighbour models are those of Connor and Hill, 1995."
-    if any(model == "multiscale" for model, _ in parts):
-        yield "The multiscale model stacks Gaussian estimates at seven scales (Smyth and Wolpert, 1999)."
-    if any(model == "adaptive" for model, _ in parts):
-        yield "The adaptive kernel is that of Abramson, 1982."
-    for model, selector in parts:
-        if model in WITH_BANDWIDTH and selector in ("", *SELECTORS):
+    known = model_classes()
+    parts = [
+        (known[model], size) for model, _, size in (name.partition(":") for name in names) if model in known
+    ]
+    yield from (kind.credit for kind, _ in parts if kind.credit)
+    for kind, selector in parts:
+        if kind.takes_bandwidth and (selector in ("", *SELECTORS) or kind.settings):
+            selector = selector if selector in SELECTORS else ""
             engine, binned = summary["run"]["options"]["engine"], summary["count"] > MOST_UNBINNED
             used = {"selector": selector or "samse", "engine": engine, "binned": binned}
             if citation.is_on_sphere(summary):
@@ -118,7 +116,7 @@ def run_score(request: Request, settings: ScoreSettings) -> Outcome:
     """
     catalog = read_events(request.source, settings, settings.region)
     names = settings.model or _usual_models(catalog, settings)
-    recipes = {name: _recipe(name, catalog, settings) for name in (*names, "uniform")}
+    recipes = {name: _recipe(name, catalog, settings) for name in (*names, BASELINE_MODEL)}
     if isinstance(catalog, Mix):
         alone = {f"only {name}": MixRecipe(only=name) for name in catalog.sources if len(catalog.sources) > 1}
         recipes = {"mix": MixRecipe(), **alone, **recipes}
@@ -157,17 +155,20 @@ def run_score(request: Request, settings: ScoreSettings) -> Outcome:
 
 
 def _usual_models(catalog: Catalog, settings: ScoreSettings) -> list[str]:
-    """The number of neighbours is about √n."""
+    """Each model that can be fitted to this catalogue says how it is tried."""
     if isinstance(catalog, Mix):
         return []
-    if catalog.plane.geometry == "sphere" or catalog.lines is not None:
-        return ["multiscale", "gaussian"]
-    neighbours = max(2, round(math.sqrt(len(catalog))))
-    names = ["multiscale:samse", "gaussian:samse", "gaussian:scv", "adaptive:samse", "cauchy:samse"]
-    names += ["epanechnikov:samse", f"nearest-kernel:{neighbours}"]
-    if settings.region is not None and settings.age:
-        names.append(f"space-time:{neighbours}")
-    return [*names, "normal"]
+    names, is_plain = [], catalog.plane.geometry == "plane" and catalog.lines is None
+    for name, kind in model_classes().items():
+        suits = class_on(kind, catalog.plane.geometry) and (kind.takes_lines or catalog.lines is None)
+        if suits and (catalog.ages is not None or not kind.uses_ages):
+            sizes = kind.usual_settings(catalog, settings.region is not None)
+            # Selectors are compared only for points on a plane.
+            sizes = (
+                sizes if is_plain else list(dict.fromkeys("" if own in SELECTORS else own for own in sizes))
+            )
+            names += [f"{name}:{size}" if size else name for size in sizes]
+    return names
 
 
 def _calibration_lines(rows: list[dict[str, Any]]) -> list[str]:
@@ -184,16 +185,24 @@ def _calibration_lines(rows: list[dict[str, Any]]) -> list[str]:
 
 def _recipe(text: str, catalog: Catalog, settings: ScoreSettings) -> Recipe:
     model, _, size = text.partition(":")
-    require_choice("Model", model, MODELS)
+    kind, keywords = model_class(model), dict[str, Any]()
     if size in SELECTORS:
         catalog.plane.require_flat(f"<<model={text}>>, like all of ks's selectors,")
-    if model in WITH_BANDWIDTH and size in ("", *SELECTORS):
-        return Recipe(model, selection={"selector": size or "samse", "engine": settings.engine})
-    if (model, size) == ("epanechnikov", "samse"):
-        return Recipe(model, radius="samse", selection={"selector": "samse", "engine": settings.engine})
-    if not size and model not in ("uniform", "normal"):
-        raise InputError(f"<<model={model}>> needs its radius or its number of neighbours, as in {model}:10.")
+    first, is_selector = (
+        kind.settings[0] if kind.settings else None,
+        size in SELECTORS and kind.takes_bandwidth,
+    )
+    if first and first.from_bandwidth and size == "samse":
+        keywords, is_selector = model_keywords({first.name: size}), True
+    elif size and not is_selector:
+        setting, _, keywords = smoothing(model, size)
+        keywords = keywords if setting is DEVIATION else model_keywords(keywords)
+    elif first and first.default is None:
+        raise InputError(f"<<model={model}>> needs its {first.label}, as in {model}:10.")
+    if is_selector or (kind.takes_bandwidth and "bandwidth" not in keywords):
+        keywords["selection"] = {"selector": size if is_selector else "samse", "engine": settings.engine}
     region = settings.region
-    if region is None and model != "space-time":
+    # A model's own rate grows with its region, so that is never chosen for it.
+    if region is None and kind.is_confined and not kind.implies_rate:
         region = surroundings(catalog)
-    return Recipe(model, region=region, **(smoothing(model, size)[2] if size else {}))
+    return Recipe(model, region=region, **keywords)

@@ -1,24 +1,21 @@
 """The settings that choose a bandwidth and a density model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from kdbridge.bandwidth import Bandwidth, ks
+from kdbridge.bandwidth import ks
 from kdbridge.bandwidth.matrix import BandwidthLike
 from kdbridge.bandwidth.select import ENGINES, SELECTORS
-from kdbridge.catalog import Catalog
 from kdbridge.catalog.rasters.raster import SAMPLINGS
 from kdbridge.catalog.regions import Region
-from kdbridge.density import Recipe
-from kdbridge.density.mix import Mix, MixRecipe
+from kdbridge.density.models.registry import WITH_FLAGS, model_class, model_classes, model_names, names_of
 from kdbridge.density.models.weighting import NODATA_RULES
-from kdbridge.density.recipe import MODELS
-from kdbridge.errors import InputError
+from kdbridge.density.recipe import DEFAULT_MODEL
 from kdbridge.files import PathLike
 from kdbridge.settings import kinds
-from kdbridge.settings.declare import Settings, declared, setting
-from kdbridge.units import Length, numbers, positive
+from kdbridge.settings.declare import Group, Settings, declared, setting
+from kdbridge.units import Length
 
 ByGroup = Mapping[str, float] | Sequence[str]  # or texts such as "mafic=2.5"
 
@@ -77,31 +74,40 @@ class Smoothing(Selection):
         None, kinds.MATRIX, "Fix it as a matrix in km², on the map's axes."
     )
 
-    def fixed_bandwidth(self) -> Bandwidth | None:
-        """The one that was given outright, if any."""
-        fixed = self.given("sd", "ellipse", "matrix")
-        if not fixed:
-            return None
-        if len(rivals := fixed + self.selecting) > 1:
-            raise InputError(f"{self.mention(*rivals)} each set the bandwidth. Give only one.")
-        if self.sd is not None:
-            return Bandwidth.from_sd(self.sd)
-        if self.matrix is not None:
-            return Bandwidth.from_matrix(numbers(self.matrix, "<<matrix>>", "H11,H12,H22"))
-        parts = str(self.ellipse).split(",")
-        if len(parts) != 3:
-            raise InputError(f"<<ellipse>> {self.ellipse!r} is not MAJOR,MINOR,AZIMUTH, as in 12,500m,30.")
-        major, minor, azimuth = parts
-        return Bandwidth.from_ellipse(major, minor, numbers(azimuth, "The azimuth", "DEGREES")[0])
+
+def _check_model(name: Any) -> str:
+    """Models may be defined at any time, so the choices are looked up anew."""
+    return kinds.choice(model_names(str(name).lower())).convert(name)
+
+
+def _users(setting: str) -> str:
+    return " and ".join(names_of(lambda kind: setting in [own.name for own in kind.settings]))
+
+
+def _other_settings() -> str:
+    others = [
+        f"{name} has {own.name}, its {own.label}"
+        for name, kind in model_classes().items()
+        for own in kind.settings
+        if own.name not in WITH_FLAGS
+    ]
+    return f": {'; '.join(others)}" if others else ", for a model of your own"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Modelling(Smoothing):
     """Model."""
 
-    model: str = setting("gaussian", kinds.choice(MODELS), "The density model.")
-    radius: Length | None = setting(None, kinds.LENGTH, "For epanechnikov: the kernel's radius, h.")
-    neighbors: int | None = setting(None, kinds.whole(), "For nearest-kernel and space-time: how many, m.")
+    model: str = setting(
+        DEFAULT_MODEL, replace(kinds.choice(model_names()), convert=_check_model), "The density model."
+    )
+    radius: Length | None = setting(None, kinds.LENGTH, f"The kernel's radius, h, for {_users('radius')}.")
+    neighbors: int | None = setting(
+        None, kinds.whole(), f"The number of neighbours, m, for {_users('neighbors')}."
+    )
+    model_setting: Mapping[str, Length] | Sequence[str] = setting(
+        (), kinds.amounts_by_name("NAME=VALUE"), f"Set another setting of the model{_other_settings()}."
+    )
     group: str | None = setting(None, kinds.COLUMN, "Fit each value of this column apart, and mix the fits.")
     group_weight: ByGroup = setting(
         (), kinds.amounts_by_name("NAME=VALUE"), "A group's share. By default its count, or its total weight."
@@ -119,47 +125,18 @@ class Modelling(Smoothing):
         None, kinds.REGION, "Keep each kernel's whole mass inside this study area."
     )
 
-    def recipe(
-        self, catalog: Catalog, region: Region | None, *, also_selects: bool = False, **changes: Any
-    ) -> Recipe:
-        """`also_selects` says that a bandwidth is selected for something beside the model."""
-        if isinstance(catalog, Mix):  # its sources have taken these settings as their defaults
-            return MixRecipe(region=region)
-        if catalog.plane.geometry == "sphere":
-            for name in self.selecting:
-                catalog.plane.require_flat(f"{self.mention(name)}, like all of ks's selectors,")
-            self.report_unused("on the sphere", "engine")
-        keywords: dict[str, Any] = {
-            "bandwidth": self.fixed_bandwidth(),
-            "selection": self.selection,
-            "radius": self.radius,
-            "neighbors": self.neighbors,
-            "region": region,
-            "edge_correction": self.edge_correction,
-            "group": self.group,
-            "group_weights": by_group(self.group_weight, "<<group_weight>>"),
-            "weight_raster": self.weight_raster,
-            "nodata": self.nodata,
-            "raster_sampling": self.raster_sampling,
-        }
-        recipe = Recipe(self.model, **(keywords | changes))
-        if not also_selects and (
-            recipe.bandwidth is not None or not (recipe.has_bandwidth or recipe.radius == "samse")
-        ):
-            if self.selecting:
-                raise InputError(
-                    f"The {self.model} model has no bandwidth to select. Leave out "
-                    f"{self.mention(*self.selecting)}."
+    @classmethod
+    def from_keywords(cls: type[Group], keywords: Mapping[str, Any], owner: str) -> Group:
+        """In Python and in TOML, a model's own setting may also be a keyword by itself."""
+        keywords, model = dict(keywords), declared(cls)["model"].checked(keywords.get("model"))
+        own = {one.name for one in model_class(model).settings} & (keywords.keys() - declared(cls).keys())
+        if own:
+            pairs = [
+                declared(cls)["model_setting"].checked(given)
+                for given in (
+                    keywords.get("model_setting"),
+                    {name: keywords.pop(name) for name in sorted(own)},
                 )
-            self.report_unused("where no bandwidth is selected", "engine")
-        return recipe
-
-
-def by_group(pairs: ByGroup, name: str) -> dict[str, float]:
-    amounts = {}
-    for pair in pairs:
-        group, equals, amount = pair.rpartition("=")
-        if not equals or group.strip() in amounts:
-            raise InputError(f"{name} {pair!r} is not NAME=VALUE, once for each group, as in mafic=2.5.")
-        amounts[group.strip()] = positive(amount, f"{name} {group}", allow_zero=True)
-    return amounts
+            ]
+            keywords["model_setting"] = [*pairs[0], *pairs[1]]
+        return super().from_keywords(keywords, owner)  # type: ignore[misc]

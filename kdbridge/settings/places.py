@@ -3,14 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kdbridge.catalog import Catalog, plausible
 from kdbridge.catalog.formats.sources import Source
-from kdbridge.catalog.read import read_onto
-from kdbridge.catalog.regions import Region, places, row_names
+from kdbridge.catalog.regions import Region
 from kdbridge.settings import kinds
-from kdbridge.settings.catalogue import Reading
 from kdbridge.settings.declare import Settings, setting
-from kdbridge.units import Array, Length, Numbers
+from kdbridge.units import Length, Numbers
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,19 +50,6 @@ class Sites(Settings):
 
     site: Numbers | Sequence[Numbers] = setting((), kinds.PLACES, "A place, in the catalogue's coordinates.")
     sites: Source | None = setting(None, kinds.FILE, "A table or a layer of such places.")
-
-    def located(self, catalog: Catalog, reading: Reading) -> tuple[dict[str, Array], Catalog | None]:
-        """Each site's place in km by name, and the table that the last of them came from."""
-        found = {f"site {n}": point for n, point in enumerate(places(self.site, catalog, "<<site>>"), 1)}
-        if self.sites is None:
-            return found, None
-        listed = read_onto(self.sites, catalog.plane, x=reading.x, y=reading.y)
-        assert listed.table is not None
-        names = row_names(listed.table, "row")
-        plausible.require_near(listed.points, [f"{listed.table.source}: {name!r}" for name in names], catalog)
-        for name, point in zip(names, listed.points):
-            found[f"{name} (file)" if name in found else name] = point
-        return found, listed
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -209,7 +209,7 @@ def callables(name, thing):
     if inspect.isclass(thing) and issubclass(thing, BaseException):
         return
     yield name, thing
-    for member in dir(thing) if inspect.isclass(thing) else ():
+    for member in getattr(thing, "_public", dir(thing)) if inspect.isclass(thing) else ():
         if member[0] != "_" and callable(getattr(thing, member)):
             yield f"{name}.{member}", getattr(thing, member)
 

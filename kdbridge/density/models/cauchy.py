@@ -14,15 +14,17 @@ class Cauchy(KernelModel):
     """K(q) = (1 + q)^(-3/2) / 2π. Its tail is so long that a grid of 30 bandwidths holds only 97%."""
 
     name = "cauchy"
+    sentence = "a Cauchy kernel"
+    order = 40
+    kernel_label = "bandwidth"
     margin = 30.0
+    peak = 1 / (2 * math.pi)
     is_smooth = True
 
-    @staticmethod
-    def mass_within(squared: Array) -> Array:
+    def mass_within(self, squared: Array) -> Array:
         return 1 - 1 / np.sqrt(1 + squared)
 
-    @staticmethod
-    def squared_radius(mass: Array) -> Array:
+    def squared_radius(self, mass: Array) -> Array:
         return (1 - mass) ** -2 - 1
 
     def unclipped(self, points: Array) -> Array:

@@ -1,42 +1,52 @@
-"""Models that put a kernel on each point: Gaussian, adaptive Gaussian and Epanechnikov."""
+"""What the models share that put one kernel on each point."""
 
 import copy
+import functools
 import math
-from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import shapely
 
-from kdbridge import compiled
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density.models.centres import Centres, event_shares, own_densities
-from kdbridge.density.models.model import Model
+from kdbridge.density.models.model import Model, Resampling
 from kdbridge.density.models.sampling import until_enough
-from kdbridge.density.sums.direct import UNDERFLOW, log_kernel_sum, seconds_a_place
-from kdbridge.density.sums.lattice import Lattice
-from kdbridge.density.sums.on_grids import gaussian_grid
 from kdbridge.density.sums.tiles import whitening
 from kdbridge.errors import InputError
-from kdbridge.geo.grid import Bounds, Grid, bounds_of
-from kdbridge.geo.lines import Segments, log_segment_kernels
+from kdbridge.geo.grid import Bounds, bounds_of
 from kdbridge.geo.polygons import Polygon, covers, radial_mass
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
 Own = TypeVar("Own", bound="KernelModel")
-_MANY_PLACES = 2_000
-_MOST_CLOSED_FORMS = 1_000_000  # places times segments; beyond it the nodes along the lines are quicker
 
 
 class KernelModel(Model):
-    """f(s) = Σ shareᵢ K(dᵢᵀH⁻¹dᵢ / scaleᵢ²) / (scaleᵢ² √|H|), for a circular kernel K."""
+    """A model with one kernel on each point, stretched by a bandwidth matrix.
 
-    margin: ClassVar[float]  # of the default grid, in bandwidths
+    f(s) = Σ shareᵢ K(dᵢᵀH⁻¹dᵢ) / √|H|. A subclass need give only a `name` and the `profile` of K.
+
+    Parameters
+    ----------
+    catalog : Catalog
+        The points.
+    bandwidth : Bandwidth
+        H.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> isinstance(kb.Recipe("cauchy", bandwidth=[1, 0, 1]).fit([[0, 0]]), KernelModel)
+    True
+    """
+
+    _public = ("profile",)
+    takes_bandwidth = True
+    resampling: ClassVar[Resampling] = "own"
     reach: ClassVar[float] = math.inf  # bandwidths, beyond which a kernel has no mass to speak of
-    peak: ClassVar[float] = 1 / (2 * math.pi)  # K(0)
 
     def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
         super().__init__(catalog)
@@ -49,15 +59,59 @@ class KernelModel(Model):
         self._points, self._shares, self.event_parts = centres.points, centres.shares, centres.parts
         self.catalog, self._owners, self._scales = catalog, centres.owners, np.ones(len(centres.points))
 
-    @staticmethod
-    @abstractmethod
-    def mass_within(squared: Array) -> Array:
-        """The kernel's mass inside a squared radius."""
+    def profile(self, squared: Array) -> Array:
+        """The kernel's shape. It is normalised for you, and the rest follows from it.
 
-    @staticmethod
-    @abstractmethod
-    def squared_radius(mass: Array) -> Array:
+        Parameters
+        ----------
+        squared : array
+            Squared distances from the centre, in bandwidths.
+
+        Returns
+        -------
+        array
+            Finite values of 0 or more, which fall with distance.
+        """
+        raise NotImplementedError(f"The {self.name} model must define profile(self, squared).")
+
+    @functools.cached_property
+    def _radial(self) -> tuple[Array, Array, float]:
+        """A table of squared radii and the mass within each, and the integral of the profile."""
+        squared = np.append(0, np.geomspace(1e-8, 1e10, 40_001))
+        with np.errstate(under="ignore", over="ignore"):
+            rings = math.pi * np.diff(squared) * self.profile((squared[1:] + squared[:-1]) / 2)
+        if not (
+            np.all(rings >= 0) and 0 < rings.sum() < math.inf and rings[-2000:].sum() < 1e-3 * rings.sum()
+        ):
+            raise InputError(
+                f"The profile of the {self.name} model must be 0 or more, with a finite integral."
+            )
+        return squared, np.append(0, rings.cumsum() / rings.sum()), float(rings.sum())
+
+    @property
+    def peak(self) -> float:
+        """K(0)."""
+        return float(self.profile(np.zeros(1))[0]) / self._radial[2]
+
+    @property
+    def margin(self) -> float:
+        """The default grid's margin, in bandwidths."""
+        return min(math.sqrt(self.squared_radius(np.array(1 - 1e-4))), 30.0)
+
+    def mass_within(self, squared: Array) -> Array:
+        """The kernel's mass inside a squared radius."""
+        return np.interp(squared, *self._radial[:2])
+
+    def squared_radius(self, mass: Array) -> Array:
         """The inverse of `mass_within`."""
+        return np.interp(mass, *self._radial[1::-1])
+
+    def unclipped(self, points: Array) -> Array:
+        sources, places, values = self._whitened(self._points), self._whitened(points), np.empty(len(points))
+        for rows in np.array_split(np.arange(len(points)), len(points) * len(sources) // 500_000 + 1):
+            with np.errstate(under="ignore"):
+                values[rows] = self.profile(((places[rows, None] - sources) ** 2).sum(axis=2)) @ self._shares
+        return values * self._per_area / self._radial[2]
 
     @property
     def resolution_km(self) -> float:
@@ -78,18 +132,17 @@ class KernelModel(Model):
         return self._points, self._shares
 
     def edge_corrected(self: Own, polygon: Polygon) -> Own:
-        """Each kernel divided by its own mass inside the polygon, and 0 outside."""
         if not covers(polygon, self._points).all():
             raise InputError("A line leaves the <<edge_correction>> polygon. Enlarge that, or cut the line.")
         corrected = copy.copy(self)
         corrected._shares = self._shares / self.masses_about(self._points, polygon, self._scales)
-        corrected.support = polygon
+        corrected.support, corrected.is_edge_corrected = polygon, True
         return corrected
 
     def extended(self: Own, catalog: Catalog, unseen: Array) -> Own | None:
         other = copy.copy(self)
         other._put_kernels_on(catalog)
-        other.support = None
+        other.support, other.is_edge_corrected = None, False
         return other
 
     def log_left_out(self, rows: Array) -> Array | None:
@@ -137,7 +190,7 @@ class KernelModel(Model):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "edge_corrected": self.support is not None}
+        return {**super().to_dict(), "edge_corrected": self.is_edge_corrected}
 
     def masses_about(self, centres: Array, polygon: Polygon, scales: Array | None = None) -> Array:
         """How much of a kernel at each centre lies in the polygon, to about 1e-6."""
@@ -168,138 +221,3 @@ class KernelModel(Model):
         # The edges' terms cancel to about 1e-6, so small masses are integrated directly.
         by_edges = self.mass_by_edges(polygon)
         return by_edges if by_edges > 0.02 else super().unclipped_mass(polygon)
-
-
-class Gaussian(KernelModel):
-    name = "gaussian"
-    margin = 4.0
-    reach = 9.0
-    is_smooth = True
-
-    @staticmethod
-    def mass_within(squared: Array) -> Array:
-        return -np.expm1(-0.5 * np.minimum(squared, 100))
-
-    @staticmethod
-    def squared_radius(mass: Array) -> Array:
-        return -2 * np.log1p(-mass)
-
-    def unclipped(self, points: Array) -> Array:
-        if len(points) < _MANY_PLACES or isinstance(self, Adaptive):
-            return np.exp(self._log_sum(points))
-        return gaussian_at(self._points, self._shares, self.matrix, points)
-
-    def masses_around(self, centres: Array, areas: Array) -> Array:
-        lattice = Lattice(self.matrix, centres, np.sqrt(areas) / 2)
-        if isinstance(self, Adaptive) or math.isinf(lattice.seconds(0)):
-            return super().masses_around(centres, areas)
-        masses = lattice.values(self._points, self._shares) * areas
-        far = np.isnan(masses)
-        masses[far] = super().masses_around(centres[far], areas[far])
-        return masses
-
-    def log_at(self, points: Array) -> Array:
-        return self._log_sum(points) if self.support is None else super().log_at(points)
-
-    def on(self, grid: Grid) -> Array:
-        values = gaussian_grid(self._points, self._shares, self.matrix, grid.x, grid.y)
-        return values if self.support is None else np.multiply(values, self._shares.sum(), out=values)
-
-    def _log_sum(self, points: Array) -> Array:
-        lines = self.catalog.lines
-        if (
-            lines is not None
-            and self.support is None
-            and len(points) * len(lines.owner) <= _MOST_CLOSED_FORMS
-        ):
-            return self._log_line_sum(lines, points)
-        return log_kernel_sum(self._whitened(self._points), self._log_peaks, self._whitened(points))
-
-    def _log_line_sum(self, lines: Segments, points: Array) -> Array:
-        from scipy.special import logsumexp
-
-        peaks = event_shares(self.catalog)[lines.owner] * lines.fractions * self._per_area / (2 * math.pi)
-        start, steps = (
-            self._whitened(lines.start[peaks > 0]),
-            (lines.end - lines.start)[peaks > 0] @ self._whitening.T,
-        )
-        logs = log_segment_kernels(self._whitened(points)[:, None] - start, steps)
-        return logsumexp(logs + np.log(peaks[peaks > 0]), axis=1)
-
-    @property
-    def _log_peaks(self) -> Array:
-        return np.log(self._shares) + np.log(self._per_area / (2 * math.pi * self._scales**2))
-
-
-class Adaptive(Gaussian):
-    """Each point's H is divided by its pilot density over their geometric mean (Abramson, 1982)."""
-
-    name = "adaptive"
-
-    def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:
-        super().__init__(catalog, bandwidth)
-        self._scale_by(np.log(gaussian_at(self._points, self._shares, self.matrix, self._points)))
-
-    def _log_sum(self, points: Array) -> Array:
-        sources, places = self._whitened(self._points), self._whitened(points)
-        return log_kernel_sum(sources, self._log_peaks, places, variances=self._scales**2)
-
-    def extended(self, catalog: Catalog, unseen: Array) -> "Adaptive":
-        """With every kernel, but with widths that the unseen vents had no part in."""
-        other = super().extended(catalog, unseen)
-        assert other is not None
-        points, shares, is_new = other._points, other._shares, unseen[other._owners]
-        pilot = gaussian_at(points[~is_new], shares[~is_new], self.matrix, points)
-        # Every place has its own kernels in its pilot.
-        pilot[is_new] += other.own_density()[other._owners[is_new]]
-        other._scale_by(np.log(pilot))
-        return other
-
-    def _scale_by(self, log_pilot: Array) -> None:
-        self._scales = np.exp((log_pilot.mean() - log_pilot) / 2)
-
-    def on(self, grid: Grid) -> Array:
-        return Model.on(self, grid)
-
-
-class Epanechnikov(KernelModel):
-    """K = (2/π) max(0, 1 - d²/h²) / h²: method 2 of Connor and Hill (1995)."""
-
-    name = "epanechnikov"
-    margin = 1.05
-    reach = 1.0
-    peak = 2 / math.pi
-
-    def __init__(self, catalog: Catalog, radius_km: float) -> None:
-        super().__init__(catalog, Bandwidth.from_sd(radius_km))
-        self.radius_km, self.bandwidth = radius_km, None  # a radius is no deviation, and is reported apart
-
-    @staticmethod
-    def mass_within(squared: Array) -> Array:
-        return 1 - np.maximum(1 - squared, 0) ** 2
-
-    @staticmethod
-    def squared_radius(mass: Array) -> Array:
-        return 1 - np.sqrt(1 - mass)
-
-    @property
-    def resolution_km(self) -> float:
-        return self.radius_km / 3
-
-    def unclipped(self, points: Array) -> Array:
-        return self._summed(compiled.epanechnikov_sums, points)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {**super().to_dict(), "radius_km": self.radius_km}
-
-
-def gaussian_at(points: Array, shares: Array, matrix: Array, places: Array) -> Array:
-    """Σ shareᵢ φ_H(place - pointᵢ), through a lattice if that is quicker than a direct sum."""
-    whiten = whitening(matrix)
-    sources, targets = ((own - points[0]) @ whiten.T for own in (points, places))
-    values, lattice = np.full(len(places), np.nan), Lattice(matrix, places)
-    if lattice.seconds(len(points)) < len(places) * seconds_a_place(sources, targets):
-        values = lattice.values(points, shares)
-    left, peaks = np.isnan(values), np.log(shares * (whiten[0, 0] * whiten[1, 1] / (2 * math.pi)))
-    values[left] = np.exp(log_kernel_sum(sources, peaks, targets[left], reach=UNDERFLOW))
-    return values

@@ -7,7 +7,7 @@ import numpy as np
 
 from kdbridge.catalog import Catalog
 from kdbridge.density.models.centres import event_shares
-from kdbridge.density.models.model import Model, affordable_resolution, joint_bounds
+from kdbridge.density.models.model import Member, Model, affordable_resolution, joint_bounds
 from kdbridge.density.models.sampling import from_parts
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.cells import Cells
@@ -20,11 +20,12 @@ from kdbridge.units import Array, percent, positive
 class Mixture(Model):
     """f = Σ shareₖ fₖ, with a model for each group. `amounts` are the groups' sizes in the whole field.
 
-    `rows` are each group's in the catalogue, and `share_sds` the errors of the shares, if they have any.
+    `rows` are each group's in the catalogue, and `amount_sds` the errors of the shares, if they have any.
     With `is_by_count`, a vent that is left out takes its part of the amount with it.
     """
 
     name = "composite"
+    geometries = ()  # it cannot be asked for by name
 
     def __init__(
         self,
@@ -37,14 +38,20 @@ class Mixture(Model):
         is_by_count: bool = False,
     ) -> None:
         super().__init__(catalog)
-        self.parts, self.rows, self._is_by_count = dict(parts), rows, is_by_count
+        self.parts, self._is_by_count = dict(parts), is_by_count
         inside = {group: amounts[group] * part.field_share for group, part in parts.items()}
         total = _total_inside(inside, amounts)
         self.shares = {group: amount / total for group, amount in inside.items()}
-        self.share_sds = {
-            group: sd * parts[group].field_share / total for group, sd in (amount_sds or {}).items() if sd
+        self.members = {
+            group: Member(
+                part,
+                rows[group],
+                self.shares[group],
+                (amount_sds or {}).get(group, 0.0) * part.field_share / total,
+                amounts[group] / sum(amounts.values()),
+            )
+            for group, part in parts.items()
         }
-        self.field_shares = {group: amounts[group] / sum(amounts.values()) for group in parts}
         self._field_share = total / sum(amounts.values())
         self.is_averaged = any(part.is_averaged for part in parts.values())
         first, *others = (part.support for part in parts.values())
@@ -108,7 +115,7 @@ class Mixture(Model):
         """Every part loses its vents at the place. One that has no others drops out."""
         place_of, logs, shares = self.catalog._place_of, [], []
         for group, part in self.parts.items():
-            places, own = place_of[self.rows[group]], np.full(len(rows), -np.inf)
+            places, own = place_of[self.members[group].rows], np.full(len(rows), -np.inf)
             row_at = np.full(place_of.max() + 1, -1)
             row_at[places] = np.arange(len(places))
             twins = row_at[place_of[rows]]
@@ -127,16 +134,6 @@ class Mixture(Model):
             return None
         with np.errstate(divide="ignore"):
             return np.logaddexp.reduce(logs + np.log(shares / totals), axis=0)
-
-    def relative_error(self, values: Mapping[str, Any]) -> Any:
-        """Of the mixture of these values of the parts, from the errors of shares that add to 1."""
-        mixed = sum(self.shares[group] * values[group] for group in self.parts)
-        spread = np.sqrt(
-            sum(
-                (sd * (values[group] - mixed) / (mixed + 1e-300)) ** 2 for group, sd in self.share_sds.items()
-            )
-        )
-        return np.minimum(spread, 1e3)
 
     def to_dict(self) -> dict[str, Any]:
         groups = [

@@ -2,14 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density.models.centres import event_shares
+from kdbridge.density.models.registry import ModelSetting, is_built_in, register
 from kdbridge.density.models.squares import square_masses
 from kdbridge.display import Shown
 from kdbridge.errors import InputError
@@ -22,46 +25,197 @@ from kdbridge.geo.sphere import narrowest_span
 from kdbridge.progress import progress
 from kdbridge.units import Array, as_points
 
+if TYPE_CHECKING:
+    from kdbridge.density.recipe import Recipe
 
-class Model(Shown, ABC):
-    """A density fitted to a catalogue.
 
-    It integrates to 1, over `support` if it has one and is 0 outside it.
+Resampling = Literal["plain", "own", "selected"]
+
+
+class Member(NamedTuple):
+    """A group or a source within a model, and its `rows` in that model's catalogue.
+
+    `share` and its error are of the model's density. `field_share` is of the whole field's events.
     """
 
+    model: "Model"
+    rows: Array
+    share: float
+    share_sd: float
+    field_share: float
+
+
+class Part(NamedTuple):
+    """One of the estimates that a model weighs together. `kind` labels it among those of its size."""
+
+    size_km: float
+    kind: str
+    weight: float
+    is_base: bool = False
+
+
+class Model(Shown, ABC):
+    """A density fitted to a catalogue. `Recipe.fit` makes one.
+
+    It integrates to 1, over `support` if it has one, and is 0 outside that. A subclass with a `name` can be
+    asked for by that name in every analysis: docs/python.md has an example.
+
+    Parameters
+    ----------
+    catalog : Catalog
+        The points.
+
+    Attributes
+    ----------
+    name : str
+        How it is asked for.
+    sentence : str
+        Completes "Spatial density was estimated with", and may quote its settings, as in "{radius_km:g}".
+    references : dict
+        The full reference for each short one that the sentence cites.
+    settings : tuple of ModelSetting
+        Its own.
+    takes_bandwidth : bool
+        Whether it is given a bandwidth matrix, fixed or selected.
+    geometries : tuple of str
+        Where it works: plane, sphere or both.
+    bandwidth : Bandwidth or None
+        As fitted.
+    support : polygon or None
+        Where it has density, in km, if that has an end.
+
+    Examples
+    --------
+    >>> import kdbridge as kb
+    >>> kb.Recipe(bandwidth=kb.Bandwidth.from_sd(1)).fit([[0, 0]]).at([[0, 0]]).round(4).tolist()
+    [0.1592]
+    """
+
+    _public: ClassVar[tuple[str, ...]] = (
+        "fit",
+        "at",
+        "mass",
+        "unclipped",
+        "draw",
+        "resolution_km",
+        "bounds",
+        "to_dict",
+    )
+
     name: ClassVar[str]
+    sentence: ClassVar[str] = "the {name} model"
+    details: ClassVar[str] = ""  # a sentence that follows the bandwidth's
+    credit: ClassVar[str] = ""  # a sentence for the methods of a score
+    references: ClassVar[Mapping[str, str]] = {}
+    settings: ClassVar[tuple[ModelSetting, ...]] = ()
+    geometries: ClassVar[tuple[str, ...]] = ("plane",)
+    order: ClassVar[int] = 100  # in lists of models
+    takes_bandwidth: ClassVar[bool] = False
+    takes_lines: ClassVar[bool] = False
+    uses_ages: ClassVar[bool] = False
+    implies_rate: ClassVar[bool] = False  # in `rate_per_myr`
+    uses_places: ClassVar[bool] = True
+    is_confined: ClassVar[bool] = False  # normalised on a region, by default one around the vents
+    needs_region: ClassVar[bool] = False  # because its values depend on that region's size
+    tunes_itself: ClassVar[bool] = (
+        False  # it learns more than a bandwidth from the vents, which `extended` keeps
+    )
+    # The noise of its bootstrap: none, its own kernel, or a Gaussian kernel that is selected for the purpose.
+    resampling: ClassVar[Resampling] = "selected"
+    refitting: ClassVar[str] = ""  # what else each replicate learns again, as a clause
+    no_interval: ClassVar[str | None] = None  # why a count of vents cannot check it
+    kernel_label: ClassVar[str] = "1σ kernel"
+
     is_smooth: bool = False
     bandwidth: Bandwidth | None = None
     support: Polygon | None = None
+    is_edge_corrected: bool = False
     is_averaged: bool = False  # whether its maps hold means of cells, since no grid resolves it
     has_steps: bool = False  # from a mask or from classes
     maps_means: bool = False  # whether its maps hold means of cells because of those steps
     rate_per_myr: float | None = None  # for the models that imply one
+    chosen: Mapping[str, float] = MappingProxyType({})  # the values of its settings
+    members: Mapping[str, Member] = MappingProxyType({})
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            register(cls)
 
     def __init__(self, catalog: Catalog) -> None:
         if not len(catalog):
             raise InputError("There are no points to map. Give at least one.")
         self.catalog = catalog
 
-    def at(self, points: Any) -> Array:
-        """The density per km² at (n, 2) points in km on the catalogue's plane."""
-        points = as_points(points, "places")
-        values = self.unclipped(points)
-        return values if self.support is None else np.where(covers(self.support, points), values, 0.0)
+    @classmethod
+    def fit(cls, catalog: Catalog, recipe: "Recipe", **settings: float) -> "Model":
+        """Fit the model to one group of vents. By default this calls the class with what it declares.
+
+        Parameters
+        ----------
+        catalog : Catalog
+            The points.
+        recipe : Recipe
+            With its regions on the catalogue's plane.
+        **settings
+            The value of each of the model's own settings.
+
+        Returns
+        -------
+        Model
+            Before any edge correction or weight raster.
+        """
+        bandwidth = [recipe.bandwidth_for(catalog)] if cls.takes_bandwidth else []
+        return cls(catalog, *bandwidth, **settings)
+
+    @classmethod
+    def usual_settings(cls, catalog: Catalog, has_region: bool) -> list[str]:
+        """The ways in which `score` tries it by default: each is what follows its name and a colon."""
+        if any(own.default is None for own in cls.settings) or (cls.needs_region and not has_region):
+            return []
+        return ["samse" if cls.takes_bandwidth and not cls.settings else ""]
+
+    def at(self, points: ArrayLike) -> Array:
+        """Evaluate the density.
+
+        Parameters
+        ----------
+        points : array
+            (n, 2), in km on the catalogue's plane.
+
+        Returns
+        -------
+        array
+            Per km².
+        """
+        places = as_points(points, "places")
+        values = self.unclipped(places)
+        return values if self.support is None else np.where(covers(self.support, places), values, 0.0)
 
     @abstractmethod
     def unclipped(self, points: Array) -> Array:
-        """The density, continued beyond the support."""
+        """Evaluate the density, continued beyond the support. A new model gives this.
+
+        Parameters
+        ----------
+        points : array
+            (n, 2), in km on the catalogue's plane.
+
+        Returns
+        -------
+        array
+            Per km².
+        """
 
     @property
     @abstractmethod
     def resolution_km(self) -> float:
-        """The size of the finest features."""
+        """The size of the finest features, which sets the default grid. A new model gives this."""
 
     @property
     def bounds(self) -> Bounds:
-        """A rectangle that holds nearly all of the density."""
-        assert self.support is not None
+        """A rectangle that holds nearly all of the density: west, south, east and north, in km."""
+        if self.support is None:
+            return self.catalog.plane.bounds_around(self.catalog.points, 5 * self.resolution_km)
         return self.catalog.plane.bounds(self.support)
 
     @property
@@ -110,7 +264,18 @@ class Model(Shown, ABC):
         return masses
 
     def mass(self, polygon: Polygon) -> float:
-        """The integral over a polygon in km."""
+        """Integrate the density.
+
+        Parameters
+        ----------
+        polygon : shapely polygon
+            In km on the catalogue's plane.
+
+        Returns
+        -------
+        float
+            The chance that the next vent opens in it.
+        """
         inside = polygon if self.support is None else polygon.intersection(self.support)
         return self.unclipped_mass(inside.buffer(0)) if inside.area else 0.0
 
@@ -122,7 +287,71 @@ class Model(Shown, ABC):
 
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Random points from the density, in km. Their order is not random."""
+        """Draw random points from the density. A new model gives this.
+
+        Parameters
+        ----------
+        count : int
+            How many.
+        rng : numpy.random.Generator
+            The source of everything random.
+
+        Returns
+        -------
+        array
+            (count, 2), in km. Their order need not be random.
+        """
+
+    def edge_corrected(self, polygon: Polygon) -> "Model":
+        """Divide each kernel by its own mass inside the polygon, and make the density 0 outside."""
+        raise InputError(f"The {self.name} model has no kernels to correct. Leave out <<edge_correction>>.")
+
+    @property
+    def unweighted(self) -> "Model":
+        """The model as it was fitted, before any raster."""
+        return self
+
+    def leaves(self) -> list[tuple[float, "Model"]]:
+        """The fitted models that are mixed in it, with their shares. By default that is itself."""
+        members = self.members.values()
+        return [(own.share * share, leaf) for own in members for share, leaf in own.model.leaves()] or [
+            (1.0, self.unweighted)
+        ]
+
+    def weighed_parts(self) -> list[Part]:
+        """The estimates that it weighs together, for the summary's line and figure. Most models have none."""
+        return []
+
+    def parts_line(self) -> str:
+        sizes: dict[float, float] = {}
+        for part in self.weighed_parts():
+            sizes[part.size_km] = sizes.get(part.size_km, 0.0) + part.weight
+        texts = (
+            f"{weight:.0%} at {float(f'{size:.2g}'):,g} km"
+            for size, weight in sizes.items()
+            if weight >= 0.005
+        )
+        return ", ".join(texts)
+
+    def kernel_outline(self) -> Array | None:
+        """A closed line in km about the origin, to draw beside a map under `kernel_label`."""
+        return self.bandwidth.outline() if self.bandwidth else None
+
+    def noise(self, recipe: "Recipe") -> tuple[Array, Array]:
+        """The Cholesky factors of the normal noise that its bootstrap adds to vents, and their chances."""
+        if self.resampling == "plain":
+            return np.zeros((1, 2, 2)), np.ones(1)
+        bandwidth = self.bandwidth or recipe.bandwidth_for(self.catalog)
+        return np.linalg.cholesky(bandwidth.matrix)[None], np.ones(1)
+
+    def share_error(self, masses_of: Callable[["Model"], Array]) -> Array | None:
+        """The relative error that its members' uncertain shares give some masses; None if they are sure."""
+        if not any(own.share_sd for own in self.members.values()):
+            return None
+        masses = [(own, masses_of(own.model)) for own in self.members.values()]
+        mixed = sum(own.share * mass for own, mass in masses)
+        spread = sum((own.share_sd * (mass - mixed) / (mixed + 1e-300)) ** 2 for own, mass in masses)
+        return np.minimum(np.sqrt(spread), 1e3)
 
     def without(self, rows: Array) -> "Model | None":
         """A quick copy less some points, with its tuning and normalisation kept, if there is one."""
@@ -172,7 +401,16 @@ class Model(Shown, ABC):
         return self.resolution_km / 2
 
     def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name}
+        """Describe the model as summary.json does.
+
+        Returns
+        -------
+        dict
+            Its name and its settings.
+        """
+        record = {"name": self.name, **{own.key: self.chosen[own.name] for own in self.settings}}
+        # So that a run can be cited where the model is not installed.
+        return record if is_built_in(type(self)) else record | {"description": self.sentence.format(**record)}
 
     def _facts(self) -> dict[str, object]:
         deviations = self.bandwidth and [self.bandwidth.major_sd_km, self.bandwidth.minor_sd_km]

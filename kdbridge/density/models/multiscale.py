@@ -11,9 +11,9 @@ from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.repeats import warn_of_near_repeats
 from kdbridge.density.models import stacking
-from kdbridge.density.models.kernels import Gaussian
+from kdbridge.density.models.gaussian import Gaussian
 from kdbridge.density.models.left_out import left_out_for
-from kdbridge.density.models.model import Model, affordable_resolution
+from kdbridge.density.models.model import Model, Part, affordable_resolution
 from kdbridge.density.models.sampling import from_parts
 from kdbridge.density.sums.boxes import cell_masses, site_sums
 from kdbridge.density.sums.on_grids import gaussian_grid
@@ -40,6 +40,16 @@ class Multiscale(Model):
     """
 
     name = "multiscale"
+    sentence = "a mixture of 14 Gaussian kernel estimates, weighted by stacking (Smyth and Wolpert, 1999)"
+    details = (
+        "The mixture's parts have 1/256 to 16 times that bandwidth matrix, as it is and as a circle of "
+        "equal area."
+    )
+    credit = "The multiscale model stacks Gaussian estimates at seven scales (Smyth and Wolpert, 1999)."
+    order = 10
+    takes_bandwidth = takes_lines = tunes_itself = True
+    resampling, refitting = "own", "the parts were weighted again"
+    kernel_label = "base kernel"
     is_averaged = True
     is_smooth = True
     shapes: ClassVar[tuple[str, ...]] = ("ellipse", "circle")
@@ -110,7 +120,26 @@ class Multiscale(Model):
     def edge_corrected(self, polygon: Polygon) -> "Multiscale":
         corrected = copy.copy(self)
         corrected.parts, corrected.support = [part.edge_corrected(polygon) for part in self.parts], polygon
+        corrected.is_edge_corrected = True
         return corrected
+
+    def noise(self, recipe: object) -> tuple[Array, Array]:
+        return np.linalg.cholesky([part.matrix for part in self.parts]), self.weights
+
+    def weighed_parts(self) -> list[Part]:
+        base = self.bandwidth
+        assert base is not None
+        azimuth = round(base.azimuth_deg if base.azimuth_true_deg is None else base.azimuth_true_deg)
+        kinds = {
+            "ellipse": f"Ellipse, {base.major_sd_km / base.minor_sd_km:.2g} to 1 along {azimuth}°",
+            "circle": "Circle",
+        }
+        size, weights = math.sqrt(base.major_sd_km * base.minor_sd_km), iter(self.weights.tolist())
+        return [
+            Part(size * math.sqrt(scale), kinds[shape], next(weights), scale == 1)
+            for shape in self.shapes
+            for scale in self.scales
+        ]
 
     @property
     def resolution_km(self) -> float:

@@ -39,6 +39,10 @@ class VonMisesFisher(Model):
     """
 
     name = "gaussian"
+    sentence = f"a {KERNEL} kernel"
+    geometries = ("sphere",)
+    takes_bandwidth = takes_lines = True
+    resampling = "own"
     is_smooth = True
 
     def __init__(self, catalog: Catalog, bandwidth: Bandwidth) -> None:

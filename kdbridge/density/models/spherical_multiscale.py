@@ -8,7 +8,7 @@ import numpy as np
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.density.models.multiscale import Multiscale
-from kdbridge.density.models.spherical import REACH, VonMisesFisher
+from kdbridge.density.models.spherical import KERNEL, REACH, VonMisesFisher
 from kdbridge.density.sums.direct import UNDERFLOW
 from kdbridge.geo.grid import Grid
 from kdbridge.geo.polygons import Polygon
@@ -23,6 +23,10 @@ class SphericalMultiscale(Multiscale):
     Its maps hold local means: each part is widened by a cell's variance, and until the nodes cannot miss it.
     """
 
+    name = "multiscale"
+    sentence = f"a mixture of 7 {KERNEL} kernel estimates, weighted by stacking (Smyth and Wolpert, 1999)"
+    details = "The mixture's parts have 1/8 to 8 times that deviation."
+    geometries = ("sphere",)
     shapes = ("circle",)
     scales = tuple(4.0**power for power in range(-3, 4))
 

@@ -39,6 +39,8 @@ class Reweighted(Model):
     """
 
     name = "raster-weighted"
+    geometries = ()  # it cannot be asked for by name
+    no_interval = "a weight raster is a judgement that the vents cannot check"
 
     def __init__(
         self, base: Model, raster: Raster, nodata: str, region: Polygon | None, whole: Polygon | None
@@ -47,7 +49,7 @@ class Reweighted(Model):
         require_choice("<<nodata>>", nodata, NODATA_RULES)
         super().__init__(base.catalog)
         raster = raster.around(base.bounds, base.catalog.plane)
-        self.base, self.bandwidth = base, base.bandwidth
+        self.base, self.bandwidth, self.members = base, base.bandwidth, base.members
         self.support, self.is_averaged, self.has_steps = base.support, base.is_averaged, raster.has_steps
         self.is_smooth = base.is_smooth and not self.has_steps
         self._raster, self._nodata = raster, nodata
@@ -129,6 +131,10 @@ class Reweighted(Model):
                 f"{self._raster.name} has values down to {weights.min():g}. Weights must be 0 or more: "
                 "rescale it."
             )
+
+    @property
+    def unweighted(self) -> Model:
+        return self.base
 
     @property
     def resolution_km(self) -> float:
@@ -227,8 +233,3 @@ class Reweighted(Model):
 
 def _cut(spans: Spans, parts: int) -> Spans:
     return Spans(spans.at(np.arange(parts) / parts), spans.at(np.arange(1, parts + 1) / parts))
-
-
-def before_weighting(model: Model) -> Model:
-    """The model as it was fitted, without any raster."""
-    return model.base if isinstance(model, Reweighted) else model

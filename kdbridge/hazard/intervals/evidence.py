@@ -8,9 +8,6 @@ from kdbridge.catalog import Catalog
 from kdbridge.density import Model
 from kdbridge.density.mix import Mix
 from kdbridge.density.models.centres import event_shares
-from kdbridge.density.models.mixture import Mixture
-from kdbridge.density.models.weighting import Reweighted, before_weighting
-from kdbridge.density.recipe import leaves
 from kdbridge.units import Array
 
 
@@ -26,34 +23,35 @@ class Evidence:
     shares: Array
     witnesses: list[Model]
     assumed: list[tuple[float, Model]]
-    is_reweighted: bool
+    no_interval: str | None
 
     @classmethod
     def of(cls, model: Model) -> "Evidence":
         catalog, shares, assumed = model.catalog, _row_shares(model), []
-        if isinstance(catalog, Mix) and isinstance(model, Mixture):
-            sources = [part for name, part in model.parts.items() if name in catalog.witnesses]
-            for name, part in model.parts.items():
+        if isinstance(catalog, Mix):
+            sources = [own.model for name, own in model.members.items() if name in catalog.witnesses]
+            for name, own in model.members.items():
                 if name not in catalog.witnesses:
-                    assumed.append((model.shares[name] * model.field_share, part))
+                    assumed.append((own.share * model.field_share, own.model))
             shares = np.bincount(catalog.event_of + 1, shares)[1:]
             vents = catalog.distinct_events()
         else:
             sources, vents = [model], Catalog(catalog.points, catalog.plane, lines=catalog.lines)
+        fits = [part for source in sources for _, part in source.leaves()]
         return cls(
             vents.subset(shares > 0),
             shares[shares > 0] / shares.sum(),
-            [part for source in sources for _, part in leaves(source)] if shares.any() else [],
+            fits if shares.any() else [],
             assumed,
-            any(isinstance(source, Reweighted) for source in sources),
+            next((own.no_interval for own in (*sources, *fits) if own.no_interval), None),
         )
 
 
 def _row_shares(model: Model) -> Array:
     """Of the whole field, whatever part of it the model's region holds."""
-    if not isinstance(mixture := before_weighting(model), Mixture):
+    if not model.members:
         return event_shares(model.catalog)
     shares = np.zeros(len(model.catalog))
-    for name, part in mixture.parts.items():
-        shares[mixture.rows[name]] = mixture.field_shares[name] * _row_shares(part)
+    for own in model.members.values():
+        shares[own.rows] = own.field_share * _row_shares(own.model)
     return shares

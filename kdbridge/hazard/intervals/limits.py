@@ -22,20 +22,16 @@ from typing import Any
 import numpy as np
 import shapely
 
-from kdbridge.bandwidth import Bandwidth, select_bandwidth
+from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
-from kdbridge.density import Model
-from kdbridge.density.models import likelihood
-from kdbridge.density.models.baselines import Uniform
-from kdbridge.density.models.kernels import Gaussian
-from kdbridge.density.models.spherical import VonMisesFisher
+from kdbridge.density import Model, counts
+from kdbridge.density.counts import Kernels
 from kdbridge.errors import InputError, named_warnings
 from kdbridge.geo.grid import Grid
-from kdbridge.geo.nearest import distinct_places
 from kdbridge.geo.polygons import Polygon
-from kdbridge.hazard.intervals import counts
 from kdbridge.hazard.intervals.evidence import Evidence
-from kdbridge.hazard.rates.rate import Rate
+from kdbridge.hazard.rates import Rate
+from kdbridge.hazard.sites import Site, Squares
 from kdbridge.parallel import in_threads_if
 from kdbridge.progress import progress
 from kdbridge.units import Array
@@ -46,7 +42,6 @@ _FEW = 0.7  # times √n: the effective count of vents at which the kernel is na
 _SOFTNESS = 1.5  # the factor to either side of that, over which one kernel gives way to the next
 _LEAK = 8  # how often the lower limit repeats the fall of the count from one kernel to the next
 
-Kernels = Gaussian | VonMisesFisher
 Family = Callable[[float], Kernels]
 Counter = Callable[[Kernels, Array], counts.Counts]  # of kernels, where they are needed
 
@@ -55,9 +50,8 @@ Counter = Callable[[Kernels, Array], counts.Counts]  # of kernels, where they ar
 class Limits:
     """All that the limits depend on but the site. `shares` are the vents', and add to 1.
 
-    `location_variance` is in km², and `record_error` is the deviation of the record's length over that
-    length. `ground` is where the model has density, if that has an end. `assumed` are the sources of a mix
-    that use no places, with their shares.
+    `location_variance` is in km². `ground` is where the model has density, if that has an end. `assumed`
+    are the sources of a mix that use no places, with their shares.
     """
 
     catalog: Catalog
@@ -67,7 +61,6 @@ class Limits:
     rate: Rate
     confidence: float
     location_variance: float = 0.0
-    record_error: float = 0.0
     ground: Polygon | None = None
     assumed: Sequence[tuple[float, Model]] = ()
 
@@ -78,18 +71,16 @@ class Limits:
         """Build the interval calculator, or return why none is possible."""
         evidence = Evidence.of(model)
         parts = evidence.witnesses
-        if evidence.is_reweighted:
-            return "a weight raster is a judgement that the vents cannot check"
-        if any(part.rate_per_myr is not None for part in parts):
-            return "the space-time model weighs vents by age, so it does not estimate their density"
+        if evidence.no_interval:
+            return evidence.no_interval
         if not parts:
             return "no source that uses places has a share"
-        is_corrected = any(part.to_dict().get("edge_corrected") for part in parts)
+        is_corrected = any(part.is_edge_corrected for part in parts)
         if is_corrected and any(part.support != parts[0].support for part in parts):
             return "the sources have different study areas"
         try:
             with named_warnings(None):
-                matrix = _counting_bandwidth(evidence.vents, model).matrix
+                matrix = counts.counting_bandwidth(evidence.vents, model.bandwidth).matrix
         except InputError:
             return "the vents are too few, or on one line"
         supports = [part.support for part in parts]
@@ -98,10 +89,9 @@ class Limits:
             evidence.shares,
             matrix,
             parts[0].support if is_corrected else None,
-            rate,
+            rate if age_sd is None else rate.with_age_errors(model.catalog, age_sd),
             confidence,
             0.0 if location_sd is None else float(np.mean(location_sd**2)),
-            _record_error(model.catalog, rate, age_sd),
             None if None in supports else shapely.union_all(supports),
             evidence.assumed,
         )
@@ -114,19 +104,15 @@ class Limits:
         return [functools.cache(functools.partial(self._kernels, shape)) for shape in shapes]
 
     def _kernels(self, shape: Array, scale: float) -> Kernels:
-        vents, bandwidth = replace(self.catalog, weights=self.shares), Bandwidth(scale * shape)
-        if vents.plane.geometry == "sphere":
-            return VonMisesFisher(vents, bandwidth)
-        kernels = Gaussian(vents, bandwidth)
-        return kernels if self.study_area is None else kernels.edge_corrected(self.study_area)
+        vents = replace(self.catalog, weights=self.shares)
+        return counts.counting_kernels(vents, Bandwidth(scale * shape), self.study_area)
 
-    def events_per_myr(self, polygon: Polygon) -> Array:
-        """The lower and upper limits of the rate within the part of a polygon that has density."""
-        if self.ground is not None and not self.ground.covers(polygon):
-            polygon = polygon.intersection(self.ground).buffer(0)
-        if not (area := self.catalog.plane.area(polygon) if polygon.area else 0.0):
+    def events_per_myr(self, site: Site) -> Array:
+        """The lower and upper limits of the rate at which events hit the part of a site that has density."""
+        inside = site if self.ground is None else site.within(self.ground)
+        if not (area := inside.area_on(self.catalog.plane)):
             return np.zeros(2)
-        return self._limits(lambda kernels, needed: counts.in_polygon(kernels, polygon), area, (1,))[:, 0]
+        return self._limits(lambda kernels, needed: inside.counts(kernels), area, (1,))[:, 0]
 
     def events_per_myr_around(self, grid: Grid, area_km2: float) -> Array:
         """The same for a site about each node, shaped (2, rows, columns)."""
@@ -136,7 +122,7 @@ class Limits:
         if self.ground is None:
             return limits
         plane, ground = self.catalog.plane, self.ground
-        inside = Uniform(self.catalog, ground, ground).site_masses(grid, area_km2) * plane.area(ground)
+        inside = counts.areas_within(ground, self.catalog, grid, area_km2)
         limits[:, inside <= 1e-9 * area_km2] = 0.0
         if (is_cut := (inside > 1e-9 * area_km2) & (inside < (1 - 1e-9) * area_km2)).any():
             sites = [plane.site(node, area_km2) for node in grid.nodes()[is_cut.ravel()]]
@@ -160,11 +146,12 @@ class Limits:
         mixed = limits * (1 - sum(share for share, _ in self.assumed)) + np.multiply.outer(rates, given)
         return np.array([np.minimum(limits[0], mixed[0]), np.maximum(limits[1], mixed[1])])
 
-    def events_per_myr_at(self, centres: Array, areas: Array) -> Array:
-        """The same for a site of each area about each centre; NaN where it must be worked out alone."""
+    def events_per_myr_together(self, sites: Squares) -> Array:
+        """The limits of many sites at once; NaN where one must be worked out alone."""
+        areas = sites.areas
 
         def count(kernels: Kernels, needed: Array) -> counts.Counts:
-            whole, found = np.ones((3, len(areas))), counts.at_places(kernels, centres[needed], areas[needed])
+            whole, found = np.ones((3, len(areas))), sites.counts(kernels, needed)
             whole[:, needed] = found.total, found.squares, found.most
             failed[np.isnan(whole[0])] = True
             whole[:, failed] = [[0], [0], [1]]
@@ -243,36 +230,14 @@ class Limits:
         inside, outside = mean * size, (1 - mean) * size + (1e-9 if upper else 0.5)
         share = betaincinv(inside, outside, level)
         limits[known] = share * self.rate.per_myr
-        if self.rate.events and self.rate.span_myr:
-            # The product with the rate, whose own limits are exact, as a gamma variable of the same two
-            # moments.
-            events = self.rate.events + upper
-            spread = (1 + outside / inside / (inside + outside + 1)) * (1 + 1 / events) * (
-                1 + self.record_error**2
-            ) - 1
-            centre = inside / (inside + outside) * events / self.rate.span_myr
+        rate, rate_spread = self.rate.moments(upper=upper)
+        if rate_spread:
+            # The product of the share and the rate, as a gamma variable of the same two moments.
+            spread = (1 + outside / inside / (inside + outside + 1)) * (1 + rate_spread) - 1
+            centre = inside / (inside + outside) * rate
             product = centre * spread * gammaincinv(1 / spread, level)
             limits[known] = (np.maximum if upper else np.minimum)(limits[known], product)
         return limits
-
-
-def _counting_bandwidth(vents: Catalog, model: Model) -> Bandwidth:
-    if vents.plane.geometry == "plane":
-        places = Catalog(distinct_places(vents.points)[0], vents.plane)
-        return select_bandwidth(places, "samse-symmetric", engine="native")
-    if model.bandwidth and model.bandwidth.selector == likelihood.SELECTOR:
-        return model.bandwidth
-    return likelihood.likeliest_bandwidth(vents)
-
-
-def _record_error(catalog: Catalog, rate: Rate, age_sd: Array | None) -> float:
-    """Only a record that starts at the oldest vent depends on an age.
-
-    Any vent that may be the oldest counts.
-    """
-    if age_sd is None or catalog.ages is None or not rate.span_myr or rate.events == len(catalog):
-        return 0.0
-    return float(age_sd[catalog.ages + age_sd >= catalog.ages.max()].max()) / rate.span_myr
 
 
 def widened(ends: Array, estimate: Any, relative_error: Any, confidence: float) -> Array:

@@ -1,16 +1,14 @@
-"""The regional recurrence rate: given, implied by the model, or estimated from the ages."""
+"""The rate of a whole field. Each kind of rate carries its own distribution and its own words."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
 
 import numpy as np
 
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.ages import Age, AgeUnit
 from kdbridge.density import Model
-from kdbridge.errors import InputError, warn
-from kdbridge.units import fraction, positive
+from kdbridge.units import Array
 
 
 @dataclass(frozen=True)
@@ -45,6 +43,56 @@ class Rate:
     span_myr: float | None = None
     youngest_ma: float | None = None
 
+    # As it stands this is a rate that was given, and has no spread. Other kinds override what follows.
+    _public = ("share_for",)
+    _kinds: ClassVar[dict[str, type["Rate"]]] = {}
+    in_replicates: ClassVar[str] = "held fixed"  # completes "The rate in each replicate was"
+
+    def __init_subclass__(cls, source: str | None = None) -> None:
+        if source:
+            Rate._kinds[source] = cls
+
+    @staticmethod
+    def from_dict(record: Mapping[str, Any]) -> "Rate":
+        """Rebuild a rate from a summary, as the kind that its source names."""
+        kind = Rate._kinds.get(record["source"], Rate)
+        if record["source"] == "ages" and not (record.get("events") and record.get("span_myr")):
+            kind = Rate
+        return kind(**{own.name: record[own.name] for own in fields(kind) if own.name in record})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name[0] != "_"}
+
+    @property
+    def follows_model(self) -> bool:
+        """Whether each fit of the model has its own."""
+        return False
+
+    def moments(self, *, upper: bool) -> tuple[float, float]:
+        """The mean, and the variance over its square, of the distribution behind one end of an interval."""
+        return self.per_myr, 0.0
+
+    def draw(self, rng: np.random.Generator, model: Model, ages: Array | None) -> float:
+        """Draw the rate of one replicate, which has this model and these perturbed ages."""
+        return self.per_myr
+
+    def depends_on_age_errors(self, catalog: Catalog) -> bool:
+        return False
+
+    def with_age_errors(self, catalog: Catalog, age_sd: Array) -> "Rate":
+        """The same rate, with a distribution that allows for the errors of the ages."""
+        return self
+
+    @property
+    def basis(self) -> str:
+        """Where it comes from, in words that follow its value."""
+        return "as given"
+
+    @property
+    def assumption(self) -> str | None:
+        """What it takes for granted about the record, as a sentence for the report."""
+        return None
+
     def share_for(self, model: Model) -> float:
         """How much of this rate falls where the model is normalised.
 
@@ -61,98 +109,23 @@ class Rate:
         return 1.0 if self.source == "model" else model.field_share
 
 
-def estimate_rate(catalog: Catalog, *, span: Age | None = None, confidence: float = 0.9) -> Rate:
-    """Events over time, with the exact Poisson interval.
+class ModelRate(Rate, source="model"):
+    """The integral of a model's own rate over its region."""
 
-    Without a `span`, the record starts at the oldest event, which therefore is not counted: the rate is (n -
-    1) / (oldest age - youngest age selected). With one it is n over the part of the span within the ages
-    selected.
+    in_replicates = "the replicate's own"
 
-    Parameters
-    ----------
-    catalog : Catalog
-        With an age for every point.
-    span : float or str, optional
-        The length of the record, in the ages' unit or as text such as "5Ma".
-    confidence : float
-        Of the intervals, between 0 and 1.
+    @property
+    def follows_model(self) -> bool:
+        return True
 
-    Returns
-    -------
-    Rate
-        Per Myr.
+    def draw(self, rng: np.random.Generator, model: Model, ages: Array | None) -> float:
+        return model.rate_per_myr or np.nan
 
-    Examples
-    --------
-    >>> import kdbridge as kb
-    >>> vents = kb.read_catalog("yucca_vents.csv", crs="EPSG:26911", age="age_ma")
-    >>> round(estimate_rate(vents).per_myr, 2)
-    3.88
-    """
-    from scipy.special import gammaincinv
-
-    ages = catalog.required_ages("a rate from ages (or give <<rate>>)")
-    unit = AgeUnit.of_reading(catalog.reading)
-    youngest, oldest = catalog.reading.get("ages_selected_ma") or (0.0, None)
-    if span is None:
-        events, length = len(ages) - 1, float(ages.max()) - youngest
-    else:
-        events, length = len(ages), _stated_length(span, unit, float(ages.max()), youngest, oldest)
-    if events < 1 or not length > 0:
-        raise InputError(
-            "One age gives no rate. Give <<rate>>, or the length of the record with <<time_span>>."
-        )
-    if math.exp(-events / length * (ages.min() - youngest)) < 0.01:
-        warn(
-            f"The youngest vent is {unit.shown(ages.min())}, too long a lull for a steady rate. The rate "
-            "averages over that lull; if younger vents were left out, or activity has changed, give "
-            "<<age_range>> or <<rate>>."
-        )
-    tail = (1 - fraction(confidence, "<<confidence>>")) / 2
-    interval = float(gammaincinv(events, tail)) / length, float(gammaincinv(events + 1, 1 - tail)) / length
-    return Rate(events / length, "ages", interval, events, length, youngest)
-
-
-def _stated_length(
-    span: Age, unit: AgeUnit, first_event: float, youngest: float, oldest: float | None
-) -> float:
-    """In Myr: the part of a stated record that lies within the ages selected."""
-
-    def holds_every_vent(length: float) -> bool:
-        return length * (1 + 1e-9) >= first_event - youngest
-
-    stated = positive(unit.to_ma([span], "time_span", holds_every_vent)[0], "<<time_span>>")
-    if not holds_every_vent(stated):
-        raise InputError(
-            f"<<time_span>> is {unit.shown(stated)}, but the oldest vent is {unit.shown(first_event)}. "
-            "Select with <<age_range>>."
-        )
-    # A span too short to reach the oldest vent from the present can only count from the youngest age
-    # selected.
-    start = stated if stated * (1 + 1e-9) >= first_event else youngest + stated
-    length = min(start, oldest or start) - youngest
-    if not math.isclose(length, stated):
-        warn(
-            f"The record is the {unit.shown(length)} of <<time_span>> that lie within the ages selected, "
-            f"from {unit.shown(youngest)} to {unit.shown(youngest + length)}."
-        )
-    return length
+    @property
+    def basis(self) -> str:
+        return "the model's integral over the region"
 
 
 def poisson(mass: Any, rate_per_myr: Any, years: float) -> Any:
     """The chance of one or more events."""
     return -np.expm1(-mass * rate_per_myr * years / 1e6)
-
-
-def rate_for(model: Model, given: Any, confidence: float = 0.9) -> Rate:
-    if isinstance(given, Rate):
-        return given
-    if given is not None:
-        return Rate(positive(given, "<<rate>>"), "given")
-    if model.rate_per_myr is not None:
-        return Rate(model.rate_per_myr, "model")
-    if model.catalog.ages is None:
-        raise InputError(
-            "A probability needs a rate. Give <<rate>> in events per Myr, or <<age>> to estimate it."
-        )
-    return estimate_rate(model.catalog, confidence=confidence)

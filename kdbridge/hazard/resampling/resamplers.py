@@ -8,15 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kdbridge.bandwidth import select_bandwidth
 from kdbridge.catalog import Catalog, plausible
 from kdbridge.density import Model, Recipe
 from kdbridge.density.mix import Mix, Source
-from kdbridge.density.models.kernels import Epanechnikov
-from kdbridge.density.models.mixture import Mixture
-from kdbridge.density.models.multiscale import Multiscale
-from kdbridge.density.models.neighbours import NeighbourModel
-from kdbridge.density.models.weighting import before_weighting
 from kdbridge.errors import InputError
 from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Array, float_array
@@ -59,13 +53,11 @@ class Resampler:
 
     @classmethod
     def of(cls, model: Model, recipe: Recipe, location_sd: Any, age_sd: Any) -> "Resampler":
-        catalog, fitted = model.catalog, before_weighting(model)
-        if isinstance(fitted, Mixture):
-            parts = [(fitted.rows[group], part) for group, part in fitted.parts.items()]
-        else:
-            parts = [(np.arange(len(catalog)), fitted)]
+        catalog, parts = model.catalog, [(own.rows, own.model) for own in model.members.values()]
+        if not parts:
+            parts = [(np.arange(len(catalog)), model.unweighted)]
             catalog = replace(catalog, table=None)  # the other columns need not travel to the workers
-        strata = [Stratum(key, rows, *_kernels(part, recipe)) for key, (rows, part) in enumerate(parts)]
+        strata = [Stratum(key, rows, *part.noise(recipe)) for key, (rows, part) in enumerate(parts)]
         location_errors, age_errors = stated_errors(model.catalog, location_sd, age_sd)
         return cls(catalog, strata, location_errors, age_errors, recipe.edge_correction)
 
@@ -133,9 +125,9 @@ def _perturbed_share(source: Source, rng: np.random.Generator) -> float:
 
 
 def resampler_of(model: Model, recipe: Recipe, location_sd: Any, age_sd: Any) -> Resampler | MixResampler:
-    if not (isinstance(mix := model.catalog, Mix) and isinstance(model, Mixture)):
+    if not isinstance(mix := model.catalog, Mix):
         return Resampler.of(model, recipe, location_sd, age_sd)
-    parts = model.parts.items()
+    parts = [(name, own.model) for name, own in model.members.items()]
     own = {name: Resampler.of(part, mix.sources[name].recipe, location_sd, None) for name, part in parts}
     return MixResampler(mix, _with_shared_strata(mix, own))
 
@@ -156,24 +148,6 @@ def _with_shared_strata(mix: Mix, resamplers: dict[str, Resampler]) -> dict[str,
                 strata.append(stratum._replace(key=key, rows=rows[keys[event_of[rows]] == key]))
         split[name] = replace(own, strata=strata)
     return split
-
-
-def _kernels(model: Model, recipe: Recipe) -> tuple[Array, Array]:
-    if isinstance(model, Multiscale):
-        return np.linalg.cholesky([part.matrix for part in model.parts]), model.weights
-    return _smoothing(model, recipe)[None], np.ones(1)
-
-
-def _smoothing(model: Model, recipe: Recipe) -> Array:
-    """Noise with the kernel's covariance, so that no two points coincide."""
-    if isinstance(model, Epanechnikov):
-        return np.eye(2) * model.radius_km / np.sqrt(6)
-    bandwidth = (
-        select_bandwidth(model.catalog, **recipe.selection)
-        if isinstance(model, NeighbourModel)
-        else model.bandwidth
-    )
-    return np.zeros((2, 2)) if bandwidth is None else np.linalg.cholesky(bandwidth.matrix)
 
 
 def stated_errors(catalog: Catalog, location_sd: Any, age_sd: Any) -> tuple[Array | None, Array | None]:

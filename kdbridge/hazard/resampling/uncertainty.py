@@ -1,5 +1,6 @@
 """A smoothed bootstrap, with the bandwidth selected again in every replicate."""
 
+import pickle
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
@@ -18,7 +19,7 @@ from kdbridge.display import Shown
 from kdbridge.errors import InputError, RError, counted, named_warnings, warn, warn_no_effect
 from kdbridge.geo.globe_grids import grid_on
 from kdbridge.geo.grid import Field, Grid
-from kdbridge.hazard.rates.rate import Rate, poisson, rate_for
+from kdbridge.hazard.rates import Rate, poisson, rate_for
 from kdbridge.hazard.resampling.executors import available_cores, completed, executor_for
 from kdbridge.hazard.resampling.resamplers import MixResampler, Resampler, resampler_of
 from kdbridge.hazard.resampling.spill import Spill, packed
@@ -106,6 +107,12 @@ class _Job:
     seed: int
     keep_grids: bool
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Send it by cloudpickle, so that a model which was defined in a notebook travels too."""
+        import cloudpickle
+
+        return _unpickled_job, (cloudpickle.dumps(vars(self)),)
+
     def __call__(self, numbers: range) -> dict[int, _Replicate | str]:
         from threadpoolctl import threadpool_limits
 
@@ -122,20 +129,15 @@ class _Job:
             return error.template
         is_mapped = self.grid is not None and (self.keep_grids or _is_whole(self.grid, model))
         density = map_on(model, self.grid) if self.grid and is_mapped else None
-        rate = np.nan if self.rate is None else self.rate.per_myr
-        if self.rate and self.rate.source == "model":
-            rate = model.rate_per_myr or np.nan
-        elif self.rate and self.rate.events and self.rate.span_myr and ages is not None:
-            # Jeffreys' posterior for a Poisson rate. A record that starts at the oldest vent moves with its
-            # age.
-            span = self.rate.span_myr
-            if self.rate.events < len(ages):
-                span = max(ages.max() - (self.rate.youngest_ma or 0.0), span / 100)
-            rate = rng.gamma(self.rate.events + 0.5) / span
+        rate = np.nan if self.rate is None else self.rate.draw(rng, model, ages)
         share = self.rate.share_for(model) if self.rate else 1.0
         masses = (SiteTable(model, self.sites, 0.0, self.rate).masses * share).tolist() if self.rate else []
         grid = packed(density.values) if density and self.keep_grids else None
         return _Replicate(masses, rate, _cluster_area(model, density) if self.grid else np.inf, grid)
+
+
+def _unpickled_job(fields: bytes) -> _Job:
+    return _Job(**pickle.loads(fields))
 
 
 def bootstrap(
@@ -235,12 +237,10 @@ def bootstrap(
     nodes = density.grid.size if density else 1
     resampler = resampler_of(model, recipe, location_sd, age_sd)
     found = rate_for(model, rate) if sites or rate is not None else None
-    if (
-        age_sd is not None
-        and recipe.model != "space-time"
-        and not (found and found.source == "ages" and found.events != len(catalog))
+    if age_sd is not None and not (
+        recipe._kind.uses_ages or (found and found.depends_on_age_errors(catalog))
     ):
-        warn_no_effect("age_sd", "unless the oldest age sets the rate, or the model is space-time")
+        warn_no_effect("age_sd", "unless the oldest age sets the rate, or the model uses ages")
     share = found.share_for(model) if found else 1.0
     job = _Job(
         recipe, resampler, sites, found, density.grid if density else None, whole(seed, "The seed", 0), maps

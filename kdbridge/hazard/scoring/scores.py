@@ -155,7 +155,7 @@ def score_models(
             left_out[name] = _attempt(trials.leave_one_out, recipe, name)
             if split is not None:
                 forecasts[name] = _attempt(_forecast, recipe, catalog, split)
-            if recipe.model != "uniform" and not isinstance(
+            if recipe._kind.uses_places and not isinstance(
                 contours := _attempt(trials.contours, recipe), str
             ):
                 calibration += calibration_rows(name, contours, sum(map(len, trials.folds)))

@@ -4,7 +4,6 @@ import copy
 import functools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -13,8 +12,6 @@ from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density import Model, Recipe
 from kdbridge.density.mix import Mix
-from kdbridge.density.models.neighbours import NearestKernel, SpaceTime
-from kdbridge.density.recipe import radius_like
 from kdbridge.geo.polygons import Polygon
 from kdbridge.hazard.scoring.calibration import contours_through
 from kdbridge.parallel import in_threads_if
@@ -120,8 +117,8 @@ class Trials:
         return contours_through(self._shape_without(recipe, rows), self.catalog.points[rows], region)
 
     def _shape_without(self, recipe: Recipe, rows: Array) -> Model:
-        """Contours need no normalisation, which is most of the work of fitting a neighbour model."""
-        if recipe.model in (NearestKernel.name, SpaceTime.name) and self._is_plain(recipe):
+        """Contours need no normalisation, which is most of the work of fitting a confined model."""
+        if recipe._kind.is_confined and not _tunes(recipe) and self._is_plain(recipe):
             return self.fitted(recipe, rows[:0]).without(rows) or self.fitted(recipe, rows)
         return self.fitted(recipe, rows)
 
@@ -143,9 +140,7 @@ class Trials:
         )
         if key not in self._selected:
             self._selected[key] = recipe.bandwidth_for(self._without(unseen))
-        if recipe.has_bandwidth:
-            return replace(recipe, bandwidth=self._selected[key])
-        return replace(recipe, radius=f"{radius_like(self._selected[key])!r}km")
+        return recipe._with_selected(self._selected[key])
 
     def _rows(self, fold: Array) -> Array:
         return np.flatnonzero(np.isin(self.place_of, fold))
@@ -155,7 +150,7 @@ class Trials:
 
 
 def _tunes(recipe: Recipe) -> bool:
-    return recipe.selects_bandwidth or recipe.model in ("multiscale", "adaptive")
+    return recipe.selects_bandwidth or recipe._kind.tunes_itself
 
 
 def log_mass(model: Model, region: Polygon) -> float:

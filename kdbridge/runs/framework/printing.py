@@ -12,13 +12,11 @@ from kdbridge.catalog.ages import AgeUnit
 from kdbridge.density import Model
 from kdbridge.density.mix import Mix
 from kdbridge.density.models.likelihood import SELECTOR
-from kdbridge.density.models.mixture import Mixture
-from kdbridge.density.models.weighting import before_weighting
 from kdbridge.errors import counted
 from kdbridge.geo import sphere
 from kdbridge.geo.grid import Grid
 from kdbridge.geo.plane import Plane
-from kdbridge.output.multiscale import multiscale_models, plot_parts, weights_by_size
+from kdbridge.output.parts import models_with_parts, plot_parts
 from kdbridge.output.tables import shown
 from kdbridge.units import Array, percent
 
@@ -132,10 +130,10 @@ def model_lines(model: Model) -> list[str]:
     text = settings["name"]
     if "kernel" in settings:
         text += f", with the {settings['kernel']} kernel"
-    if "radius_km" in settings:
-        text += f", radius {settings['radius_km']:g} km"
-    if "neighbors" in settings:
-        text += f", {counted(settings['neighbors'], 'neighbour')}"
+    for own in model.unweighted.settings:
+        value = settings[own.key]
+        text += f", {value:,} {own.label}" if own.kind == "whole" else f", {own.label} {value:g}"
+        text += " km" if own.kind == "length" else ""
     if settings.get("edge_corrected"):
         text += ", edge-corrected"
     if weighting := settings.get("weighting"):
@@ -148,25 +146,21 @@ def model_lines(model: Model) -> list[str]:
             "; selected from the lines' centroids" if model.catalog.lines and model.bandwidth.engine else ""
         )
         lines.append(line("Bandwidth", bandwidth_text(model.bandwidth) + among))
-    if own := multiscale_models(model).get(""):
-        sizes, weights = weights_by_size(own)
-        parts = zip(sizes, weights.sum(axis=0))
-        texts = [f"{weight:.0%} at {shown(size, 2)} km" for size, weight in parts if weight >= 0.005]
-        lines.append(line("Parts", ", ".join(texts)))
-    if isinstance(mixture := before_weighting(model), Mixture):
-        for group, part in mixture.parts.items():
+    if parts := model.unweighted.parts_line():
+        lines.append(line("Parts", parts))
+    for group, member in model.members.items():
+        part, error = member.model, f" ± {percent(member.share_sd, 1)}" if member.share_sd else ""
+        size = f"{percent(member.share, 1)}{error}, {_amount_text(part.catalog).rstrip(',')}"
+        if isinstance(model.catalog, Mix):
+            lines += [line("Source", f"{group}: {size}"), *(f"  {text}" for text in model_lines(part))]
+        else:
             fit = bandwidth_text(part.bandwidth) if part.bandwidth else part.name
-            error = f" ± {percent(mixture.share_sds[group], 1)}" if group in mixture.share_sds else ""
-            size = f"{percent(mixture.shares[group], 1)}{error}, {_amount_text(part.catalog).rstrip(',')}"
-            if isinstance(model.catalog, Mix):
-                lines += [line("Source", f"{group}: {size}"), *(f"  {text}" for text in model_lines(part))]
-            else:
-                lines.append(line("Group", f"{group}: {size}, {fit}"))
+            lines.append(line("Group", f"{group}: {size}, {fit}"))
     return lines
 
 
 def parts_figure(model: Model) -> dict[str, Any]:
-    return {"parts": lambda: plot_parts(model)} if multiscale_models(model) else {}
+    return {"parts": lambda: plot_parts(model)} if models_with_parts(model) else {}
 
 
 def grid_text(grid: Grid) -> str:

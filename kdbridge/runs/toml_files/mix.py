@@ -13,10 +13,12 @@ from kdbridge.catalog.regions import Region, region_near
 from kdbridge.density import DensityMap, Model
 from kdbridge.density.maps.density_map import map_on
 from kdbridge.density.mix import Mix, Source
-from kdbridge.density.models.mixture import Mixture
+from kdbridge.density.models.registry import WITH_FLAGS, model_class
+from kdbridge.density.recipe import DEFAULT_MODEL
 from kdbridge.errors import InputError, warn
 from kdbridge.geo.plane import Plane
 from kdbridge.output.sources import plot_sources
+from kdbridge.runs.building.recipes import recipe_of
 from kdbridge.runs.framework.outcome import Outcome
 from kdbridge.runs.toml_files.tables import TomlTables, is_toml
 from kdbridge.settings import kinds
@@ -89,9 +91,16 @@ def _overridden(defaults: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[st
     dropped: set[str] = set()
     model = declared(Modelling)["model"].checked(keys["model"]) if "model" in keys else None
     if model and model != defaults.get("model"):
-        dropped |= {"radius", "neighbors"}
-        if model not in ("gaussian", "multiscale", "adaptive", "cauchy"):
+        dropped |= {*WITH_FLAGS, "model_setting"}
+        if not model_class(model).takes_bandwidth:
             dropped |= set(declared(Smoothing))
+    if keys.keys() & {
+        own.name for own in model_class(model or defaults.get("model", DEFAULT_MODEL)).settings
+    }:
+        kept = (
+            pair for pair in defaults.get("model_setting", ()) if pair.partition("=")[0].strip() not in keys
+        )
+        defaults = {**defaults, "model_setting": tuple(kept)}
     if any(key in keys for key in _FIXING):
         dropped |= {*_FIXING, *declared(Selection)}
     if any(key in keys for key in ("selector", *declared(Tuning))):
@@ -112,7 +121,7 @@ def _source(settings: SourceSettings, catalog: Catalog, plane: Plane, region: Re
         changes["edge_correction"] = study
     return Source(
         moved,
-        settings.recipe(moved, region, **changes).resolved(moved),
+        recipe_of(settings, moved, region, **changes).resolved(moved),
         positive(settings.share, "<<share>>", allow_zero=True),
         positive(settings.share_sd, "<<share_sd>>", allow_zero=True),
         settings.score,
@@ -141,13 +150,15 @@ def _joint_reading(name: str, catalogs: list[Catalog], plane: Plane) -> dict[str
 
 def add_sources(outcome: Outcome, model: Model, density: DensityMap | None = None) -> None:
     """For a mix: each source in the summary and, with a map, its panel."""
-    if not isinstance(mix := model.catalog, Mix) or not isinstance(model, Mixture):
+    if not isinstance(mix := model.catalog, Mix):
         return
+    parts = {name: own.model for name, own in model.members.items()}
+    shares = {name: own.share for name, own in model.members.items()}
     outcome.summary["sources"] = [
         {
             "name": name,
-            "share": model.shares[name],
-            "share_sd": model.share_sds.get(name, 0.0),
+            "share": shares[name],
+            "share_sd": model.members[name].share_sd,
             "given_share": mix.sources[name].share,
             "given_share_sd": mix.sources[name].share_sd,
             "count": len(part.catalog),
@@ -159,14 +170,14 @@ def add_sources(outcome: Outcome, model: Model, density: DensityMap | None = Non
             "model": part.to_dict(),
             "bandwidth": part.bandwidth.to_dict() if part.bandwidth else None,
         }
-        for name, part in model.parts.items()
+        for name, part in parts.items()
     ]
     outcome.summary["distinct_events"] = len(mix.first_rows)
     if density is not None:
         grid = density.grid
 
         def draw() -> Any:
-            maps = {name: map_on(part, grid) for name, part in model.parts.items()}
-            return plot_sources(maps, model.shares, mix)
+            maps = {name: map_on(part, grid) for name, part in parts.items()}
+            return plot_sources(maps, shares, mix)
 
         outcome.figures["sources"] = draw

@@ -1,25 +1,30 @@
-"""The two plain models that the others have to beat."""
+"""An even spread: the model from which scores count."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kdbridge.bandwidth import Bandwidth
-from kdbridge.bandwidth.checks import require_spread
 from kdbridge.catalog import Catalog
-from kdbridge.density.models.kernels import Gaussian
 from kdbridge.density.models.model import Model
 from kdbridge.density.models.sampling import until_enough
 from kdbridge.geo.globe import Globe
 from kdbridge.geo.grid import Grid
-from kdbridge.geo.nearest import distinct_places
 from kdbridge.geo.polygons import Polygon, UniformSampler, covers
 from kdbridge.units import Array
+
+if TYPE_CHECKING:
+    from kdbridge.density.recipe import Recipe
 
 
 class Uniform(Model):
     name = "uniform"
+    sentence = "a uniform model"
+    geometries = ("plane", "sphere")
+    order = 80
+    takes_lines = is_confined = needs_region = True
+    uses_places = False
+    resampling = "plain"
     support: Polygon
 
     def __init__(self, catalog: Catalog, region: Polygon, whole: Polygon) -> None:
@@ -27,6 +32,14 @@ class Uniform(Model):
         self.support, self._area = region, catalog.plane.area(region)
         inside = np.full(len(catalog), True) if whole is region else covers(region, catalog.points)
         self._share = float(np.average(inside, weights=catalog.weights_or_ones))
+
+    @classmethod
+    def fit(cls, catalog: Catalog, recipe: "Recipe", **settings: float) -> Model:
+        return cls(catalog, recipe.region, recipe._whole)
+
+    @classmethod
+    def usual_settings(cls, catalog: Catalog, has_region: bool) -> list[str]:
+        return []  # every score has it
 
     @property
     def field_share(self) -> float:
@@ -69,39 +82,3 @@ class Uniform(Model):
             * area_km2
             / self._area
         )
-
-
-class Normal(Gaussian):
-    """One bivariate normal with the points' mean and sample covariance."""
-
-    name = "normal"
-
-    def __init__(self, catalog: Catalog) -> None:
-        weights = catalog.weights_or_ones
-        require_spread(catalog.points[weights > 0])
-        centre = np.average(catalog.points, axis=0, weights=weights)
-        super().__init__(Catalog(centre[None]), Bandwidth(np.cov(catalog.points.T, aweights=weights)))
-        self.catalog, self.bandwidth = catalog, None
-
-    def extended(self, catalog: Catalog, unseen: Array) -> None:
-        return None
-
-    def log_left_out(self, rows: Array) -> Array | None:
-        """The mean and the covariance without each place, from the sums over all."""
-        if self.support is not None or self.catalog.weights is not None:
-            return None
-        _, place_of, counts = distinct_places(self.catalog.points)
-        count, repeats = len(self.catalog), counts[place_of[rows]]
-        squared, others = (self._whitened(self.catalog.points[rows]) ** 2).sum(axis=1), count - repeats
-        shrunk = 1 - repeats * count / others * squared / (
-            count - 1
-        )  # the scatter, along the vent's direction
-        if shrunk.min() < 1e-9 or others.min() < 3:
-            return None
-        scale = (count - 1) / (others - 1)
-        distances = (count / others) ** 2 * squared / (scale * shrunk)
-        return np.log(self._per_area / (2 * math.pi * scale * np.sqrt(shrunk))) - distances / 2
-
-    def to_dict(self) -> dict[str, Any]:
-        centre = self.catalog.plane.unproject(self._points)[0]
-        return {**super().to_dict(), "centre": centre.tolist(), "covariance_km2": self.matrix.tolist()}

@@ -10,9 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from kdbridge.density.models.kernels import Gaussian
+from kdbridge.bandwidth import Bandwidth, select_bandwidth
+from kdbridge.catalog import Catalog
+from kdbridge.density.models import likelihood
+from kdbridge.density.models.gaussian import Gaussian
 from kdbridge.density.models.model import Model
 from kdbridge.density.models.spherical import VonMisesFisher
+from kdbridge.density.models.uniform import Uniform
 from kdbridge.density.sums.blocks import blocks
 from kdbridge.density.sums.boxes import (
     REACH,
@@ -27,6 +31,7 @@ from kdbridge.density.sums.caps import CapProfile
 from kdbridge.density.sums.tiles import whitening
 from kdbridge.geo.globe_grids import GlobeGrid
 from kdbridge.geo.grid import Grid
+from kdbridge.geo.nearest import distinct_places
 from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array
 
@@ -40,6 +45,31 @@ class Counts:
     total: Array
     squares: Array
     most: Array | float
+
+
+Kernels = Gaussian | VonMisesFisher
+
+
+def counting_bandwidth(vents: Catalog, fitted: Bandwidth | None) -> Bandwidth:
+    """The bandwidth that the counting kernels are fractions of. It does not depend on the model."""
+    if vents.plane.geometry == "plane":
+        places = Catalog(distinct_places(vents.points)[0], vents.plane)
+        return select_bandwidth(places, "samse-symmetric", engine="native")
+    return (
+        fitted if fitted and fitted.selector == likelihood.SELECTOR else likelihood.likeliest_bandwidth(vents)
+    )
+
+
+def counting_kernels(vents: Catalog, bandwidth: Bandwidth, study_area: Polygon | None) -> Kernels:
+    if vents.plane.geometry == "sphere":
+        return VonMisesFisher(vents, bandwidth)
+    kernels = Gaussian(vents, bandwidth)
+    return kernels if study_area is None else kernels.edge_corrected(study_area)
+
+
+def areas_within(ground: Polygon, vents: Catalog, grid: Grid, area_km2: float) -> Array:
+    """The km² of a site about each node that lie on this ground."""
+    return Uniform(vents, ground, ground).site_masses(grid, area_km2) * vents.plane.area(ground)
 
 
 @functools.singledispatch

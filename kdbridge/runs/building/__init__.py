@@ -1,0 +1,1 @@
+"""Building recipes, sites and rates from the settings that declare them."""
