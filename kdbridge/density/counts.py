@@ -40,7 +40,10 @@ _CHUNK = 2_000_000
 
 @dataclass(frozen=True)
 class Counts:
-    """The sums of the vents' counts and of their squares, and the `most` of a kernel that fits the site."""
+    """Kernel counts of the vents in sites: their sum, and the sum of their squares.
+
+    `most` is the greatest share of one kernel that the site can hold.
+    """
 
     total: Array
     squares: Array
@@ -79,20 +82,20 @@ def in_polygon(kernels: Model, polygon: Polygon) -> Counts:
 
 @functools.singledispatch
 def in_polygons(kernels: Model, polygons: Array) -> Counts:
-    """In each of many small polygons."""
+    """Count the vents in each of many small polygons."""
     each = [in_polygon(kernels, polygon) for polygon in polygons]
     return Counts(*np.reshape([(own.total[0], own.squares[0], own.most) for own in each], (-1, 3)).T)
 
 
 @functools.singledispatch
 def in_sites(kernels: Model, grid: Grid, area_km2: float, needed: Array) -> Counts:
-    """In a site about each node. They are right only where they are `needed`."""
+    """Count the vents in a site about each node. Only the nodes that are `needed` are right."""
     raise TypeError(f"{kernels.name} kernels cannot count")
 
 
 @functools.singledispatch
 def at_places(kernels: Model, centres: Array, areas: Array) -> Counts:
-    """In a site of each area about each centre; NaN where there is no quick way."""
+    """Count the vents in a site of each area about each centre; NaN where there is no quick way."""
     raise TypeError(f"{kernels.name} kernels cannot count")
 
 

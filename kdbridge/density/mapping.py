@@ -1,4 +1,4 @@
-"""From points or a model to a map, or to values at sites."""
+"""Mapping the density of points or of a model, or evaluating it at sites."""
 
 from collections.abc import Sequence
 from typing import Any

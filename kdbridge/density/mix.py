@@ -49,7 +49,7 @@ class Mix(Catalog):
 
     @property
     def names(self) -> Array:
-        """Of each event's source."""
+        """The name of each event's source."""
         return np.repeat(list(self.sources), [len(own.catalog) for own in self.sources.values()])
 
     @functools.cached_property
@@ -59,12 +59,12 @@ class Mix(Catalog):
 
     @property
     def witnesses(self) -> list[str]:
-        """The sources that are evidence about places. If no model uses any, all are checked against them."""
+        """The names of the sources whose vents are evidence about places; all, if no model uses places."""
         return [name for name, own in self.sources.items() if own.uses_places] or list(self.sources)
 
     @functools.cached_property
     def event_of(self) -> Array:
-        """Each row's event, which is the same for a vent in several sources; -1 where it is no evidence."""
+        """Each row's event number, shared by a vent in several sources; -1 for a row that is no evidence."""
         events, names = np.full(len(self), -1), self.witnesses
         for name, numbers in zip(names, event_numbers([self.sources[name].catalog for name in names])):
             events[self.rows_of[name]] = numbers
@@ -72,7 +72,10 @@ class Mix(Catalog):
 
     @functools.cached_property
     def _place_of(self) -> Array:
-        """A shared vent is at one place, however its sources round it. Other rows each have their own."""
+        """Each row's place number. A vent in several sources has one place, however they round it.
+
+        Rows that are no evidence each have their own.
+        """
         places = np.append(self.distinct_events()._place_of, -1)[self.event_of]
         places[places < 0] = places.max() + 1 + np.arange((places < 0).sum())
         return places
@@ -84,7 +87,7 @@ class Mix(Catalog):
         return rows[numbers >= 0]
 
     def distinct_events(self) -> Catalog:
-        """Each event once, in the order of their numbers."""
+        """A catalogue with each event once, in the order of their numbers."""
         events = Catalog(self.points, self.plane, lines=self.lines).subset(self.first_rows)
         has_lines = events.lines is not None and events.lines.lengths.any()
         return events if has_lines else replace(events, lines=None)
@@ -104,7 +107,7 @@ class Mix(Catalog):
         )
 
     def subset(self, chosen: Array | Sequence[int] | slice) -> Catalog:
-        """A source that loses all its events drops out."""
+        """Select some of the events. A source that loses all its events drops out."""
         rows, names, members = np.arange(len(self))[chosen], self.names, {}
         for name, source in self.sources.items():
             if len(own := rows[names[rows] == name]):

@@ -165,7 +165,7 @@ class Recipe(Shown):
         return bool(self._selected_settings) or (self.has_bandwidth and self.bandwidth is None)
 
     def _with_selected(self, bandwidth: Bandwidth) -> "Recipe":
-        """The same, with whatever it would select taken from this bandwidth."""
+        """Copy the recipe, fixing from this bandwidth whatever it would have selected."""
         values = {
             own.name: f"{own.from_bandwidth(bandwidth)!r}{'km' if own.kind == 'length' else ''}"
             for own in self._selected_settings
@@ -174,7 +174,7 @@ class Recipe(Shown):
         return replace(self._with_settings(**values), bandwidth=bandwidth if self.has_bandwidth else None)
 
     def resolved(self, catalog: Catalog) -> "Recipe":
-        """The same, with its files read and its regions on the catalogue's plane.
+        """Copy the recipe, with its files read and its regions put on the catalogue's plane.
 
         Parameters
         ----------
@@ -264,7 +264,7 @@ class Recipe(Shown):
         return model
 
     def _fit(self, catalog: Catalog, trained: Model | None = None, unseen: Array | None = None) -> Model:
-        """With `trained`, a fit without the rows marked `unseen`, whatever that tuned is kept."""
+        """Fit the model. `trained` is a fit without the `unseen` rows, whose tuning is then kept."""
         recipe = self.resolved(catalog)
         if (
             recipe.edge_correction is not None
@@ -384,7 +384,7 @@ def smoothed(recipe: Recipe, value: Any) -> Recipe:
 
 
 def warn_of_few_effective(model: Model, cause: str) -> None:
-    """The effective count is 1 / Σ share², after Kish."""
+    """Warn if uneven weights leave few effective vents: 1 / Σ share², after Kish."""
     parts = [(share, part) for share, part in model.leaves() if share and part.uses_places]
     if not parts:
         return

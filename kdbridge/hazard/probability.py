@@ -1,4 +1,4 @@
-"""P(one or more events) = 1 - exp(-t · rate · ∫ f dA), after Connor and Hill (1995)."""
+"""The probability of one or more events at a site: 1 - exp(-t · rate · ∫ f dA) (Connor and Hill, 1995)."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -55,7 +55,7 @@ class Hazard(Shown):
 
     @property
     def regional_rate_per_myr(self) -> float:
-        """The events per Myr that the density spreads: all, unless the model's region leaves out vents."""
+        """The events per Myr within the model's region: the whole field's, unless it leaves out vents."""
         return self.rate.per_myr * self.rate.share_for(self.model)
 
     def to_dataframe(self) -> "pandas.DataFrame":

@@ -23,7 +23,7 @@ from kdbridge.units import Area, Array, Numbers, area_km2, as_points
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Site(Shown):
-    """A place for which a probability is wanted. As it stands, it is hit by any vent inside its polygon.
+    """A place whose probability is wanted. Unless a subclass says otherwise, any vent in its polygon hits it.
 
     Parameters
     ----------
@@ -118,7 +118,7 @@ class Site(Shown):
         return in_polygon(kernels, self.polygon)
 
     def within(self, ground: Polygon) -> "Site":
-        """The site as events on this ground see it."""
+        """Restrict the site to what events on this ground can hit."""
         is_whole = ground.covers(self.polygon)
         return self if is_whole else Site(self.name, self.polygon.intersection(ground).buffer(0))
 
@@ -126,7 +126,7 @@ class Site(Shown):
         return plane.area(self.polygon) if self.polygon.area else 0.0
 
     def is_in(self, region: Polygon, has_centre: bool) -> bool:
-        """A polygon may overhang the region by any amount, since only the part inside it counts."""
+        """Whether the site is in the region. A polygon may overhang it, since only the part inside counts."""
         return has_centre or bool(self.polygon.intersection(region).area)
 
     @classmethod
@@ -151,7 +151,7 @@ class Square(Site):
         return self.km2
 
     def is_in(self, region: Polygon, has_centre: bool) -> bool:
-        """A place outside the region is most likely a slip."""
+        """Whether the site's centre is in the region. One outside it is most likely a slip."""
         return has_centre
 
     @classmethod

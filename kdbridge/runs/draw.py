@@ -35,7 +35,9 @@ class DrawSettings(EventsAnywhere, Modelling, Seed):
     """Draws."""
 
     count: int = setting(1000, kinds.whole(), "How many vents to draw.")
-    region: Region | None = setting(None, kinds.REGION, "Draw only within these limits, or a polygon file.")
+    region: Region | None = setting(
+        None, kinds.REGION, "Draw vents only within these limits, or within the polygons of a file."
+    )
 
 
 def _methods(summary: Summary) -> citation.Sentences:

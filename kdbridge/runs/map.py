@@ -38,11 +38,12 @@ from kdbridge.units import Numbers, as_points, number_list
 class MapOutput(Rasters, PerCell):
     """Output."""
 
-    log10: bool = setting(False, kinds.FLAG, "Write the raster as a logarithm.")
+    log10: bool = setting(False, kinds.FLAG, "Write the raster as the base-10 logarithm of the density.")
     scale: str | None = setting(
         None,
         kinds.choice(SCALES),
-        "The figure's colour scale. By default log for multiscale and the sphere, or as the raster's.",
+        "The figure's colour scale. By default log for multiscale and on the sphere, and otherwise the "
+        "same as the raster's.",
     )
 
 
@@ -51,12 +52,18 @@ class MapSettings(EventsAnywhere, Modelling, Extent, ClusterContour, Sites, MapO
     """Contours."""
 
     sigmas: Numbers | None = setting(
-        None, kinds.several("LIST"), "Contours that hold so many σ. By default 1,2,3."
+        None,
+        kinds.several("LIST"),
+        "Draw contours at these σ levels; 2 holds 95.45% of the density. By default 1,2,3.",
     )
     percentiles: Numbers | None = setting(
-        None, kinds.several("LIST"), "Contours that hold these percentages, as in 50,95."
+        None, kinds.several("LIST"), "Draw contours that hold these percentages of the density, as in 50,95."
     )
-    intensity: bool = setting(False, kinds.FLAG, "Integrate to the count or the total weight, not to 1.")
+    intensity: bool = setting(
+        False,
+        kinds.FLAG,
+        "Scale the map so that it integrates to the number of vents, or their total weight, and not to 1.",
+    )
 
 
 def _methods(summary: Summary) -> citation.Sentences:

@@ -51,14 +51,19 @@ class ScoreSettings(EventsAnywhere, Engine, Figures):
     model: str | Sequence[str] = setting(
         (),
         kinds.repeatable(kinds.text("NAME[:SETTING]")),
-        "Such as multiscale, gaussian:scv, gaussian:5km, epanechnikov:20 or nearest-kernel:5. By default "
-        "one of each.",
+        "A model to score, such as multiscale, gaussian:scv, gaussian:5km, epanechnikov:20 or "
+        "nearest-kernel:5. By default one of each kind.",
     )
     region: Region | None = setting(
-        None, kinds.REGION, "On which all are normalised. By default around the points."
+        None,
+        kinds.REGION,
+        "Region over which every model is normalised: limits or a polygon file. By default the area around "
+        "the points.",
     )
     split_age: Age | None = setting(
-        None, kinds.AGE, "Forecast the vents younger than this. By default half of them."
+        None,
+        kinds.AGE,
+        "Forecast the vents younger than this age from the older ones. By default the younger half.",
     )
 
 

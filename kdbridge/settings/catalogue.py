@@ -92,7 +92,10 @@ class Reading(Settings):
     )
 
     def read(self, source: Source, required: str | None = None, *, spread: bool = False) -> Catalog:
-        """Rows without a value in the column `required` are left out. Lines stay lines only with `spread`."""
+        """Read the catalogue with these settings.
+
+        Rows without a value in the column `required` are left out. Lines stay lines only with `spread`.
+        """
         sphere = self.values().get("sphere", False)
         catalog = read_catalog(
             source, **self.values(Reading), sphere=sphere, required=[required] if required else []
@@ -118,7 +121,10 @@ class Events(Reading):
     merge_by: str | None = setting(None, kinds.COLUMN, "Merge vents that share a value in this column.")
 
     def events(self, source: Source, group: str | None = None, *, spread: bool = False) -> Catalog:
-        """Vents of different groups never merge, and those of none are left out."""
+        """Read the catalogue, and merge its vents into events if asked.
+
+        Vents of different groups never merge, and those without a group are left out.
+        """
         catalog = self.read(source, group, spread=spread)
         if not self.given("merge_within", "merge_age", "merge_by"):
             return catalog

@@ -17,7 +17,10 @@ Group = TypeVar("Group", bound="Settings")
 
 @dataclass(frozen=True)
 class Setting:
-    """`heading` is the first line of its group's docstring, and `annotation` its type in Python."""
+    """One setting's declaration.
+
+    `heading` is the first line of its group's docstring, and `annotation` its type in Python.
+    """
 
     default: Any
     kind: Kind
@@ -50,7 +53,7 @@ def setting(default: Value, kind: Kind, help: str, *, required: bool = False) ->
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A small frozen group. An analysis inherits from the groups that it takes."""
+    """A small frozen group of settings. An analysis inherits from the groups that it takes."""
 
     def __post_init__(self) -> None:
         for own in declared(type(self)).values():
@@ -65,16 +68,16 @@ class Settings:
         return cls(**keywords)
 
     def values(self, group: type["Settings"] | None = None) -> dict[str, Any]:
-        """By name: all, or those of one of its groups."""
+        """The values of the settings by name: all of them, or only those of one group."""
         return {name: getattr(self, name) for name in declared(group or type(self))}
 
     def given(self, *names: str) -> list[str]:
-        """Those of these settings that are not at their defaults."""
+        """The names, among these, of the settings that are not at their defaults."""
         known = declared(type(self))
         return [name for name in names if name in known and getattr(self, name) != known[name].default]
 
     def mention(self, *names: str) -> str:
-        """For a message: those of these settings that were given, as they were given."""
+        """Spell those of these settings that were given, with their values, for a message."""
         return " and ".join(as_given(name, getattr(self, name)) for name in self.given(*names))
 
     def report_unused(self, reason: str, *names: str) -> None:
@@ -86,7 +89,7 @@ _declared: dict[type, dict[str, Setting]] = {}
 
 
 def declared(group: type[Settings]) -> dict[str, Setting]:
-    """In the order of the groups that it inherits from, with its own last."""
+    """A group's settings by name: those that it inherits first, in order, and its own last."""
     if group in _declared:
         return _declared[group]
     fields = {field.name: field for field in dataclasses.fields(group)}

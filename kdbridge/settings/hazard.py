@@ -21,9 +21,10 @@ class Areas(Sites):
     site_area: Area = setting(
         1.0,
         kinds.AREA,
-        "Of each place's square, or circle on the sphere: km², or as in 800ha. A table may give its own.",
+        "Area of the square around each site, or circle on the sphere: km², or with a unit, as in 800ha. A "
+        "table of sites may give its own areas.",
     )
-    polygons: Source | None = setting(None, kinds.FILE, "Sites as polygons.")
+    polygons: Source | None = setting(None, kinds.FILE, "A file of polygons, each of which is a site.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,15 +33,17 @@ class Time(Settings):
 
     years: float = setting(10_000.0, kinds.NUMBER, "The period of the forecast, in years.")
     rate: float | None = setting(
-        None, kinds.NUMBER, "Events per Myr in the whole field. By default from the ages."
+        None, kinds.NUMBER, "Events per Myr in the whole field. By default estimated from the ages."
     )
     time_span: Age | None = setting(
-        None, kinds.AGE, "The record's length, for a rate from ages. By default the oldest age."
+        None,
+        kinds.AGE,
+        "Length of the record over which the rate is estimated from ages. By default the oldest age.",
     )
     group_rate: ByGroup = setting(
-        (), kinds.amounts_by_name("NAME=RATE"), "With <<group>>: each one's events per Myr."
+        (), kinds.amounts_by_name("NAME=RATE"), "With <<group>>, a group's rate in events per Myr."
     )
-    confidence: float = setting(0.9, kinds.NUMBER, "Of every interval.")
+    confidence: float = setting(0.9, kinds.NUMBER, "Confidence level of all intervals; 0.9 means 90%.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,15 +53,25 @@ class Replicates(Seed):
     sweep: str | Sequence[Length] | None = setting(
         None,
         kinds.several("FIRST:LAST:STEP|LIST"),
-        "Repeat over these values of m, of h, or of a circular deviation.",
+        "Repeat for several neighbour counts, radii or kernel widths.",
     )
-    bootstrap: int | None = setting(None, kinds.whole(), "So many replicates, to show how stable the map is.")
-    age_sd: str | None = setting(None, kinds.COLUMN, "The errors of the ages, which widen the intervals.")
+    bootstrap: int | None = setting(
+        None, kinds.whole(), "Run this many bootstrap replicates, to show how stable the map is."
+    )
+    age_sd: str | None = setting(
+        None, kinds.COLUMN, "Column of the ages' standard deviations, which widen the intervals."
+    )
     location_sd: Length | None = setting(
-        None, kinds.text("LENGTH|COLUMN"), "The error of the places, which widens the intervals."
+        None,
+        kinds.text("LENGTH|COLUMN"),
+        "Standard deviation of the vents' locations, as a length or a column. It widens the intervals.",
     )
-    workers: int | None = setting(None, kinds.whole(), "Local processes. By default one for each core.")
-    scheduler: str | None = setting(None, kinds.text("ADDRESS"), "Or the address of a Dask scheduler.")
+    workers: int | None = setting(
+        None, kinds.whole(), "Number of local processes for the bootstrap. By default one for each core."
+    )
+    scheduler: str | None = setting(
+        None, kinds.text("ADDRESS"), "Address of a Dask scheduler, to run the bootstrap on a cluster."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,7 +24,10 @@ from kdbridge.units import NUMBER as NUMBER_PATTERN
 
 @dataclass(frozen=True)
 class Kind:
-    """`form` shows the value in help. `convert` raises ValueError, with the rest of a sentence, to refuse."""
+    """A kind of value: the `form` that help shows for it, and how to `convert` it.
+
+    To refuse a value, `convert` raises ValueError with the rest of a sentence.
+    """
 
     form: str
     convert: Callable[[Any], Any]
@@ -110,7 +113,7 @@ def text(form: str) -> Kind:
 
 
 def several(form: str) -> Kind:
-    """Comma-separated text, or a sequence."""
+    """The kind for several values, given as comma-separated text or as a sequence."""
     return Kind(form, _joined)
 
 
@@ -130,7 +133,7 @@ def whole(least: int | None = None, most: int | None = None) -> Kind:
 
 
 def choice(choices: Iterable[str]) -> Kind:
-    """In any letter case."""
+    """The kind for one of these words, in any letter case."""
     known = {name.lower(): name for name in choices}
 
     def convert(value: Any) -> str:
@@ -157,7 +160,7 @@ def _places(value: Any) -> tuple[str, ...]:
 
 
 def amounts_by_name(form: str) -> Kind:
-    """NAME=VALUE texts, or a mapping."""
+    """The kind for named amounts, given as NAME=VALUE texts or as a mapping."""
     texts = repeatable(text(form))
 
     def convert(value: Any) -> Any:

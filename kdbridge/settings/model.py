@@ -24,18 +24,33 @@ ByGroup = Mapping[str, float] | Sequence[str]  # or texts such as "mafic=2.5"
 class Engine(Settings):
     """Bandwidth."""
 
-    engine: str = setting("ks", kinds.choice(ENGINES), "R's ks, or the exact port in NumPy.")
+    engine: str = setting(
+        "ks",
+        kinds.choice(ENGINES),
+        "What computes the bandwidth: R's ks, or native, its exact port in NumPy.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning(Settings):
     """Options of ks."""
 
-    binned: bool | None = setting(None, kinds.FLAG, "Whether to bin. By default ks bins above 2,000 points.")
-    pilot: str | None = setting(None, kinds.choice(ks.PILOTS), "The pilot estimator.")
-    stages: int | None = setting(None, kinds.whole(1, 2), "Stages of the pilot, 1 or 2.")
-    pre: str | None = setting(None, kinds.choice(ks.PRE_TRANSFORMS), "The pre-transformation.")
-    optimizer: str | None = setting(None, kinds.choice(ks.OPTIMIZERS), "R's optimiser.")
+    binned: bool | None = setting(
+        None,
+        kinds.FLAG,
+        "Whether ks bins the points on a grid, which is faster but approximate. By default it does above "
+        "2,000 points.",
+    )
+    pilot: str | None = setting(
+        None, kinds.choice(ks.PILOTS), "The pilot estimator that ks uses to select the bandwidth."
+    )
+    stages: int | None = setting(None, kinds.whole(1, 2), "Number of pilot stages, 1 or 2.")
+    pre: str | None = setting(
+        None, kinds.choice(ks.PRE_TRANSFORMS), "How ks transforms the points before it selects the bandwidth."
+    )
+    optimizer: str | None = setting(
+        None, kinds.choice(ks.OPTIMIZERS), "The R optimiser that searches for the bandwidth."
+    )
     diagonal: bool = setting(False, kinds.FLAG, "Select a matrix that is aligned with the axes.")
 
 
@@ -63,20 +78,21 @@ class Smoothing(Selection):
     """Bandwidth."""
 
     sd: Length | None = setting(
-        None, kinds.LENGTH, "Fix the bandwidth: a circular kernel's deviation, as in 8km."
+        None, kinds.LENGTH, "Fix the bandwidth as a circular kernel with this standard deviation, as in 8km."
     )
     ellipse: str | Sequence[Length] | None = setting(
         None,
         kinds.several("MAJOR,MINOR,AZIMUTH"),
-        "Fix it as two deviations, and an azimuth in degrees from true north.",
+        "Fix the bandwidth as two standard deviations and the major axis's azimuth, in degrees from true "
+        "north.",
     )
     matrix: BandwidthLike | str | None = setting(
-        None, kinds.MATRIX, "Fix it as a matrix in km², on the map's axes."
+        None, kinds.MATRIX, "Fix the bandwidth as a matrix in km², on the map's axes."
     )
 
 
 def _check_model(name: Any) -> str:
-    """Models may be defined at any time, so the choices are looked up anew."""
+    """Check a model's name. Models may be defined at any time, so the choices are looked up anew."""
     return kinds.choice(model_names(str(name).lower())).convert(name)
 
 
@@ -108,26 +124,35 @@ class Modelling(Smoothing):
     model_setting: Mapping[str, Length] | Sequence[str] = setting(
         (), kinds.amounts_by_name("NAME=VALUE"), f"Set another setting of the model{_other_settings()}."
     )
-    group: str | None = setting(None, kinds.COLUMN, "Fit each value of this column apart, and mix the fits.")
+    group: str | None = setting(
+        None, kinds.COLUMN, "Fit a separate model for each value of this column, and mix the fits."
+    )
     group_weight: ByGroup = setting(
-        (), kinds.amounts_by_name("NAME=VALUE"), "A group's share. By default its count, or its total weight."
+        (),
+        kinds.amounts_by_name("NAME=VALUE"),
+        "A group's weight in the mix. By default its number of vents, or their total weight.",
     )
     weight_raster: PathLike | None = setting(
-        None, kinds.PATH, "Multiply by this raster, and normalise again."
+        None, kinds.PATH, "Multiply the density by this raster, and normalise it again."
     )
-    nodata: str = setting("error", kinds.choice(NODATA_RULES), "What holds where that raster has no data.")
+    nodata: str = setting(
+        "error",
+        kinds.choice(NODATA_RULES),
+        "What to do where the weight raster has no data: stop, or use zero or the mean weight.",
+    )
     raster_sampling: str | None = setting(
         None,
         kinds.choice(SAMPLINGS),
-        "How to read it between cells. By default nearest for masks and classes.",
+        "How to sample the weight raster between its cells. By default nearest for masks and classes, and "
+        "otherwise bilinear.",
     )
     edge_correction: Region | None = setting(
-        None, kinds.REGION, "Keep each kernel's whole mass inside this study area."
+        None, kinds.REGION, "The surveyed area. Each kernel is rescaled so that all its mass lies inside it."
     )
 
     @classmethod
     def from_keywords(cls: type[Group], keywords: Mapping[str, Any], owner: str) -> Group:
-        """In Python and in TOML, a model's own setting may also be a keyword by itself."""
+        """Build the settings from Python's or TOML's keywords, which may include a model's own settings."""
         keywords, model = dict(keywords), declared(cls)["model"].checked(keywords.get("model"))
         own = {one.name for one in model_class(model).settings} & (keywords.keys() - declared(cls).keys())
         if own:

@@ -15,7 +15,9 @@ class Spacing(Settings):
     """Grid."""
 
     spacing: Length | None = setting(
-        None, kinds.LENGTH, "Between nodes: km, or with a unit, as in 500m or, on the sphere, 0.25deg."
+        None,
+        kinds.LENGTH,
+        "Distance between grid nodes: km, or with a unit, as in 500m or, on the sphere, 0.25deg.",
     )
 
 
@@ -41,19 +43,27 @@ class PerCell(Settings):
 class ClusterContour(Settings):
     """Contours."""
 
-    cluster_sigma: float = setting(2.0, kinds.NUMBER, "The contour, in σ, that outlines the cluster.")
+    cluster_sigma: float = setting(
+        2.0, kinds.NUMBER, "The contour that outlines the cluster, in σ; 2 holds 95.45% of the density."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sites(Settings):
     """Sites."""
 
-    site: Numbers | Sequence[Numbers] = setting((), kinds.PLACES, "A place, in the catalogue's coordinates.")
-    sites: Source | None = setting(None, kinds.FILE, "A table or a layer of such places.")
+    site: Numbers | Sequence[Numbers] = setting(
+        (), kinds.PLACES, "A place at which to give results, in the catalogue's coordinates."
+    )
+    sites: Source | None = setting(
+        None, kinds.FILE, "A table or a GIS layer of places at which to give results."
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Seed(Settings):
     """Randomness."""
 
-    seed: int = setting(0, kinds.whole(0), "The seed of everything random.")
+    seed: int = setting(
+        0, kinds.whole(0), "Seed for all random numbers; the same seed gives the same results."
+    )

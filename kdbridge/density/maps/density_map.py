@@ -75,12 +75,12 @@ class DensityMap(Field):
 
     @property
     def catalog(self) -> Catalog:
-        """The points behind the model."""
+        """The catalogue that the model was fitted to."""
         return self.model.catalog
 
     @property
     def bandwidth(self) -> Bandwidth | None:
-        """The model's, if it has one."""
+        """The model's bandwidth, if it has one."""
         return self.model.bandwidth
 
     @functools.cached_property
@@ -214,7 +214,10 @@ class DensityMap(Field):
 
     @functools.cached_property
     def _sum_over_mass(self) -> float:
-        """The sum of the nodes is not quite the grid's mass at a raster's steps, or around a pole."""
+        """The ratio of the grid's summed mass to the model's true mass on it.
+
+        They differ a little at a raster's steps, and around a pole.
+        """
         if self.plane.whole is not None and self.grid.holds(self.model.bounds):
             return self.mass
         if not self.has_steps or self.model.is_averaged:
@@ -266,7 +269,7 @@ class DensityMap(Field):
         }
 
     def _at_points(self, level: float) -> Array:
-        """Exact wherever that could decide on which side of the level a point is."""
+        """The density at each vent: interpolated, but exact where it is close to `level`."""
         points, grid, is_averaged = self.catalog.points, self.grid, self.model.is_averaged
         values, located = np.full(len(points), np.nan), grid.located(points)
         if grid.dx <= self.model.resolution_km / (1 if is_averaged else 2) and (

@@ -15,14 +15,14 @@ _MOST_GLOBAL_NODES = 30_000_000  # unless a spacing is given
 
 
 def grid_for(bounds: Bounds, resolution_km: float, spacing: Length | None, *, snap: bool = False) -> Grid:
-    """On a plane."""
+    """Make a grid over these bounds on a plane, by default with a spacing that suits the resolution."""
     plane = Plane()
     step = default_spacing(plane, bounds, resolution_km) if spacing is None else spacing_km(plane, spacing)
     return grid_on(plane, bounds, step, snap=snap)
 
 
 def map_grid(model: Model, region: Polygon | None, spacing: Length | None) -> Grid:
-    """Over the region; by default over the whole sphere, or on a plane over the model."""
+    """Make a map's grid: over the region, or by default over the model on a plane, or the whole sphere."""
     plane = model.catalog.plane
     window = plane.whole if region is None else region
     bounds = model.bounds if window is None else plane.bounds(window)
@@ -40,7 +40,7 @@ def map_grid(model: Model, region: Polygon | None, spacing: Length | None) -> Gr
 
 
 def why_no_default_grid(model: Model, region: Polygon | None) -> str | None:
-    """The reason, with its way out, if the grid that suits the model would be too large."""
+    """Say why the model's default grid would be too large, and what to do; None if it is not."""
     try:
         map_grid(model, region, None)
     except InputError as error:
@@ -49,7 +49,7 @@ def why_no_default_grid(model: Model, region: Polygon | None) -> str | None:
 
 
 def default_spacing(plane: Plane, bounds: Bounds, resolution_km: float) -> float:
-    """Four nodes to the finest feature, or down to two if that saves millions of nodes."""
+    """Choose a spacing of a quarter of the finest feature, or up to half if that saves millions of nodes."""
     width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
     fine = min(resolution_km / 4, max(width, height) / 300)
     affordable = math.sqrt(width * height / 1e6)
@@ -66,7 +66,10 @@ def whole_grid(model: Model, most_nodes: int) -> Grid | None:
 
 
 def check_spacing(catalog: Catalog, region: Polygon | None, spacing: Length | None) -> None:
-    """Before any time goes into a bandwidth. A margin is still to come, so the advice leaves room for one."""
+    """Refuse a spacing that gives too many nodes, before any time goes into a bandwidth.
+
+    The grid's margin is not yet known, so the advice leaves room for one.
+    """
     if spacing is None or not len(catalog):
         return
     plane = catalog.plane

@@ -9,7 +9,10 @@ from kdbridge.units import Array
 
 
 class Adaptive(GaussianKernels):
-    """Each point's H is divided by its pilot density over their geometric mean (Abramson, 1982)."""
+    """Gaussian kernels that are narrower where the vents are dense (Abramson, 1982).
+
+    Each point's H is divided by the ratio of its pilot density to the geometric mean of all.
+    """
 
     name = "adaptive"
     sentence = "an adaptive Gaussian kernel (Abramson, 1982)"
@@ -22,7 +25,7 @@ class Adaptive(GaussianKernels):
         self._scale_by(np.log(gaussian_at(self._points, self._shares, self.matrix, self._points)))
 
     def extended(self, catalog: Catalog, unseen: Array) -> "Adaptive":
-        """With every kernel, but with widths that the unseen vents had no part in."""
+        """Add kernels for the unseen vents, with every width set from the other vents alone."""
         other = super().extended(catalog, unseen)
         assert other is not None
         points, shares, is_new = other._points, other._shares, unseen[other._owners]

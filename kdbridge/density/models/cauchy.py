@@ -11,7 +11,10 @@ from kdbridge.units import Array
 
 
 class Cauchy(KernelModel):
-    """K(q) = (1 + q)^(-3/2) / 2π. Its tail is so long that a grid of 30 bandwidths holds only 97%."""
+    """The Cauchy kernel model, with K(q) = (1 + q)^(-3/2) / 2π.
+
+    Its tail is so long that a grid of 30 bandwidths holds only 97%.
+    """
 
     name = "cauchy"
     sentence = "a Cauchy kernel"
@@ -31,8 +34,11 @@ class Cauchy(KernelModel):
         return self._summed(compiled.cauchy_sums, points)
 
     def _whitened_masses(self, polygon: Polygon, centres: Array, scales: Array) -> Array:
-        """Out to an edge at distance d, and an angle θ from its perpendicular, the mass is
-        (θ - arcsin(sin θ / √(1 + d²))) / 2π."""
+        """Each kernel's mass in the polygon, summed over the polygon's edges.
+
+        Out to an edge at distance d, and an angle θ from its perpendicular, the mass is (θ - arcsin(sin θ /
+        √(1 + d²))) / 2π.
+        """
         mass = np.empty(len(centres))
         for rows, offset, *angles in edge_views(polygon, centres):
             distance = offset / scales[rows, None]

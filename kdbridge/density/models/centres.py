@@ -10,7 +10,10 @@ from kdbridge.units import Array
 
 @dataclass(frozen=True)
 class Centres:
-    """`shares` add to 1. `owners` are the kernels' events, and `parts` the fractions of those."""
+    """The centres of a model's kernels, with `shares` that add to 1.
+
+    `owners` says which event each kernel belongs to, and `parts` what fraction of that event it is.
+    """
 
     points: Array
     shares: Array

@@ -18,7 +18,7 @@ def _radius_like(bandwidth: Bandwidth) -> float:
 
 
 class Epanechnikov(KernelModel):
-    """K = (2/π) max(0, 1 - d²/h²) / h²: method 2 of Connor and Hill (1995)."""
+    """The Epanechnikov kernel model, K = (2/π) max(0, 1 - d²/h²) / h²: method 2 of Connor and Hill (1995)."""
 
     name = "epanechnikov"
     sentence = "an Epanechnikov kernel of radius {radius_km:g} km (Connor and Hill, 1995)"

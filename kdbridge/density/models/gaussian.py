@@ -46,7 +46,7 @@ class GaussianKernels(KernelModel):
 
 
 class Gaussian(GaussianKernels):
-    """Kernels that are all alike, so that they can share a lattice."""
+    """The Gaussian kernel model. Its kernels are all alike, so they can be summed on a lattice."""
 
     name = "gaussian"
     sentence = "a Gaussian kernel"
@@ -98,7 +98,7 @@ class Gaussian(GaussianKernels):
 
 
 def gaussian_at(points: Array, shares: Array, matrix: Array, places: Array) -> Array:
-    """Σ shareᵢ φ_H(place - pointᵢ), through a lattice if that is quicker than a direct sum."""
+    """The Gaussian density Σ shareᵢ φ_H(place - pointᵢ), by a lattice if that beats a direct sum."""
     whiten = whitening(matrix)
     sources, targets = ((own - points[0]) @ whiten.T for own in (points, places))
     values, lattice = np.full(len(places), np.nan), Lattice(matrix, places)

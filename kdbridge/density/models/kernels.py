@@ -1,4 +1,4 @@
-"""What the models share that put one kernel on each point."""
+"""The base class of the models that put one kernel on each point."""
 
 import copy
 import functools
@@ -90,7 +90,7 @@ class KernelModel(Model):
 
     @property
     def peak(self) -> float:
-        """K(0)."""
+        """The normalised kernel's height at its centre, K(0)."""
         return float(self.profile(np.zeros(1))[0]) / self._radial[2]
 
     @property
@@ -103,7 +103,7 @@ class KernelModel(Model):
         return np.interp(squared, *self._radial[:2])
 
     def squared_radius(self, mass: Array) -> Array:
-        """The inverse of `mass_within`."""
+        """The squared radius that holds this much of the kernel's mass: the inverse of `mass_within`."""
         return np.interp(mass, *self._radial[1::-1])
 
     def unclipped(self, points: Array) -> Array:
@@ -128,7 +128,7 @@ class KernelModel(Model):
 
     @property
     def kernels(self) -> tuple[Array, Array]:
-        """Their centres and shares."""
+        """The kernels' centres and shares."""
         return self._points, self._shares
 
     def edge_corrected(self: Own, polygon: Polygon) -> Own:
@@ -149,7 +149,10 @@ class KernelModel(Model):
         return self._log_left_out_by_subtraction(rows)
 
     def own_density(self) -> Array:
-        """Only a line's kernels lie away from its place, and those are Gaussian."""
+        """At each vent, the density that comes from the vents at its own place.
+
+        Only a line's kernels lie away from its place, and those are Gaussian.
+        """
         offsets = (self._points - self.catalog.points[self._owners]) @ self._whitening.T
         peaks = self.peak * self._per_area * self._shares / self._scales**2
         return own_densities(self.catalog, self._owners, peaks, (offsets**2).sum(axis=1))

@@ -23,10 +23,10 @@ _HARMONIC_ERROR = 1e-8  # of the peak
 
 
 class LeftOut(ABC):
-    """Each place's nearest neighbours give its sum where the rest cannot matter. Elsewhere the place has so
-    many that its own kernel can be subtracted from the whole sum.
+    """Leave-one-out densities at the places of `rows`, or by default at all, for kernels of any size.
 
-    It judges the places of `rows`, or by default all of them.
+    Each place's nearest neighbours give its sum where the rest cannot matter. Elsewhere the place has so
+    many that its own kernel can be subtracted from the whole sum.
     """
 
     def __init__(self, catalog: Catalog, rows: Array | None = None) -> None:
@@ -50,7 +50,7 @@ class LeftOut(ABC):
         return math.sqrt(np.median(self._squared[:, :4][:, -1]))
 
     def log_densities(self, size: float) -> Array:
-        """At each place that is judged, for a kernel with this deviation."""
+        """The leave-one-out log density at each place that is judged, for a kernel with this deviation."""
         is_crowded = (self._squared[:, -1] < 36 * size**2) & (not self._has_all)
         logs, own = np.full(len(self._judged), np.nan), self.counts[self._judged]
         if len(crowded := np.flatnonzero(is_crowded)):
@@ -65,7 +65,7 @@ class LeftOut(ABC):
 
     @abstractmethod
     def _positioned(self, places: Array) -> Array:
-        """In a space where the kernel is round."""
+        """Transform places to a space in which the kernel is round."""
 
     @abstractmethod
     def _kernel_area(self, size: float) -> float:
@@ -73,11 +73,11 @@ class LeftOut(ABC):
 
     @abstractmethod
     def _whole_sums(self, size: float, rows: Array) -> Array:
-        """Σ countⱼ exp(-½ |pᵢ - pⱼ|² / size²) at these rows."""
+        """Sum every kernel at these rows, their own included: Σ countⱼ exp(-½ |pᵢ - pⱼ|² / size²)."""
 
 
 class LeftOutOnGlobe(LeftOut):
-    """Sizes are in km."""
+    """Leave-one-out densities on the sphere, where a kernel's size is its deviation in km."""
 
     def __init__(self, catalog: Catalog, rows: Array | None = None) -> None:
         self._globe = catalog.plane
@@ -92,7 +92,10 @@ class LeftOutOnGlobe(LeftOut):
         return self._kernels.resized(size).kernel_area
 
     def _whole_sums(self, size: float, rows: Array) -> Array:
-        """One expansion serves every kernel that is no narrower than the one that it was made for."""
+        """Sum every kernel at these rows, directly or by spherical harmonics, whichever is quicker.
+
+        One expansion serves every kernel that is no narrower than the one that it was made for.
+        """
         kernels, lonlat = self._kernels.resized(size), self._globe.to_lonlat(self.places)
         centres, degrees = kernels.centres, harmonics.degrees_needed(kernels.angle, _HARMONIC_ERROR)
         if len(rows) * seconds_a_place(centres, centres[rows]) < 1.3 * harmonics.seconds(
@@ -108,7 +111,7 @@ class LeftOutOnGlobe(LeftOut):
 
 
 class LeftOutOnPlane(LeftOut):
-    """A size of s is the bandwidth s² times `shape`."""
+    """Leave-one-out densities on a plane, where a size of s means the bandwidth s² times `shape`."""
 
     def __init__(self, catalog: Catalog, shape: Array, rows: Array | None = None) -> None:
         self._shape = shape
@@ -129,7 +132,7 @@ class LeftOutOnPlane(LeftOut):
 
 
 def left_out_for(catalog: Catalog, matrix: Array, rows: Array | None = None) -> tuple[LeftOut, float]:
-    """For kernels of this bandwidth's shape, with the size that is the bandwidth itself."""
+    """Make a LeftOut for kernels of this bandwidth's shape, and give the size that equals the bandwidth."""
     if catalog.plane.geometry == "sphere":
         return LeftOutOnGlobe(catalog, rows), math.sqrt(matrix[0, 0])
     return LeftOutOnPlane(catalog, matrix, rows), 1.0

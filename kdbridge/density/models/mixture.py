@@ -18,7 +18,9 @@ from kdbridge.units import Array, percent, positive
 
 
 class Mixture(Model):
-    """f = Σ shareₖ fₖ, with a model for each group. `amounts` are the groups' sizes in the whole field.
+    """A weighted sum of models, one for each group: f = Σ shareₖ fₖ.
+
+    `amounts` are the groups' sizes in the whole field.
 
     `rows` are each group's in the catalogue, and `amount_sds` the errors of the shares, if they have any.
     With `is_by_count`, a vent that is left out takes its part of the amount with it.
@@ -106,13 +108,13 @@ class Mixture(Model):
         return from_parts(list(self.parts.values()), np.array(list(self.shares.values())), count, rng)
 
     def open_shares(self, grid: Grid) -> Array | None:
-        """Where masks differ, the most open one stands for their union."""
+        """The share of each cell that no mask rules out. Where the parts' masks differ, the largest."""
         shares = [part.open_shares(grid) for part in self.parts.values()]
         masks = [own for own in shares if own is not None]
         return np.max(masks, axis=0) if len(masks) == len(shares) else None
 
     def log_left_out(self, rows: Array) -> Array | None:
-        """Every part loses its vents at the place. One that has no others drops out."""
+        """Leave-one-out log density. Each part loses its vents at the place, and drops out if empty."""
         place_of, logs, shares = self.catalog._place_of, [], []
         for group, part in self.parts.items():
             places, own = place_of[self.members[group].rows], np.full(len(rows), -np.inf)

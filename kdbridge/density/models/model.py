@@ -169,7 +169,7 @@ class Model(Shown, ABC):
 
     @classmethod
     def usual_settings(cls, catalog: Catalog, has_region: bool) -> list[str]:
-        """The ways in which `score` tries it by default: each is what follows its name and a colon."""
+        """The settings that `score` tries by default, each as it follows the colon in NAME:SETTING."""
         if any(own.default is None for own in cls.settings) or (cls.needs_region and not has_region):
             return []
         return ["samse" if cls.takes_bandwidth and not cls.settings else ""]
@@ -237,7 +237,7 @@ class Model(Shown, ABC):
         return values
 
     def mapped(self, grid: Grid) -> Array:
-        """The unclipped values of its map."""
+        """The values that its map shows, before they are clipped to the support."""
         return self.on(grid)
 
     def masses_in(self, cells: Cells, order: int = 1) -> Array:
@@ -354,11 +354,14 @@ class Model(Shown, ABC):
         return np.minimum(np.sqrt(spread), 1e3)
 
     def without(self, rows: Array) -> "Model | None":
-        """A quick copy less some points, with its tuning and normalisation kept, if there is one."""
+        """A quick copy without these rows that keeps its tuning and normalisation; None if there is none."""
         return None
 
     def extended(self, catalog: Catalog, unseen: Array) -> "Model | None":
-        """Keep the tuning, on a catalogue that also has the `unseen` rows. None if nothing is tuned."""
+        """Extend the model to a catalogue that also has the `unseen` rows, without tuning it again.
+
+        None if the model tunes nothing.
+        """
         return None
 
     def own_density(self) -> Array:
@@ -366,7 +369,7 @@ class Model(Shown, ABC):
         raise NotImplementedError
 
     def _log_left_out_by_subtraction(self, rows: Array) -> Array | None:
-        """Subtract each vent's own kernel, and recompute where that loses precision."""
+        """Leave-one-out log density. Subtract each vent's kernel, or recompute if that loses precision."""
         place_of, own = self.catalog._place_of, self.own_density()[rows]
         share = np.bincount(place_of, event_shares(self.catalog))[place_of[rows]]
         if share.max() > 1 - 1e-12:
@@ -384,7 +387,7 @@ class Model(Shown, ABC):
         return None
 
     def log_left_out(self, rows: Array) -> Array | None:
-        """The log density at these vents from those elsewhere, with the tuning and normalisation kept."""
+        """Leave-one-out log density at these vents, with the tuning and normalisation kept."""
         _, place_of, counts = distinct_places(self.catalog.points)
         members, logs = (
             np.split(np.argsort(place_of, kind="stable"), counts.cumsum()[:-1]),

@@ -33,7 +33,9 @@ _UNRESOLVED = 0.05  # of the weight, which may be in parts that the default grid
 
 
 class Multiscale(Model):
-    """f = Σ πₖ fₖ, where the Gaussian estimates fₖ have the bandwidths cH and c√|H| I, for c = 4⁻⁴ to 4².
+    """A mixture of Gaussian estimates at seven scales, each as an ellipse and as a circle.
+
+    f = Σ πₖ fₖ, where the Gaussian estimates fₖ have the bandwidths cH and c√|H| I, for c = 4⁻⁴ to 4².
 
     The weights π are those that best forecast each vent from those at other places. As in choosing H, each
     vent counts once there. Its maps hold the mean of each cell, because the narrow parts fall between nodes.
@@ -143,7 +145,7 @@ class Multiscale(Model):
 
     @property
     def resolution_km(self) -> float:
-        """That of the narrowest parts that matter, unless a grid could not afford it."""
+        """The resolution of the narrowest parts that matter, but no finer than a grid can afford."""
         sizes = np.array([part.resolution_km for part in self.parts])
         order = np.argsort(sizes)
         narrowest = sizes[order][np.argmax(np.cumsum(self.weights[order]) > _UNRESOLVED)]
@@ -209,7 +211,7 @@ class Multiscale(Model):
         return masses
 
     def masses_around(self, centres: Array, areas: Array) -> Array:
-        """The wide parts have the tails, so the others may be cut off."""
+        """The mass in a site about each centre. Narrow parts are cut off: the wide have the tails."""
         masses = np.zeros(len(areas))
         for weight, part, scale in zip(self.weights, self.parts, self.scales * len(self.shapes)):
             masses += weight * (

@@ -22,7 +22,7 @@ _CROWDED_KM = 0.01
 
 
 class NearestKernel(NeighbourModel):
-    """Method 3: the Epanechnikov estimate, with h the distance to the m-th nearest vent."""
+    """Connor and Hill's method 3: an Epanechnikov estimate, with h the distance to the m-th nearest vent."""
 
     name = "nearest-kernel"
     sentence = "the nearest-neighbour kernel model, with m = {neighbors} (Connor and Hill, 1995)"
@@ -49,7 +49,9 @@ class NearestKernel(NeighbourModel):
             )
 
     def _use(self, catalog: Catalog) -> None:
-        """With m vents at one place, h would end there and every kernel would be 0.
+        """Take the catalogue's vents, counting at most m - 1 neighbours at any one place.
+
+        With m vents at one place, h would end there and every kernel would be 0. The place keeps its share.
 
         Such a place keeps its whole share, but counts as m - 1 neighbours.
         """
@@ -85,7 +87,7 @@ class NearestKernel(NeighbourModel):
             return np.log(values)
 
     def _beyond(self, points: Array, skipped: int) -> Array:
-        """The density without so many of each place's nearest vents."""
+        """The density at each place, leaving out its `skipped` nearest vents."""
         reach, sums = self._sums(points, self.neighbors + skipped)
         values = (sums / reach - skipped * self._shares[0]) / reach
         return np.maximum(values, 0) * 2 / math.pi / self._integral
@@ -99,7 +101,10 @@ class NearestKernel(NeighbourModel):
         return np.sqrt(self._sums(points, self.neighbors)[0])
 
     def _ceiling(self, centres: Array, radius: float) -> Array:
-        """The distance to the m-th vent changes no faster than the place."""
+        """An upper bound on the density within the radius of each centre.
+
+        The distance to the m-th vent changes no faster than the place.
+        """
         reach = self._reach_km(centres)
         most = (
             np.sort(self._shares)[len(self._shares) - self.neighbors + 1 :].sum()

@@ -1,4 +1,4 @@
-"""What the models share that work from each place's m nearest vents."""
+"""The base class of the models that work from each place's m nearest vents."""
 
 import copy
 import math
@@ -17,7 +17,10 @@ from kdbridge.units import Array
 
 
 class NeighbourModel(Model):
-    """The raw surface is divided by its integral over the region, which depends on no grid."""
+    """A model built from each place's m nearest vents, and normalised over the region.
+
+    The raw surface is divided by its integral over the region, which depends on no grid.
+    """
 
     credit = "The nearest-neighbour models are those of Connor and Hill, 1995."
     settings = (ModelSetting("neighbors", "neighbours", "whole"),)

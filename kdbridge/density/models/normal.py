@@ -33,7 +33,7 @@ class Normal(Gaussian):
         return None
 
     def log_left_out(self, rows: Array) -> Array | None:
-        """The mean and the covariance without each place, from the sums over all."""
+        """Leave-one-out log density, with each place taken out of the mean and covariance in closed form."""
         if self.support is not None or self.catalog.weights is not None:
             return None
         _, place_of, counts = distinct_places(self.catalog.points)

@@ -22,7 +22,7 @@ _CLASSES: dict[str, dict[str, type["Model"]]] = {}  # by name, then by geometry
 
 @dataclass(frozen=True)
 class ModelSetting:
-    """A setting that one model has. Its first is the one that `score` and a sweep vary.
+    """Declares a setting that belongs to one model. `score` and a sweep vary a model's first setting.
 
     Parameters
     ----------
@@ -120,7 +120,7 @@ def _import_installed() -> None:
 
 
 def model_classes() -> dict[str, type["Model"]]:
-    """Each model's class by name: that for the plane, if there are two."""
+    """Each model's class by name. A model with a class for each geometry gives the plane's."""
     _import_built_in()
     classes = [known.get("plane") or known["sphere"] for known in _CLASSES.values() if known]
     return {kind.name: kind for kind in sorted(classes, key=lambda kind: (kind.order, kind.name))}
@@ -149,7 +149,7 @@ def names_of(test: Callable[[type["Model"]], object]) -> list[str]:
 
 
 def recorded_class(record: Mapping[str, Any]) -> type["Model"] | None:
-    """Find the class of a model in a summary, if it is known here. Only the sphere's name a kernel."""
+    """Find the class of a summary's model, if it is known here. Only records of the sphere name a kernel."""
     kind = model_classes().get(record["name"])
     return kind and class_on(kind, "sphere" if "kernel" in record else "plane")
 

@@ -21,7 +21,7 @@ _QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
 
 
 def until_enough(count: int, tried: Callable[[int], Array], rng: np.random.Generator) -> Array:
-    """`tried` gives those of so many tries that were accepted."""
+    """Repeat batches of tries until `count` points are accepted. `tried(n)` gives those accepted of n."""
     kept, found, tries = [np.empty((0, 2))], 0, 0
     with progress("Drawing vents", count) as advance:
         while found < count:
@@ -54,7 +54,9 @@ def under_ceiling(
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """For any density with a `ceiling` within a radius of some places, infinite where it would be loose.
+    """Draw points by rejection from a density that has an upper bound near any place.
+
+    `ceiling` gives that bound within a radius of some places, and is infinite where it would be loose.
 
     The region is covered by squares, each quartered until it has a ceiling. A try falls evenly in one, and is
     kept with the chance of the density over that ceiling.

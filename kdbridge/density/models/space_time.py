@@ -22,7 +22,9 @@ _SMALLEST_AREA_KM2 = 1.0  # the paper's floor, which keeps the rate finite at a 
 
 
 class SpaceTime(NeighbourModel):
-    """Method 1: λ = m / (the sum of the m smallest uᵢtᵢ), with uᵢ = max(πdᵢ², 1 km²) and tᵢ the age.
+    """Connor and Hill's method 1: a rate from the distances and ages of the nearest vents.
+
+    λ = m / (the sum of the m smallest uᵢtᵢ), with uᵢ = max(πdᵢ², 1 km²) and tᵢ the age.
 
     Its integral over the region is `rate_per_myr`, and the density is λ over that.
     """
@@ -71,12 +73,15 @@ class SpaceTime(NeighbourModel):
         return self._nearest_km(points) / 1.5
 
     def _nearest_km(self, points: Array) -> Array:
-        """To the nearest vent, with the floor that the areas have."""
+        """The distance to the nearest vent, but at least the radius of the smallest area."""
         squared, _ = nearest_points(self.catalog.points, 1, points)
         return np.sqrt(np.maximum(squared[:, 0], _SMALLEST_AREA_KM2 / math.pi))
 
     def _ceiling(self, centres: Array, radius: float) -> Array:
-        """No vent's √u shrinks by a larger factor than the nearest one's can."""
+        """An upper bound on the density within the radius of each centre.
+
+        No vent's √u shrinks by a larger factor than the nearest one's can.
+        """
         nearest = self._nearest_km(centres)
         is_tight, tops = nearest > 4 * radius, np.full(len(centres), np.inf)
         tops[is_tight] = self.unclipped(centres[is_tight]) / (1 - radius / nearest[is_tight]) ** 2

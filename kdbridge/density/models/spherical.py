@@ -33,7 +33,9 @@ _TINY_SITE = 0.02  # of the deviation: a site with a smaller radius only widens 
 
 
 class VonMisesFisher(Model):
-    """f = Σ shareᵢ κ exp(κ (cos θᵢ - 1)) / (2πR² (1 - exp(-2κ))), with κ = (R/σ)².
+    """The von Mises-Fisher kernel model, which is the sphere's counterpart of the Gaussian.
+
+    f = Σ shareᵢ κ exp(κ (cos θᵢ - 1)) / (2πR² (1 - exp(-2κ))), with κ = (R/σ)².
 
     κ (cos θ - 1) is -½ (chord/σ)², so this is a Gaussian kernel in space, seen on the sphere.
     """
@@ -61,7 +63,7 @@ class VonMisesFisher(Model):
 
     @property
     def kernels(self) -> tuple[Array, Array]:
-        """Their centres and shares."""
+        """The kernels' centres and shares."""
         return self._points, self._shares
 
     @property
@@ -84,7 +86,7 @@ class VonMisesFisher(Model):
 
     @functools.cached_property
     def centres(self) -> Array:
-        """In space, in deviations."""
+        """The kernels' centres in three dimensions, in units of the deviation."""
         return self.whitened(self._points)
 
     def whitened(self, points: Array) -> Array:
@@ -138,14 +140,17 @@ class VonMisesFisher(Model):
         return log_kernel_sum(self.centres, peaks, places, tolerance=tolerance, reach=reach)
 
     def on(self, grid: Grid, reach: float = UNDERFLOW) -> Array:
-        """Kernels may be cut off at `reach` deviations."""
+        """The density at every node. Kernels may be cut off at `reach` deviations."""
         return self._mapped(grid, lambda places: np.exp(self._log_sum(places, _GRID_TOLERANCE, reach)), 0.0)
 
     def log_left_out(self, rows: Array) -> Array | None:
         return self._log_left_out_by_subtraction(rows)
 
     def masses_around(self, centres: Array, areas: Array) -> Array:
-        """A tiny site only widens the kernel, so sites of about one size are worked out together."""
+        """The mass in a tiny site about each centre; NaN for larger sites.
+
+        A tiny site only widens the kernel, so sites of about one size are worked out together.
+        """
         masses = np.full(len(areas), np.nan)
         for rows in by_size(areas):
             radius = math.sqrt(areas[rows].mean() / math.pi)
@@ -194,7 +199,7 @@ class VonMisesFisher(Model):
         return values
 
     def places(self, grid: GlobeGrid, nodes: Array) -> Array:
-        """Nodes, numbered row by row, in space and in deviations."""
+        """The positions of nodes, numbered row by row, in three dimensions and in units of the deviation."""
         row, column = np.divmod(nodes, len(grid.x))
         lon, lat = grid.x / self.globe.radius_km, grid.latitudes
         across = (np.cos(lat) / self.angle)[row]

@@ -18,7 +18,7 @@ _NARROWEST = 0.7  # cells; nodes keep the mass of a kernel with this deviation w
 
 
 class SphericalMultiscale(Multiscale):
-    """Seven circular parts, from an eighth of the base deviation to eight times it.
+    """A mixture of seven circular kernel estimates, from 1/8 of the base deviation to 8 times it.
 
     Its maps hold local means: each part is widened by a cell's variance, and until the nodes cannot miss it.
     """
@@ -36,7 +36,10 @@ class SphericalMultiscale(Multiscale):
 
     @functools.cached_property
     def _affordable_km(self) -> float:
-        """From the circle that holds the field, so that it does not change as the planet turns."""
+        """The finest detail that a default grid can afford to resolve.
+
+        It comes from the circle that holds the field, so that it does not change as the planet turns.
+        """
         widest = self.parts[-1]
         radius, vectors = widest.globe.radius_km, widest.globe.embedded(self.catalog.points)
         middle = widest.globe.embedded(widest.globe.from_embedded(vectors.mean(axis=0)[None]))
@@ -44,7 +47,7 @@ class SphericalMultiscale(Multiscale):
         return 2 * math.sqrt(math.pi * across**2 / 700_000)
 
     def _reaches(self) -> list[float]:
-        """The widest part has the tails, so the others can be cut off."""
+        """How far each part's kernels are summed. The widest has the tails, so the others are cut off."""
         return [REACH] * (len(self.parts) - 1) + [UNDERFLOW]
 
     def mapped(self, grid: Grid) -> Array:
@@ -67,7 +70,7 @@ class SphericalMultiscale(Multiscale):
         )
 
     def unclipped_mass(self, polygon: Polygon) -> float:
-        """Only the widest part, which has the tails, needs its small masses right."""
+        """The mass in the polygon. Only the widest part, which has the tails, needs small masses right."""
         *narrow, widest = self.parts
         masses = [part.mass_by_edges(polygon) for part in narrow] + [widest.unclipped_mass(polygon)]
         return float(self.weights @ masses)

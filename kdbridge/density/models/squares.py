@@ -17,7 +17,9 @@ _MOST_PLACES = 6_000_000  # at which the density is evaluated, unless the grid i
 
 
 def square_masses(model: "Model", grid: Grid, side: float) -> Array:
-    """Squares may reach beyond the grid, and are cut only by the model's support, as a site is.
+    """The model's mass in a square of this side about each node.
+
+    Squares may reach beyond the grid, and are cut only by the model's support, as a site is.
 
     The plane is cut along every square's edges, so that each square is a sum of whole cells.
     """
@@ -35,7 +37,7 @@ def square_masses(model: "Model", grid: Grid, side: float) -> Array:
 
 
 def _cells(model: "Model", grid: Grid, side: float) -> tuple[Cells, int]:
-    """The finest cells, and nodes along each one's side, that are worth their time."""
+    """Choose the finest cells that are worth their time, and the number of nodes along each one's side."""
     resolution, most = model.resolution_km, max(_MOST_PLACES, 5 * grid.size)
     widest = resolution / (2 if model.is_smooth and model.support is None else 8)
     while True:

@@ -8,7 +8,9 @@ PRIOR_COUNT = 0.125  # of each part, which keeps every weight above 0
 
 
 def stacking_weights(log_densities: Array) -> Array:
-    """The π that maximise Σᵢ ln Σₖ πₖLᵢₖ + 0.125 Σₖ ln πₖ, the fixed point of EM with that prior count.
+    """Find the mixture weights that best forecast the left-out vents.
+
+    They are the π that maximise Σᵢ ln Σₖ πₖLᵢₖ + 0.125 Σₖ ln πₖ, the fixed point of EM with that prior count.
 
     The parts are so alike that EM takes thousands of steps. The criterion is concave, so Newton's method
     takes a few dozen. Its last term, -(n + 0.125 K) Σπ, makes the weights add to 1 by themselves.

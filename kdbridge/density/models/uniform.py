@@ -1,4 +1,4 @@
-"""An even spread: the model from which scores count."""
+"""The uniform model: the baseline against which the others are scored."""
 
 import math
 from typing import TYPE_CHECKING

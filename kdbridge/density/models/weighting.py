@@ -23,7 +23,10 @@ _LONG_TAIL, _TAIL_WIDTHS = 0.005, 5  # a model with more than this beyond its bo
 
 
 class _Sums(NamedTuple):
-    """Over some ground: the density's mean weight and its share with data, the plain mean and the least."""
+    """A raster's weights, summarised over some ground.
+
+    They are the mean under the density, the density's share that has data, the plain mean and the least.
+    """
 
     weighted: float
     covered: float
@@ -32,7 +35,7 @@ class _Sums(NamedTuple):
 
 
 class Reweighted(Model):
-    """f·w / ∫ f·w, with w sampled from a raster.
+    """A model multiplied by a raster of weights w, and normalised again: f·w / ∫ f·w.
 
     The integral is over the whole field, so no value depends on `region`. That only says where the raster
     must have data. Where it has none beyond the region, the density keeps its mass.
@@ -45,7 +48,10 @@ class Reweighted(Model):
     def __init__(
         self, base: Model, raster: Raster, nodata: str, region: Polygon | None, whole: Polygon | None
     ) -> None:
-        """`whole` is the ground that the rate belongs to, where the base model's support is only a part."""
+        """Weight the base model by the raster, and normalise it.
+
+        `whole` is the ground that the rate belongs to, where the base model's support is only a part.
+        """
         require_choice("<<nodata>>", nodata, NODATA_RULES)
         super().__init__(base.catalog)
         raster = raster.around(base.bounds, base.catalog.plane)
@@ -193,7 +199,7 @@ class Reweighted(Model):
         return np.maximum(weights + (1 - known) * self._fill, 0) / self._mean_weight
 
     def unclipped_mass(self, polygon: Polygon) -> float:
-        """The base model's mass, which is exact, times the mean of the weights under it."""
+        """The mass in the polygon: the base model's, which is exact, times the mean weight under it."""
         field, total = shapely.box(*self.bounds), 0.0
         for part in shapely.get_parts(polygon):
             near = part.intersection(field).buffer(0) if part.envelope.area > field.area else part
@@ -214,7 +220,7 @@ class Reweighted(Model):
         return until_enough(count, tried, rng)
 
     def masses_around(self, centres: Array, areas: Array) -> Array:
-        """The raster may change within a site, so each is worked out alone."""
+        """Return NaN for every site: the raster may change within one, so each is worked out alone."""
         return np.full(len(areas), np.nan)
 
     def _factor(self, points: Array) -> Array:

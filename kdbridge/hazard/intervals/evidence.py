@@ -13,7 +13,9 @@ from kdbridge.units import Array
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """`shares` are the vents' and add to 1; one in several sources has the sum of its shares in them.
+    """The vents behind a model, each counted once, with `shares` that add to 1.
+
+    A vent in several sources has the sum of its shares in them.
 
     `witnesses` are the models that were fitted to those vents. `assumed` are the sources of a mix that use no
     places, each with its share of the field's events.
@@ -48,7 +50,7 @@ class Evidence:
 
 
 def _row_shares(model: Model) -> Array:
-    """Of the whole field, whatever part of it the model's region holds."""
+    """Each row's share of the whole field's events, whatever part of the field the model's region holds."""
     if not model.members:
         return event_shares(model.catalog)
     shares = np.zeros(len(model.catalog))

@@ -1,4 +1,4 @@
-"""An interval for the true probability at a site, which a smoothed estimate's own spread cannot give.
+"""Confidence limits on the true probability at a site, which a smoothed estimate's own spread cannot give.
 
 Smoothing flattens peaks, so the vents near the site are counted with a narrower kernel, and the count is
 treated as a weighted Poisson one (Fay and Feuer, 1997). With wᵢ the share of vent i times its kernel's mass
@@ -48,7 +48,7 @@ Counter = Callable[[Kernels, Array], counts.Counts]  # of kernels, where they ar
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """All that the limits depend on but the site. `shares` are the vents', and add to 1.
+    """Calculates confidence limits for any site, from vents whose `shares` add to 1.
 
     `location_variance` is in km². `ground` is where the model has density, if that has an end. `assumed`
     are the sources of a mix that use no places, with their shares.
@@ -98,7 +98,7 @@ class Limits:
 
     @functools.cached_property
     def _families(self) -> list[Family]:
-        """For each shape, what gives its kernels at a scale. Most sites never need the narrowest."""
+        """For each kernel shape, a function that builds its kernels at a scale when they are first needed."""
         circle = np.eye(2) * math.sqrt(np.linalg.det(self.matrix))
         shapes = [self.matrix] if np.allclose(self.matrix, circle, 1e-9, 0) else [self.matrix, circle]
         return [functools.cache(functools.partial(self._kernels, shape)) for shape in shapes]
@@ -115,7 +115,7 @@ class Limits:
         return self._limits(lambda kernels, needed: inside.counts(kernels), area, (1,))[:, 0]
 
     def events_per_myr_around(self, grid: Grid, area_km2: float) -> Array:
-        """The same for a site about each node, shaped (2, rows, columns)."""
+        """The lower and upper limits of the rate in a site about each node, shaped (2, rows, columns)."""
         limits = self._limits(
             lambda kernels, needed: counts.in_sites(kernels, grid, area_km2, needed), area_km2, grid.shape
         )
@@ -138,7 +138,7 @@ class Limits:
         return limits
 
     def with_assumed(self, limits: Array, masses_of: Callable[[Model], Array]) -> Array:
-        """Span two readings: the vents alone, and the vents beside the sources that use no places."""
+        """Widen the limits to cover both the vents alone and their mix with sources that use no places."""
         if not self.assumed:
             return limits
         given = sum(share * masses_of(part) for share, part in self.assumed)
@@ -173,7 +173,10 @@ class Limits:
     def _limits_by(
         self, family: Family, count: Counter, area: Array | float, shape: tuple[int, ...]
     ) -> Array:
-        """Each scale takes over from the last by degrees, which keeps the limits continuous."""
+        """The limits from kernels of one shape, which narrow until they count only a few vents.
+
+        Each scale takes over from the last by degrees, which keeps the limits continuous.
+        """
         typical_share = float(self.shares @ self.shares)
         few, remaining, limits = _FEW / math.sqrt(typical_share), np.ones(shape), np.zeros((2, *shape))
         found = count(family(SCALES[0]), remaining > 0)
@@ -205,7 +208,10 @@ class Limits:
         return np.sqrt((1 + self.location_variance / narrow) * (1 + self.location_variance / wide))
 
     def _upper_quantile(self, total: Array, squares: Array, one_more: Array | float) -> Array:
-        """Most nodes of a map count no vent, so their one limit is worked out once."""
+        """The upper limit of the rate in each site.
+
+        Most nodes of a map count no vent, so their one limit is worked out once.
+        """
         if isinstance(one_more, np.ndarray):
             return self._quantile(total + one_more / 2, squares + one_more**2 / 4, upper=True)
         counted = total > 1e-9 * one_more
@@ -216,7 +222,7 @@ class Limits:
         return limits
 
     def _quantile(self, mean: Array, variance: Array, *, upper: bool) -> Array:
-        """Of the rate in the site.
+        """The lower or upper limit of the rate in a site, from the mean and variance of its count.
 
         Its share of the field's is a beta variable, since that cannot exceed 1.
         """
@@ -241,7 +247,7 @@ class Limits:
 
 
 def widened(ends: Array, estimate: Any, relative_error: Any, confidence: float) -> Array:
-    """Probabilities, with an independent lognormal error of the expected count added in quadrature."""
+    """Widen a probability's interval by a lognormal error of the expected count, added in quadrature."""
     from scipy.special import ndtri
 
     extra = ndtri((1 + confidence) / 2) * np.sqrt(np.log1p(np.square(relative_error)))

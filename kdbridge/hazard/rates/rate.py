@@ -65,11 +65,11 @@ class Rate:
 
     @property
     def follows_model(self) -> bool:
-        """Whether each fit of the model has its own."""
+        """Whether the rate comes from the model, and so changes with each fit."""
         return False
 
     def moments(self, *, upper: bool) -> tuple[float, float]:
-        """The mean, and the variance over its square, of the distribution behind one end of an interval."""
+        """The mean and the relative variance of the rate's distribution, for one end of an interval."""
         return self.per_myr, 0.0
 
     def draw(self, rng: np.random.Generator, model: Model, ages: Array | None) -> float:
@@ -85,7 +85,7 @@ class Rate:
 
     @property
     def basis(self) -> str:
-        """Where it comes from, in words that follow its value."""
+        """Where the rate comes from, in words to print after its value."""
         return "as given"
 
     @property
@@ -127,5 +127,5 @@ class ModelRate(Rate, source="model"):
 
 
 def poisson(mass: Any, rate_per_myr: Any, years: float) -> Any:
-    """The chance of one or more events."""
+    """The Poisson chance of one or more events in a site that has this mass."""
     return -np.expm1(-mass * rate_per_myr * years / 1e6)

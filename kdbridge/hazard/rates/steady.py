@@ -16,7 +16,10 @@ from kdbridge.units import Array, fraction, positive
 
 @dataclass(frozen=True)
 class SteadyRate(Rate, source="ages"):
-    """A Poisson count of `events` in `span_myr`. `_span_error` is the deviation of that span, over it."""
+    """A constant rate, from a Poisson count of `events` in `span_myr`.
+
+    `_span_error` is the relative standard deviation of that span.
+    """
 
     events: int = 0
     span_myr: float = 0.0
@@ -25,23 +28,26 @@ class SteadyRate(Rate, source="ages"):
     in_replicates = "drawn from its posterior"
 
     def depends_on_age_errors(self, catalog: Catalog) -> bool:
-        """Only a record that starts at the oldest vent, and so does not count it, depends on an age."""
+        """Whether age errors affect the rate: only if the record starts at the oldest vent's age."""
         return self.events != len(catalog)
 
     def with_age_errors(self, catalog: Catalog, age_sd: Array) -> Rate:
-        """Any vent that may be the oldest counts."""
+        """Give the record's length the largest age error of any vent that may be the oldest."""
         if catalog.ages is None or not self.depends_on_age_errors(catalog):
             return self
         error = float(age_sd[catalog.ages + age_sd >= catalog.ages.max()].max())
         return replace(self, _span_error=error / self.span_myr)
 
     def moments(self, *, upper: bool) -> tuple[float, float]:
-        """The exact Poisson limits are the quantiles of gamma variables of n and n + 1 events."""
+        """The mean and the relative variance of the rate, for one end of an interval.
+
+        The exact Poisson limits are the quantiles of gamma variables of n and n + 1 events.
+        """
         events = self.events + upper
         return events / self.span_myr, (1 + 1 / events) * (1 + self._span_error**2) - 1
 
     def draw(self, rng: np.random.Generator, model: Model, ages: Array | None) -> float:
-        """From Jeffreys' posterior. A record that starts at the oldest vent moves with its age."""
+        """Draw from Jeffreys' posterior. A record that starts at the oldest vent moves with its age."""
         if ages is None:
             return self.per_myr
         span = self.span_myr
@@ -60,7 +66,7 @@ class SteadyRate(Rate, source="ages"):
 
 
 def estimate_rate(catalog: Catalog, *, span: Age | None = None, confidence: float = 0.9) -> Rate:
-    """Events over time, with the exact Poisson interval.
+    """Estimate the rate as events over time, with the exact Poisson interval.
 
     Without a `span`, the record starts at the oldest event, which therefore is not counted: the rate is (n -
     1) / (oldest age - youngest age selected). With one it is n over the part of the span within the ages
@@ -114,7 +120,7 @@ def estimate_rate(catalog: Catalog, *, span: Age | None = None, confidence: floa
 def _stated_length(
     span: Age, unit: AgeUnit, first_event: float, youngest: float, oldest: float | None
 ) -> float:
-    """In Myr: the part of a stated record that lies within the ages selected."""
+    """The length in Myr of the part of a stated record that lies within the ages selected."""
 
     def holds_every_vent(length: float) -> bool:
         return length * (1 + 1e-9) >= first_event - youngest

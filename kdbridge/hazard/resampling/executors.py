@@ -56,7 +56,10 @@ def executor_for(workers: int | None, scheduler: str | None) -> Iterator[tuple[E
 def completed(
     executor: Executor | None, task: Callable[[Any], Any], inputs: Iterable[Any], at_once: int
 ) -> Iterator[Any]:
-    """Results in any order, with only so many pending, so that finished ones do not pile up in memory."""
+    """Run the task on each input, and yield the results in any order.
+
+    At most `at_once` are pending, so that finished ones do not pile up in memory.
+    """
     if executor is None:
         yield from map(task, inputs)
         return
@@ -85,7 +88,10 @@ def completed(
 
 
 def _with_versions(task: Callable[[Any], Any], item: Any) -> tuple[Any, dict[str, str]]:
-    """With each result, since a worker may join at any time, and its ks matters only if the task calls it."""
+    """Run the task, and return its result with the versions of the software that it used.
+
+    They go with each result, since a worker may join at any time, and its ks matters only if it is called.
+    """
     with rbridge.recording_versions() as in_r:
         result = task(item)
     return result, {"kdbridge": VERSION, **in_r}

@@ -17,7 +17,7 @@ from kdbridge.units import Array, float_array
 
 
 class Streams:
-    """Hands out random numbers so that every source draws the vents that it shares alike.
+    """Hands out random generators by key, so that sources which share vents draw them alike.
 
     The first to ask by a key uses the generator itself, and the others a copy of it as it was then.
     """
@@ -43,7 +43,7 @@ class Stratum(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Resampler:
-    """Draws each stratum apart, so that groups keep their sizes."""
+    """Draws new catalogues for the bootstrap, each stratum separately so that groups keep their sizes."""
 
     catalog: Catalog
     strata: list[Stratum]
@@ -62,7 +62,7 @@ class Resampler:
         return cls(catalog, strata, location_errors, age_errors, recipe.edge_correction)
 
     def draw(self, rng: np.random.Generator, streams: Streams | None = None) -> tuple[Catalog, Array | None]:
-        """A new catalogue, and the original's ages as this draw has perturbed them."""
+        """Draw a new catalogue, and return with it the original's ages as this draw has perturbed them."""
         streams, ages = streams or Streams(rng), self._perturbed_ages(rng)
         rows = [streams((own.key, "rows")).choice(own.rows, len(own.rows)) for own in self.strata]
         points = [self._scattered(chosen, own, streams) for chosen, own in zip(rows, self.strata)]
@@ -87,7 +87,7 @@ class Resampler:
         return points
 
     def _perturbed_ages(self, rng: np.random.Generator) -> Array | None:
-        """Normal about the stated age, drawn again where that is not above 0."""
+        """Draw each age from a normal about its stated value, again and again until it is above 0."""
         stated = self.catalog.ages
         if stated is None or self.age_sd is None:
             return stated
@@ -115,7 +115,7 @@ class MixResampler:
 
 
 def _perturbed_share(source: Source, rng: np.random.Generator) -> float:
-    """Lognormal with the stated mean and deviation; half-normal for a share of 0."""
+    """Draw a source's share: lognormal with the stated mean and deviation, or half-normal if it is 0."""
     if not source.share_sd:
         return source.share
     if not source.share:
@@ -151,7 +151,7 @@ def _with_shared_strata(mix: Mix, resamplers: dict[str, Resampler]) -> dict[str,
 
 
 def stated_errors(catalog: Catalog, location_sd: Any, age_sd: Any) -> tuple[Array | None, Array | None]:
-    """One for each vent: of its place in km, and of its age in Myr."""
+    """Check the errors given, and return one for each vent: of its place in km, and of its age in Myr."""
     if age_sd is not None:
         catalog.required_ages("<<age_sd>>")
     if isinstance(location_sd, str | int | float):

@@ -13,7 +13,7 @@ _VALUES_AT_ONCE = 4_000_000
 
 
 def packed(values: Array) -> Array:
-    """Logarithms in single precision keep about six digits, in the far tails too."""
+    """Pack a grid as single-precision logarithms, which keep about six digits even in the far tails."""
     with np.errstate(divide="ignore"):
         return np.log(values.ravel()).astype(np.float32)
 

@@ -308,7 +308,9 @@ def _report_problems(problems: dict[int, str], replicates: int) -> None:
 def _probability_interval(
     estimate: float, masses: Array, rates: Array, years: float, ends: list[float]
 ) -> list[float]:
-    """Spans the replicates' percentiles and those of their reflection about the estimate.
+    """The bootstrap interval of a probability.
+
+    It spans the replicates' percentiles and those of their reflection about the estimate.
 
     Replicates are smoothed twice, so alone they fall far below the truth at a peak. The reflection undoes
     that. It is taken on the fourth root, which acts like a logarithm but stays finite in the tails.
@@ -323,8 +325,10 @@ def _is_whole(grid: Grid, model: Model) -> bool:
 
 
 def _cluster_area(model: Model, density: DensityMap | None) -> float:
-    """At 2σ, on a coarse grid of the model's own where the map's might cut the contour; infinite if
-    not found."""
+    """The area inside the 2σ contour; infinite if it is not found.
+
+    Where the map's grid might cut the contour, a coarse grid over the whole model is used.
+    """
     if density is None or not _is_whole(density.grid, model):
         west, south, east, north = model.bounds
         most = 1e5 if model.is_averaged else 1e6
@@ -335,8 +339,11 @@ def _cluster_area(model: Model, density: DensityMap | None) -> float:
 
 
 def _area_interval(estimate: float, areas: Array, ends: list[float]) -> list[float] | None:
-    """Smoothing enlarges each replicate's area over the estimate about as it enlarged the estimate over the
-    truth, so the ratios are reflected about the estimate."""
+    """The bootstrap interval of the cluster's area.
+
+    Smoothing enlarges each replicate's area over the estimate about as it enlarged the estimate over the
+    truth, so the ratios are reflected about the estimate.
+    """
     low, high = np.percentile(areas, ends, method="nearest")
     if not np.isfinite(estimate + high):
         warn(

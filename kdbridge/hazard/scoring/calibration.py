@@ -30,7 +30,10 @@ def contours_through(model: Model, points: Array, region: Polygon) -> Array:
 
 
 def calibration_rows(name: str, contours: Array, places: int) -> Iterable[dict[str, Any]]:
-    """`chance_low` and `chance_high` are the shares that a right model gives, 95 times in 100."""
+    """For each nominal contour, compare the share of vents inside it with what chance allows.
+
+    `chance_low` and `chance_high` are the shares that a right model gives, 95 times in 100.
+    """
     from scipy.special import bdtr
 
     for nominal in NOMINAL:

@@ -177,7 +177,7 @@ def _attempt(score: Any, *arguments: Any) -> Array | str:
 
 
 def _forecast(recipe: Recipe, catalog: Catalog, split: float) -> Array:
-    """Ages count from the time of the forecast."""
+    """The log density at the younger vents, from a fit to the older. Ages count from the split."""
     assert catalog.ages is not None
     older = catalog.ages > split * _ROUNDING
     model = recipe.fit(replace(catalog.subset(older), ages=catalog.ages[older] - split))
@@ -204,14 +204,14 @@ def _split_age(catalog: Catalog, stated: Age | None) -> float:
 
 
 def _ranking(results: Mapping[str, Array | str], area_km2: float, places: Array) -> list[dict[str, Any]]:
-    """A paired t-test on each vent's log density says whether a model can be told from the best."""
+    """Rank the models, and test each against the best by a paired t-test on the vents' log densities."""
     from scipy.special import stdtr
 
     _, places = np.unique(places, return_inverse=True)
     count = int(places.max()) + 1
 
     def standard_error(values: Array) -> float:
-        """Of the mean. Vents at one place are not independent, so they count as one."""
+        """The standard error of the mean. Vents at one place are not independent, so they count as one."""
         by_place = np.bincount(places, values - values.mean())
         return math.sqrt(by_place @ by_place * count / max(count - 1, 1)) / len(values)
 

@@ -23,7 +23,9 @@ Made = TypeVar("Made")
 
 
 class Trials:
-    """`places` has the rows at each distinct place, and `folds` the places in each fifth of the catalogue.
+    """Fits models without some of the vents, and evaluates them at those vents.
+
+    `places` has the rows at each distinct place, and `folds` the places in each fifth of the catalogue.
 
     The vents of the rows `scored` are the judges; by default all are.
     """
@@ -46,7 +48,7 @@ class Trials:
         self._fits: dict[bytes, Model] = {}
 
     def fitted(self, recipe: Recipe, unseen: Array) -> Model:
-        """The fits without each fold serve twice, so those of the latest recipe are kept."""
+        """Fit the recipe without the `unseen` rows. Fits are cached, since each serves twice."""
         if recipe is not self._recipe or len(self._fits) > 2 * FOLDS:
             self._recipe, self._fits = recipe, {}
         if (model := self._fits.get(key := unseen.tobytes())) is None:
@@ -76,7 +78,7 @@ class Trials:
     def _for_each(
         self, work: Callable[[Recipe, Array], Made], recipe: Recipe, folds: list[Array]
     ) -> Iterator[Made]:
-        """The work on each fold's rows, in threads if that is quicker."""
+        """Do the work on each fold's rows, in threads if that is quicker."""
         is_large = self._is_plain(recipe) and not self.refits_each and len(folds) > 1
 
         def prepared() -> Iterator[Array]:
@@ -92,7 +94,7 @@ class Trials:
         return model.log_at(self.catalog.points[rows]) - log_mass(model, self.region)
 
     def _at_once(self, recipe: Recipe, rows: Array) -> Array | None:
-        """For the rows of a fold, with one fit. None if each place needs its own."""
+        """Leave-one-out log densities for a whole fold from one fit; None if each place needs its own fit."""
         if self.refits_each:
             return None
         whole = self._tuned_on_all(recipe, rows)
@@ -117,13 +119,16 @@ class Trials:
         return contours_through(self._shape_without(recipe, rows), self.catalog.points[rows], region)
 
     def _shape_without(self, recipe: Recipe, rows: Array) -> Model:
-        """Contours need no normalisation, which is most of the work of fitting a confined model."""
+        """Fit a model without these rows, skipping its normalisation where possible.
+
+        Contours need no normalisation, which is most of the work of fitting a confined model.
+        """
         if recipe._kind.is_confined and not _tunes(recipe) and self._is_plain(recipe):
             return self.fitted(recipe, rows[:0]).without(rows) or self.fitted(recipe, rows)
         return self.fitted(recipe, rows)
 
     def _tuned_on_all(self, recipe: Recipe, unseen: Array) -> Model:
-        """A model of every vent, with what it tunes taken from the others."""
+        """Fit a model to every vent, but tune it without the `unseen` ones."""
         if not self._tunes(recipe):
             return self.fitted(recipe, unseen[:0])
         return recipe._fit(
@@ -131,7 +136,10 @@ class Trials:
         )
 
     def _tuned(self, recipe: Recipe, unseen: Array) -> Recipe:
-        """With its bandwidth selected. Models that use one selector share its answer."""
+        """Fix the recipe's bandwidth to the one selected without the `unseen` rows.
+
+        Models that use one selector share its answer.
+        """
         if not recipe.selects_bandwidth or recipe.group is not None:
             return recipe
         key = (
