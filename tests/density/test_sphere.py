@@ -246,6 +246,7 @@ def test_what_needs_a_plane_is_refused_with_the_reason(analysis, more):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("analysis", ["map", "hazard", "score", "pattern", "draw"])
+@pytest.mark.figures
 def test_every_holocene_volcano_is_analysed_drawn_and_replayed(cli, data, analysis):
     more = {"hazard": ["--rate", 10, "--site", "14.4,40.8"], "pattern": ["--simulations", 39]}.get(
         analysis, []
