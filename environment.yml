@@ -25,5 +25,6 @@ dependencies:
   - ducc0>=0.35
   - jinja2>=3.1
   - cloudpickle>=3
+  - typing_extensions>=4.7
   - pip:
       - python-calamine>=0.11

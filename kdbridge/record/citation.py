@@ -3,15 +3,15 @@
 import re
 import textwrap
 from collections.abc import Callable, Iterator
-
-from pyproj import CRS
-from pyproj.exceptions import CRSError
+from typing import Any
 
 from kdbridge.density import Model
 from kdbridge.density.models.registry import model_classes, recorded_class
-from kdbridge.errors import InputError, counted
-from kdbridge.record.provenance import Summary
+from kdbridge.errors import counted
 from kdbridge.record.references import REFERENCES
+from kdbridge.record.schema import parts
+from kdbridge.record.schema.analyses import DensitySummary
+from kdbridge.record.schema.checking import Damaged, checked, crs_of, known, naming_damage, read_by
 from kdbridge.units import percent
 
 Sentences = Iterator[str]
@@ -40,59 +40,57 @@ class Citation(str):
     references: list[str]
 
     @classmethod
-    def of(cls, summary: Summary, own_sentences: Callable[[Summary], Sentences], name: str) -> "Citation":
-        try:
-            version = summary["versions"]["kdbridge"]
-            sentences = [*points(summary), *own_sentences(summary), f"The analysis used kdbridge {version}."]
-        except (KeyError, TypeError, ValueError, AttributeError, CRSError):
-            raise InputError(
-                f"{name} is not the whole summary of an analysis. Give one as it was written."
-            ) from None
+    def of(cls, given: object, own_sentences: Callable[[Any], Sentences], name: str) -> "Citation":
+        with naming_damage(name):
+            summary = checked(given, parts.Stored)
+            version, own = summary["versions"]["kdbridge"], read_by(own_sentences, summary)
+            sentences = [*points(summary), *own, f"The analysis used kdbridge {version}."]
         methods = " ".join(dict.fromkeys(sentences))
-        known = REFERENCES | {
+        citable = REFERENCES | {
             short: full for kind in model_classes().values() for short, full in kind.references.items()
         }
-        references = [full for short, full in known.items() if short in methods]
+        references = [full for short, full in citable.items() if short in methods]
         references.append(f"The kdbridge developers. kdbridge, version {version} [software].")
-        parts = (textwrap.fill(part, 100, break_on_hyphens=False) for part in (methods, *references))
-        citation = cls("\n\n".join(parts))
+        paragraphs = (textwrap.fill(part, 100, break_on_hyphens=False) for part in (methods, *references))
+        citation = cls("\n\n".join(paragraphs))
         citation.methods, citation.references = methods, references
         return citation
 
 
-def points(summary: Summary) -> Sentences:
+def points(summary: parts.Stored) -> Sentences:
     if reading := summary.get("catalog"):
         what = "events" if summary.get("sources") or reading.get("shapes") else "points"
-        yield f"We analysed {summary.get('distinct_events', summary['count']):,} {what}{place(summary)}."
+        where = place(checked(summary, parts.Points))
+        yield f"We analysed {summary.get('distinct_events', summary['count']):,} {what}{where}."
         yield from selection(reading, summary["run"]["options"])
 
 
-def is_on_sphere(summary: Summary) -> bool:
-    return bool(summary["catalog"].get("geometry") == "sphere")
+def is_on_sphere(summary: parts.Points) -> bool:
+    return summary["catalog"].get("geometry") == "sphere"
 
 
-def place(summary: Summary) -> str:
+def place(summary: parts.Points) -> str:
     """Such as ` on Mars, in a Lambert azimuthal equal-area plane about their centre`."""
     reading, plane = summary["catalog"], "a local plane"
     if is_on_sphere(summary):
         area = "" if reading["sphere_radius_km"] == reading["body_radius_km"] else " and the body's area"
         radius = reading["sphere_radius_km"]
         return f" on {reading['body']}, taken as a sphere with a radius of {radius:,.1f} km{area}"
-    if summary["crs"]:
-        name = CRS(summary["crs"]).name
+    if (crs := crs_of(summary["crs"])) is not None:
+        name = crs.name
         is_own = "equal-area plane about" in name
         plane = "a Lambert azimuthal equal-area plane about their centre" if is_own else f"the {name} plane"
     on_body = f" on {reading['body']}" if reading["body"] else ""
     return f"{on_body}, in {plane}"
 
 
-def selection(reading: Summary, options: Summary, subject: str = "They") -> Sentences:
+def selection(reading: parts.Reading, options: parts.Options, subject: str = "They") -> Sentences:
     """Which rows were used. Summaries of release 0.1 have the conditions only among their options."""
     conditions = reading.get("selection")
     if conditions is None:
         conditions = list(options.get("where") or ())
-        if options.get("age_range"):
-            conditions.append(f"ages from {options['age_range'].replace(',', ' to ')} Ma")
+        if ages := options.get("age_range"):
+            conditions.append(f"ages from {ages.replace(',', ' to ')} Ma")
         if options.get("bbox"):
             conditions.append(f"a place within {options['bbox']} (west, east, south, north)")
     if conditions:
@@ -102,15 +100,16 @@ def selection(reading: Summary, options: Summary, subject: str = "They") -> Sent
     if reading["left_out"]:
         counts = ", ".join(f"{entry['count']:,} without {entry['lacking']}" for entry in reading["left_out"])
         yield f"Rows of {reading['source']} were left out: {counts}."
-    shapes = reading.get("shapes") or {}
-    if shapes.get("lines"):
+    shapes = reading.get("shapes")
+    if shapes and shapes["lines"]:
         ways = {
             "spread": "each one event spread evenly along its length, and one point in selecting a bandwidth",
             "length": "each spread evenly and weighted by its length, and one point in selecting a bandwidth",
             "centroids": "each taken at its centroid",
         }
-        yield f"{subject} include {shapes['lines']:,} lines, {ways[shapes['taken']]}."
-    if shapes.get("polygons"):
+        way = known(ways, shapes["taken"], "catalog.shapes.taken")
+        yield f"{subject} include {shapes['lines']:,} lines, {way}."
+    if shapes and shapes["polygons"]:
         yield f"{subject} include {shapes['polygons']:,} polygons, each taken at its centroid."
     if merged := reading.get("merged"):
         links = []
@@ -125,9 +124,11 @@ def selection(reading: Summary, options: Summary, subject: str = "They") -> Sent
         )
 
 
-def bandwidth(own: Summary | None, versions: Summary, *, numbers: bool = True) -> Sentences:
-    if not own:
-        return
+def selector_name(selector: str) -> str:
+    return known(SELECTORS, selector, "selector")
+
+
+def choice_of_bandwidth(own: parts.Selection, versions: parts.Versions) -> Sentences:
     if own["engine"] == "ks":
         binning = "binned" if own["binned"] else "unbinned"
         yield (
@@ -142,40 +143,44 @@ def bandwidth(own: Summary | None, versions: Summary, *, numbers: bool = True) -
         )
     elif own["engine"]:
         yield (
-            f"The bandwidth was chosen by {SELECTORS[own['selector']]}, in kdbridge's exact native "
+            f"The bandwidth was chosen by {selector_name(own['selector'])}, in kdbridge's exact native "
             "implementation."
         )
+
+
+def bandwidth(own: parts.Bandwidth | None, versions: parts.Versions, *, numbers: bool = True) -> Sentences:
+    if not own:
+        return
+    yield from choice_of_bandwidth(own, versions)
     if not numbers and own["engine"]:
         return
     start = "The bandwidth has" if own["engine"] else "The bandwidth was fixed, with"
     major, minor = f"{own['major_sd_km']:.3g}", f"{own['minor_sd_km']:.3g}"
     if major == minor:
         yield f"{start} a deviation of {major} km in every direction."
-    elif own.get("azimuth_true_deg") is None:
+    elif (azimuth := own.get("azimuth_true_deg")) is None:
         yield (
             f"{start} deviations of {major} and {minor} km, at {round(own['azimuth_deg'])}° from the map's "
             "north."
         )
     else:
-        yield (
-            f"{start} deviations of {major} and {minor} km, at {round(own['azimuth_true_deg'])}° from true "
-            "north."
-        )
+        yield (f"{start} deviations of {major} and {minor} km, at {round(azimuth)}° from true north.")
 
 
-def _ks_selector(own: Summary) -> str:
+def _ks_selector(own: parts.Selection) -> str:
     """From the call that was made, in which each option may have changed the method."""
-    call, text = own.get("call") or "", SELECTORS[own["selector"]]
+    call, text = own.get("call") or "", selector_name(own["selector"])
     arguments = dict(re.findall(r'([\w.]+)="?(\w+)', call))
     details = []
     if "pilot" in arguments:
         if own["selector"] == "samse" and arguments["pilot"] != "samse":
             text = "the plug-in selector (Duong and Hazelton, 2003)"
-        stages = {"1": "one-stage", "2": "two-stage"}[arguments["nstage"]]
-        data = {"sphere": "sphered", "scale": "scaled"}[arguments["pre"]]
-        details.append(f"with the {stages} {_PILOTS[arguments['pilot']]} pilot on {data} data")
+        stages = known({"1": "one-stage", "2": "two-stage"}, arguments.get("nstage"), "the call's nstage")
+        data = known({"sphere": "sphered", "scale": "scaled"}, arguments.get("pre"), "the call's pre")
+        pilot = known(_PILOTS, arguments["pilot"], "the call's pilot")
+        details.append(f"with the {stages} {pilot} pilot on {data} data")
         if arguments["pilot"] in ("unconstr", "dunconstr"):
-            details[-1] = f"with the {stages} {_PILOTS[arguments['pilot']]} pilot (Chacón and Duong, 2010)"
+            details[-1] = f"with the {stages} {pilot} pilot (Chacón and Duong, 2010)"
     if ".diag" in call:
         details.append("as a diagonal matrix")
     if arguments.get("optim.fun") == "optim":
@@ -183,27 +188,27 @@ def _ks_selector(own: Summary) -> str:
     return ", ".join([text, *details])
 
 
-def density(summary: Summary) -> Sentences:
+def density(summary: DensitySummary) -> Sentences:
     model, weight, options = summary["model"], summary["catalog"]["weight"], summary["run"]["options"]
     on_grid = ""
-    if grid := summary.get("grid"):
+    if grid := parts.shared(summary).get("grid"):
         spacing = f"{grid['spacing_deg']:.4g}°" if "spacing_deg" in grid else f"{grid['spacing_km']:g} km"
         on_grid = f", on a {spacing} grid"
-    if summary.get("sources"):
-        yield f"Spatial density was estimated as a mixture of {len(summary['sources'])} sources{on_grid}."
-        yield from sources(summary)
+    if mixed := parts.shared(summary).get("sources"):
+        yield f"Spatial density was estimated as a mixture of {len(mixed)} sources{on_grid}."
+        yield from sources(parts.shared(summary))
         return
     weighted = f", with points weighted by {weight}" if weight else ""
     yield f"Spatial density was estimated with {_model_name(model)}{weighted}{on_grid}."
     given = "rates" if options.get("group_rate") else "weights" if options.get("group_weight") else None
-    yield from _fit(summary, summary["versions"], options["group"], given)
+    yield from _fit(summary, summary["versions"], options.get("group"), given)
 
 
-def _fit(fit: Summary, versions: Summary, column: str | None, given: str | None) -> Sentences:
+def _fit(fit: parts.CatalogFit, versions: parts.Versions, column: str | None, given: str | None) -> Sentences:
     """How one catalogue was fitted. `given` says what was given for its groups, if anything."""
     model, weight = fit["model"], fit["catalog"]["weight"]
     groups = model.get("groups") or []
-    first = (groups or [fit])[0]["model"]
+    first = groups[0]["model"] if groups else model
     yield from bandwidth(fit["bandwidth"], versions)
     if (kind := class_of(first)).details:
         yield kind.details
@@ -234,8 +239,10 @@ def _fit(fit: Summary, versions: Summary, column: str | None, given: str | None)
         )
 
 
-def sources(summary: Summary) -> Sentences:
+def sources(summary: parts.Stored) -> Sentences:
     total = sum(source.get("given_share", source["share"]) for source in summary["sources"])
+    if total <= 0:
+        raise Damaged("the shares of its sources add to nothing")
     for source in summary["sources"]:
         reading, name = source["catalog"], source["name"]
         share = source.get("given_share", source["share"]) / total
@@ -261,15 +268,20 @@ def sources(summary: Summary) -> Sentences:
         )
 
 
-def class_of(model: Summary) -> type[Model]:
+def class_of(model: parts.Model) -> type[Model]:
     """A model that is not installed here is described as any model is."""
     return recorded_class(model) or Model
 
 
-def _model_name(model: Summary) -> str:
+def _model_name(model: parts.Model) -> str:
     if "groups" in model:
         return "a mixture of models, one for each group"
-    return model.get("description") or class_of(model).sentence.format(**model)
+    if description := model.get("description"):
+        return description
+    kind = class_of(model)
+    for setting in kind.settings:
+        checked(model.get(setting.key), float, f"model.{setting.key}")
+    return kind.sentence.format(**model)
 
 
 def cluster(sigma: float) -> str:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import dropwhile
-from typing import Any
+from typing import Any, cast
 
 from kdbridge.catalog.coordinates.placing import MOST_TURN_DEG
 from kdbridge.catalog.tables.headers import words
@@ -13,7 +13,8 @@ from kdbridge.catalog.tables.missing import TAKEN_AS_MISSING
 from kdbridge.errors import InputError
 from kdbridge.geo.bodies import Body
 from kdbridge.geo.plane import NEARLY_NORTH_DEG
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import MapSummary, ScoreSummary
+from kdbridge.record.schema.parts import Model, Reading, Record, Stored
 
 _MOVED = "probability_interval", "probability_bootstrap_range"
 _AGE_SETTINGS = ("age_range", "age_breaks", "merge_age", "split_age", "time_span")
@@ -21,37 +22,37 @@ _AGE_SETTINGS = ("age_range", "age_breaks", "merge_age", "split_age", "time_span
 _OLD_UNITS = {"Ga": "ga gyr", "Ma": "ma myr my", "ka": "ka kyr ky", "a": "yr yrs year years bp ybp"}
 
 
-def release_of(summary: Summary) -> str:
+def release_of(summary: Record) -> str:
     """The release that made a run, such as 0.2."""
     return ".".join(str(summary["versions"].get("kdbridge")).split(".")[:2])
 
 
-def is_from_first_release(summary: Summary) -> bool:
+def is_from_first_release(summary: Record) -> bool:
     return release_of(summary) == "0.1"
 
 
-def is_from_earlier_release(summary: Summary) -> bool:
+def is_from_earlier_release(summary: Record) -> bool:
     return release_of(summary) in CORRECTIONS
 
 
-def upgraded_options(summary: Summary) -> dict[str, Any]:
+def upgraded_options(summary: Stored) -> dict[str, Any]:
     """The recorded settings, with today's meaning.
 
     Release 0.1 took every age among them as Ma, and had only the paper's back-transform.
     """
-    options = dict(summary["run"]["options"])
+    options: dict[str, Any] = dict(summary["run"]["options"])
     if is_from_first_release(summary):
         for name in _AGE_SETTINGS:
             if options.get(name) is not None:
                 options[name] = ",".join(f"{age.strip()}Ma" for age in str(options[name]).split(","))
         if summary["run"]["command"] == "score" and not options.get("model"):  # the default list has grown
-            options["model"] = [row.get("model") for row in summary.get("leave_one_out") or ()]
+            options["model"] = [row["model"] for row in summary.get("leave_one_out") or ()]
         if summary["run"]["command"] == "krige" and options.get("transform") == "log":
             options["back_transform"] = "paper"
     return options
 
 
-def with_moved_keys(summary: Summary, value: Any) -> Any:
+def with_moved_keys(summary: Record, value: Any) -> Any:
     """Part of a stored run, or a row of its tables, under today's keys."""
     if not is_from_first_release(summary) or not isinstance(value, dict | list):
         return value
@@ -64,8 +65,8 @@ def with_moved_keys(summary: Summary, value: Any) -> Any:
 class Replayed:
     """A stored summary, today's, and the keys and files in which they differ."""
 
-    before: Summary
-    after: Summary
+    before: Stored
+    after: Stored
     differing: list[str]
 
     def differs(self, pattern: str) -> bool:
@@ -78,13 +79,14 @@ class Replayed:
         return any(re.search(pattern, text) for text in self.after.get("warnings", ()))
 
     @property
-    def catalogs(self) -> list[Summary]:
-        return [own["catalog"] for own in (self.after, *self.after.get("fields", ())) if "catalog" in own]
+    def catalogs(self) -> list[Reading]:
+        own = [self.after["catalog"]] if "catalog" in self.after else []
+        return own + [field["catalog"] for field in self.after.get("fields", ())]
 
     @property
-    def models(self) -> list[Summary]:
+    def models(self) -> list[Model]:
         """Today's density model, and those of its sources and groups."""
-        found = [self.after["model"]] if "name" in self.after.get("model", {}) else []
+        found = [cast(Model, self.after["model"])] if "name" in self.after.get("model", {}) else []
         for model in found:
             found += [group["model"] for group in model.get("groups", ())]
         return found
@@ -110,7 +112,7 @@ def _shortens_the_record(run: Replayed) -> bool:
 
 
 def _has_own_figure(run: Replayed) -> bool:
-    def is_usual(catalog: Summary) -> bool:
+    def is_usual(catalog: Reading) -> bool:
         try:
             body = Body.from_name(catalog["body"] or "earth")
         except InputError:
@@ -319,7 +321,9 @@ _WRONG_IN_0_2: Corrections = {
         "edge.",
     ),
     "cells-above-one": (
-        lambda run: run.differs(r"^probability_per_cell\.") and run.after["grid"]["mass"] > 1,
+        lambda run: (
+            run.differs(r"^probability_per_cell\.") and cast(MapSummary, run.after)["grid"]["mass"] > 1
+        ),
         "The probabilities of a coarse grid's cells are now scaled so that they add to no more than 1.",
     ),
     "repeated-vents": (
@@ -329,7 +333,7 @@ _WRONG_IN_0_2: Corrections = {
     "leave-one-out": (
         lambda run: (
             run.differs("^leave_one_out")
-            and not run.after["refitted"]
+            and not cast(ScoreSummary, run.after)["refitted"]
             and bool(run.after.get("sources") or run.after["catalog"].get("shapes"))
         ),
         "In a large mix, or among many lines, events are now left out one at a time, not a fifth at a time.",
@@ -337,7 +341,8 @@ _WRONG_IN_0_2: Corrections = {
     "pattern-radii": (
         lambda run: (
             run.differs("^ripley|p_value|verdict")
-            and run.after.get("window", {}).get("kind") not in (None, "rectangle", "whole sphere")
+            and "window" in run.after
+            and run.after["window"]["kind"] not in ("rectangle", "whole sphere")
         ),
         "Ripley's default radii and the random patterns now follow the window, not the axes.",
     ),
@@ -355,7 +360,7 @@ _WRONG_IN_0_2: Corrections = {
 CORRECTIONS = {"0.1": _WRONG_IN_0_1, "0.2": _WRONG_IN_0_2}
 
 
-def corrections_since(summary: Summary) -> Corrections:
+def corrections_since(summary: Record) -> Corrections:
     """The corrections that a stored run can meet: those of its own release and of every later one."""
     releases = dropwhile(lambda release: release != release_of(summary), CORRECTIONS)
     return {name: correction for release in releases for name, correction in CORRECTIONS[release].items()}

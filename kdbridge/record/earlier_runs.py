@@ -10,9 +10,9 @@ from pathlib import Path
 from kdbridge.errors import InputError, listing
 from kdbridge.files import recording_inputs
 from kdbridge.record import edits
-from kdbridge.record.provenance import SUMMARY, Summary, checksum, read_summary
+from kdbridge.record.provenance import SUMMARY, checksum, read_summary
+from kdbridge.record.schema.parts import Record
 
-LEFT_OVER = "earlier_files"  # in a summary's run: the checksums of earlier results that are still there
 REPORT = "report.html"
 _COPYING_S = 5.0  # so much later than its summary may a file be dated, once its folder has been copied
 _WRITING_S = 60.0  # and so much later than the last of its files a summary
@@ -42,7 +42,7 @@ class EarlierRun:
     folder: Path
     written: dict[str, str | None] = field(default_factory=dict)
     contents: dict[str, str] = field(default_factory=dict)
-    summary: Summary = field(default_factory=dict)
+    summary: Record | None = None
 
     @classmethod
     def in_folder(cls, folder: Path) -> "EarlierRun":
@@ -54,12 +54,11 @@ class EarlierRun:
         return cls(folder) if summary is None else cls.of(folder, summary)
 
     @classmethod
-    def of(cls, folder: Path, summary: Summary) -> "EarlierRun":
-        before, contents = (summary["run"].get(key) for key in (LEFT_OVER, edits.CONTENTS))
-        written = dict(before) if isinstance(before, dict) else {}
+    def of(cls, folder: Path, summary: Record) -> "EarlierRun":
+        written: dict[str, str | None] = dict(summary["run"].get("earlier_files", {}))
         written |= {name: summary.get("checksums", {}).get(name) for name in summary.get("files", ())}
         written = {name: own for name, own in written.items() if Path(name).name == name} | {SUMMARY: None}
-        return cls(folder, written, contents if isinstance(contents, dict) else {}, summary)
+        return cls(folder, written, summary["run"].get("contents", {}), summary)
 
     def require_own(self, names: Iterable[str], stage: Path | None = None) -> None:
         """Refuse to lose anything else. `stage` holds the new files.
@@ -107,10 +106,10 @@ class EarlierRun:
     def is_own(self, name: str) -> bool:
         """Whether a run wrote the file, and nobody has edited it since."""
         path = self.folder / name
-        if name not in self.written or not path.is_file():
+        if self.summary is None or name not in self.written or not path.is_file():
             return False
         if name == SUMMARY:
-            return edits.is_summary_unedited(self.summary) and not self._has_later_summary()
+            return edits.is_summary_unedited(self.summary) and not self._has_later_summary(self.summary)
         if name in self.contents:
             return edits.content_checksum(path) == self.contents[name]
         recorded = self.written[name]
@@ -123,17 +122,18 @@ class EarlierRun:
         return recorded is None and self._is_no_later(path)
 
     def _has_only_contours(self, path: Path) -> bool:
-        levels = self.summary.get("levels") if path.name in self.summary.get("files", ()) else None
+        summary = self.summary
+        levels = summary.get("levels") if summary and path.name in summary.get("files", ()) else None
         # Release 0.1 dated its layers, and 0.2 did not. An edit in a GIS dates them anew.
         written = (
             _UNDATED if self.written.get(path.name) else (self.folder / SUMMARY).stat().st_mtime + _COPYING_S
         )
         return edits.has_only_contours(path, levels, written)
 
-    def _has_later_summary(self) -> bool:
+    def _has_later_summary(self, summary: Record) -> bool:
         """Whether a summary without a seal was saved long after all the files of its run."""
         others = [self.folder / name for name in self.written if name != SUMMARY]
-        if edits.SEAL in self.summary["run"] or not others or not all(path.is_file() for path in others):
+        if "seal" in summary["run"] or not others or not all(path.is_file() for path in others):
             return False
         written = max(path.stat().st_mtime for path in others)
         return (self.folder / SUMMARY).stat().st_mtime > written + _WRITING_S

@@ -18,10 +18,10 @@ from typing import Any
 from xml.etree import ElementTree
 
 from kdbridge.record.corrections import is_from_earlier_release
-from kdbridge.record.provenance import Summary, checksum
+from kdbridge.record.provenance import checksum
+from kdbridge.record.schema.parts import Record
 
 AUXILIARY = ".aux.xml"
-CONTENTS, SEAL = "contents", "seal"  # keys of a summary's run
 
 # Tables and triggers that programs keep up by themselves, and what they note of a raster that they show.
 _HOUSEKEEPING = re.compile(
@@ -154,18 +154,17 @@ def _is_same(one: Any, other: Any) -> bool:
     return math.isclose(one, other) if isinstance(one, float) and isinstance(other, float) else one == other
 
 
-def sealed_summary(summary: Summary) -> Summary:
-    run = {key: value for key, value in summary["run"].items() if key != SEAL}
-    seal = checksum(json.dumps(summary | {"run": run}, sort_keys=True).encode())
-    return summary | {"run": run | {SEAL: seal}}
+def seal_of(summary: Record) -> str:
+    run = {key: value for key, value in summary["run"].items() if key != "seal"}
+    return checksum(json.dumps({**summary, "run": run}, sort_keys=True).encode())
 
 
-def is_summary_unedited(summary: Summary) -> bool:
+def is_summary_unedited(summary: Record) -> bool:
     """One that was only printed, or is from an earlier release, has no seal. Only added keys show then."""
-    if is_from_earlier_release(summary) or not (summary.get("files") or SEAL in summary["run"]):
+    if is_from_earlier_release(summary) or not (summary.get("files") or "seal" in summary["run"]):
         keys = list(summary)
         return (keys[0], keys[-1]) == ("format", "versions")
-    return summary["run"].get(SEAL) == sealed_summary(summary)["run"][SEAL]
+    return summary["run"].get("seal") == seal_of(summary)
 
 
 def sealed_report(page: bytes) -> bytes:

@@ -5,18 +5,20 @@ from kdbridge.density.models.registry import setting_with_key
 from kdbridge.hazard import Rate
 from kdbridge.hazard.probability import swept_key, weighted_meaning
 from kdbridge.record import citation
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import HazardSummary
+from kdbridge.record.schema.checking import checked
+from kdbridge.record.schema.parts import CatalogFit, Fit, shared
 from kdbridge.units import percent
 
 
-def hazard_methods(summary: Summary) -> citation.Sentences:
+def hazard_methods(summary: HazardSummary) -> citation.Sentences:
     rate = Rate.from_dict(summary["rate"])
     yield from citation.density(summary)
     yield (
         f"Probabilities over {summary['years']:,.0f} years follow a nonhomogeneous Poisson process (Connor "
         f"and Hill, 1995), integrated over each site, at {rate.per_myr:.3g} events per Myr ({rate.basis})."
     )
-    sources = summary.get("sources", [])
+    sources = shared(summary).get("sources", [])
     if rate.events:
         for source in (source for source in sources if source["catalog"]["age"]):
             yield (
@@ -36,24 +38,27 @@ def hazard_methods(summary: Summary) -> citation.Sentences:
         yield from _bootstrap(summary)
     if swept := summary.get("sweep"):
         setting = setting_with_key(key := swept_key(swept[0]))
+        first, last = (checked(row.get(key), float, f"sweep.{key}") for row in (swept[0], swept[-1]))
         unit = " km" if setting.kind == "length" else ""
-        yield (
-            f"The calculation was repeated with the {setting.label} from {swept[0][key]:g} to "
-            f"{swept[-1][key]:g}{unit}."
-        )
+        yield (f"The calculation was repeated with the {setting.label} from {first:g} to {last:g}{unit}.")
 
 
-def _interval(summary: Summary) -> str:
+def _interval(summary: HazardSummary) -> str:
     options = summary["run"]["options"]
+    level = checked(summary.get("confidence"), float, "confidence")
     included = ["the uncertainty of the rate"] if summary["rate"]["interval_per_myr"] else []
-    if any(source["share_sd"] for source in summary.get("sources", ())):
+    if any(source["share_sd"] for source in shared(summary).get("sources", ())):
         included.append("the errors of the shares")
-    if options["location_sd"] is not None:
+    if options.get("location_sd") is not None:
         included.append(f"the errors of the places ({options['location_sd']})")
-    if options["age_sd"] is not None and summary["rate"]["interval_per_myr"] and options["time_span"] is None:
+    if (
+        options.get("age_sd") is not None
+        and summary["rate"]["interval_per_myr"]
+        and options.get("time_span") is None
+    ):
         included.append(f"the error of the oldest age ({options['age_sd']})")
     return (
-        f"Each site's {percent(summary['confidence'])} interval is for its probability under the true "
+        f"Each site's {percent(level)} interval is for its probability under the true "
         "density, from a count of the vents near it with narrower kernels (after Fay and Feuer, 1997)"
         + (f", and includes {' and '.join(included)}." if included else ".")
     )
@@ -63,7 +68,7 @@ def _replicate(kind: type[Model], is_selected: bool, selector: str | None) -> tu
     """How a model's replicates are drawn, and what is fitted again in each."""
     drawing = "a plain bootstrap" if kind.resampling == "plain" else "a smoothed bootstrap"
     if kind.resampling == "selected" and not kind.takes_bandwidth:
-        drawing += f", with a Gaussian kernel from {citation.SELECTORS[selector or 'samse']}"
+        drawing += f", with a Gaussian kernel from {citation.selector_name(selector or 'samse')}"
     refit = "the model was fitted again, with its settings held fixed"
     if kind.takes_bandwidth or is_selected:
         refit = "the bandwidth was selected again" if is_selected else "the bandwidth was held fixed"
@@ -71,24 +76,28 @@ def _replicate(kind: type[Model], is_selected: bool, selector: str | None) -> tu
     return drawing, refit
 
 
-def _bootstrap(summary: Summary) -> citation.Sentences:
+def _bootstrap(summary: HazardSummary) -> citation.Sentences:
     own, options = summary["bootstrap"], summary["run"]["options"]
     failed = f", of which {own['failed']:,} could not be fitted" if own["failed"] else ""
 
-    def described(fit: Summary) -> tuple[str, str]:
-        first = (fit["model"].get("groups") or [fit])[0]
+    def described(fit: CatalogFit) -> tuple[str, str]:
+        groups = fit["model"].get("groups")
+        first: Fit = groups[0] if groups else fit
         is_selected = bool(first["bandwidth"] and first["bandwidth"]["engine"])
         is_selected = fit.get(
             "selects_bandwidth",
             is_selected
             or "samse"
-            in (options["radius"], *(pair.partition("=")[2] for pair in options.get("model_setting", ()))),
+            in (
+                options.get("radius"),
+                *(pair.partition("=")[2] for pair in options.get("model_setting", ())),
+            ),
         )
         return _replicate(
-            citation.class_of(first["model"]), is_selected, fit.get("selector", options["selector"])
+            citation.class_of(first["model"]), is_selected, fit.get("selector", options.get("selector"))
         )
 
-    if sources := summary.get("sources"):
+    if sources := shared(summary).get("sources"):
         yield f"We drew {own['replicates']:,} replicates (seed {own['seed']}){failed}."
         for source in sources:
             yield "Source {} was drawn by {}; in each replicate {}.".format(
@@ -102,10 +111,9 @@ def _bootstrap(summary: Summary) -> citation.Sentences:
             f"We drew {own['replicates']:,} replicates by {drawing} (seed {own['seed']}){failed}. In each, "
             f"{refit}."
         )
-    errors = {"location_sd": "places", "age_sd": "ages"}
-    for name, what in errors.items():
-        if options[name] is not None:
-            yield f"The {what} were perturbed by normal errors ({options[name]})."
+    for what, error in {"places": options.get("location_sd"), "ages": options.get("age_sd")}.items():
+        if error is not None:
+            yield f"The {what} were perturbed by normal errors ({error})."
     yield f"The rate in each replicate was {Rate.from_dict(summary['rate']).in_replicates}."
     if summary["sites"]:
         yield (

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,9 +15,11 @@ from kdbridge.errors import InputError
 from kdbridge.files import Held, PathLike, local_file
 from kdbridge.geo import gdal
 from kdbridge.output.tables import plain
+from kdbridge.record.schema.checking import Damaged, checked
+from kdbridge.record.schema.parts import Record
 from kdbridge.versions import python_side_versions
 
-Summary = dict[str, Any]
+Summary = dict[str, Any]  # as it is written, and as users get it. What is read back has the types of `schema`
 SUMMARY = "summary.json"
 
 
@@ -134,31 +137,31 @@ class Provenance:
         )
 
 
-def read_summary(given: PathLike) -> tuple[Path, Summary]:
+def read_summary(given: PathLike) -> tuple[Path, Record]:
     """A summary, or the one in a results folder, once its record is known to be whole."""
     path = local_file(Path(given, SUMMARY) if os.path.isdir(given) else given)
     try:
-        summary = json.loads(path.read_bytes())
-        newer = summary["format"] > FORMAT
-        if not newer and not _is_whole(summary):
-            raise TypeError
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(
-            f"{given} is not a whole kdbridge summary. Give the summary.json that a run wrote."
-        ) from None
-    if newer:
-        raise InputError(
-            f"{given} has format {summary['format']}, and this kdbridge reads {FORMAT}. Upgrade it."
-        )
-    return path, summary
+        summary = json.loads(path.read_bytes(), parse_int=_integer)
+    except (ValueError, RecursionError):
+        raise _not_whole(given, "it is not JSON") from None
+    format = summary.get("format") if isinstance(summary, dict) else None
+    if isinstance(format, int | float) and format > FORMAT:
+        raise InputError(f"{given} has format {format}, and this kdbridge reads {FORMAT}. Upgrade it.")
+    try:
+        return path, checked(summary, Record)
+    except Damaged as damage:
+        raise _not_whole(given, damage) from None
 
 
-def _is_whole(summary: Summary) -> bool:
-    run = summary["run"]
-    texts = [run["command"], *summary.get("files", ())]
-    texts += [entry[key] for entry in run["inputs"] for key in ("name", "path", "sha256")]
-    tables = run["options"], summary["versions"], summary.get("checksums", {})
-    return all(isinstance(text, str) for text in texts) and all(isinstance(table, dict) for table in tables)
+def _integer(digits: str) -> float:
+    """One that no float can hold would overflow in every sum, so it is read as infinite."""
+    return int(digits) if math.isfinite(float(digits)) else float(digits)
+
+
+def _not_whole(given: PathLike, fault: object) -> InputError:
+    return InputError(
+        f"{given} is not a whole kdbridge summary: {fault}. Give the summary.json that a run wrote."
+    )
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -10,7 +10,8 @@ from kdbridge.display import Shown
 from kdbridge.errors import InputError, counted, listing
 from kdbridge.files import PathLike
 from kdbridge.record import corrections
-from kdbridge.record.provenance import Summary, checksum
+from kdbridge.record.provenance import checksum
+from kdbridge.record.schema.parts import InputFile, Stored
 from kdbridge.record.stored_files import FAULTS, check_files, raster_gap
 from kdbridge.record.tolerances import Tolerance, compared
 
@@ -21,7 +22,7 @@ _MOST_LISTED = 12
 _ROUGH_RASTER, _NOTABLE_RASTER = 0.05, 0.002
 
 # From the recorded settings, a function that runs them and writes to a folder, if it is given one.
-Prepare = Callable[[dict[str, Any]], Callable[[Path | None], Summary]]
+Prepare = Callable[[dict[str, Any]], Callable[[Path | None], Stored]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -130,7 +131,7 @@ class Replay(Shown):
 
 def replay_summary(
     path: Path,
-    before: Summary,
+    before: Stored,
     prepare: Prepare,
     inputs: Sequence[PathLike],
     tolerance: float | None,
@@ -151,7 +152,8 @@ def replay_summary(
         except InputError as error:
             if not (changed or corrections.is_from_earlier_release(before)):
                 raise
-            after, refusal, fresh = {"versions": before["versions"]}, error.for_terminal, None
+            after = {"format": before["format"], "run": run, "versions": before["versions"]}
+            refusal, fresh = error.for_terminal, None
         files = check_files(before, path.parent, fresh, within)
         noted = _rough_rasters(files, path.parent, fresh, within) if is_first and fresh else []
     entries = list(compared(corrections.with_moved_keys(before, before), after, within))
@@ -165,7 +167,7 @@ def replay_summary(
         if is_first and before.get("bootstrap") and before.get("sites"):
             differing.append("sites.probability_interval")  # its numbers agree, but under another key
         met = list(corrections.corrections_met(corrections.Replayed(before, after, differing)))
-    versions = {
+    versions: dict[str, dict[str, Any]] = {
         name: {"recorded": old, "now": after["versions"].get(name)}
         for name, old in before["versions"].items()
         if old != after["versions"].get(name)
@@ -202,14 +204,12 @@ def restored_options(options: dict[str, Any], found: dict[str, Path]) -> dict[st
             return [restored(item) for item in value]
         if isinstance(value, dict) and str(value.get("path")) not in found:
             raise InputError("The summary's options are damaged. Use it as it was written.")
-        return str(found[value["path"]]) if isinstance(value, dict) else value
+        return str(found[str(value["path"])]) if isinstance(value, dict) else value
 
     return {name: restored(value) for name, value in options.items() if name not in NEVER_REPLAYED}
 
 
-def locate_inputs(
-    inputs: list[dict[str, str]], folder: Path, replacements: Sequence[PathLike]
-) -> dict[str, Path]:
+def locate_inputs(inputs: list[InputFile], folder: Path, replacements: Sequence[PathLike]) -> dict[str, Path]:
     """Where it was named, or recorded, or failing that a file of its name near the summary."""
     names = [entry["name"] for entry in inputs]
     given = {}

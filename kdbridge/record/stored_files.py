@@ -12,7 +12,8 @@ from kdbridge.catalog.formats.layers import read_layer
 from kdbridge.catalog.rasters.raster import Raster
 from kdbridge.errors import InputError, named_warnings
 from kdbridge.record.corrections import with_moved_keys
-from kdbridge.record.provenance import SUMMARY, Summary, checksum
+from kdbridge.record.provenance import SUMMARY, checksum
+from kdbridge.record.schema.parts import Record
 from kdbridge.record.tolerances import Tolerance, compared
 from kdbridge.units import NUMBER, Array
 
@@ -22,7 +23,7 @@ _DATA = (*_RASTERS, ".csv", ".gpkg")
 _SINGLE_PRECISION = 3e-7
 
 
-def check_files(summary: Summary, folder: Path, fresh: Path | None, tolerance: Tolerance) -> dict[str, str]:
+def check_files(summary: Record, folder: Path, fresh: Path | None, tolerance: Tolerance) -> dict[str, str]:
     """The state of each file that the summary lists.
 
     | same      | As it was written, and as the run gives it now |
@@ -73,7 +74,7 @@ def raster_gap(stored: Path, fresh: Path, tolerance: Tolerance) -> float:
     return float(np.abs(first - second)[both].max() / max(np.abs(second[both]).max(), 1e-300))
 
 
-def _same_numbers(stored: Path, fresh: Path, tolerance: Tolerance, summary: Summary) -> bool:
+def _same_numbers(stored: Path, fresh: Path, tolerance: Tolerance, summary: Record) -> bool:
     if stored.suffix in _RASTERS:
         return raster_gap(stored, fresh, tolerance) <= 3 * max(tolerance.noisy, _SINGLE_PRECISION)
     read = _table_rows if stored.suffix == ".csv" else _contour_rows

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from kdbridge.density.models.registry import model_classes
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.parts import Stored
 from kdbridge.units import NUMBER
 
 EXACT = 1e-6
@@ -54,7 +54,7 @@ class Tolerance:
     is_stated: bool = False
 
     @classmethod
-    def for_run(cls, summary: Summary, stated: float | None) -> "Tolerance":
+    def for_run(cls, summary: Stored, stated: float | None) -> "Tolerance":
         if stated is not None:
             return cls(stated, stated, True)
         return cls(EXACT, max([EXACT, *_noises(summary), *_unlisted_noises(summary)]))
@@ -74,10 +74,10 @@ def _noises(value: Any) -> Iterator[float]:
         yield from _noises(part)
 
 
-def _unlisted_noises(summary: Summary) -> Iterator[float]:
+def _unlisted_noises(summary: Stored) -> Iterator[float]:
     """Scores, kde.test and some bootstraps select bandwidths that the summary does not list."""
     for row in summary.get("leave_one_out") or ():
-        model, _, setting = str(row.get("model")).partition(":")
+        model, _, setting = row["model"].partition(":")
         if getattr(model_classes().get(model), "takes_bandwidth", False) or setting == "samse":
             yield _SELECTOR_NOISE.get(setting or "samse", 0.0)
     options = summary["run"]["options"]
@@ -106,50 +106,63 @@ def compared(
         for index, (first, second) in enumerate(zip(old, new)):
             yield from compared(first, second, tolerance, f"{key}[{index}]", owner)
     else:
-        try:
-            agrees = old == new or _agree(old, new, key, name, owner or {}, tolerance)
-        except (TypeError, ValueError, KeyError):  # the two are not even of one kind
-            agrees = False
+        agrees = old == new or _agree(old, new, key, name, owner or {}, tolerance)
         yield {"key": key, "recorded": old, "now": new, "agrees": bool(agrees)}
 
 
-def _agree(old: Any, new: Any, key: str, name: str, owner: Summary, tolerance: Tolerance) -> bool:
+def _agree(old: Any, new: Any, key: str, name: str, owner: dict[str, Any], tolerance: Tolerance) -> bool:
     is_noisy = _NEVER_NOISY.isdisjoint(re.split(r"[.\[]", key)) and not re.match(r"sites\[\d+\]\.area", key)
     relative = tolerance.noisy if is_noisy else tolerance.exact
     may_widen = is_noisy and tolerance.has_noise
     if isinstance(old, list):
-        first, second = np.array(old, dtype=float), np.array(new, dtype=float)
-        return first.shape == second.shape == (2, 2) and _norm(first - second) <= relative * _norm(first)
+        return _is_matrix(old) and _is_matrix(new) and _norm(np.subtract(old, new)) <= relative * _norm(old)
     if isinstance(old, str):
-        return name.endswith("variogram") and _same_model(old, new, relative)
-    if isinstance(old, bool) or isinstance(new, bool):
+        return name.endswith("variogram") and isinstance(new, str) and _same_model(old, new, relative)
+    if not (_is_number(old) and _is_number(new)):
         return False
     if may_widen and name in (
         "shape",
         "x_km",
         "y_km",
     ):  # a margin that falls on a node may gain or lose a row
-        return bool(abs(old - new) <= (2 if name == "shape" else 1.001 * owner["spacing_km"]))
+        return bool(abs(old - new) <= (2 if name == "shape" else 1.001 * _beside(owner, "spacing_km")))
     if isinstance(old, int) and isinstance(new, int) and not tolerance.is_stated:
         return False
-    if name.startswith("azimuth") and "major_sd_km" in owner:
+    if name.startswith("azimuth") and _beside(owner, "major_sd_km"):
         return _same_axis(old, new, owner, relative)
     return bool(abs(old - new) <= relative * _scale(max(abs(old), abs(new)), name, owner, may_widen))
 
 
-def _scale(size: float, name: str, owner: Summary, may_widen: bool) -> float:
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _is_matrix(value: Any) -> bool:
+    rows = value if isinstance(value, list) else []
+    return len(rows) == 2 and all(
+        isinstance(row, list) and len(row) == 2 and all(map(_is_number, row)) for row in rows
+    )
+
+
+def _beside(owner: dict[str, Any], name: str) -> float:
+    """A recorded number that sets the scale of another. It is 0 if there is none."""
+    return float(owner[name]) if _is_number(owner.get(name)) else 0.0
+
+
+def _scale(size: float, name: str, owner: dict[str, Any], may_widen: bool) -> float:
     """What a relative tolerance is relative to."""
     if name in _MATRIX_ENTRIES:
-        xx, xy, yy = (owner[entry] for entry in _MATRIX_ENTRIES)
+        xx, xy, yy = (_beside(owner, entry) for entry in _MATRIX_ENTRIES)
         return math.hypot(xx, xy, xy, yy)
     if name in _SCORES:  # these pass through 0
         return max(size, 1.0) * (4 if may_widen else 1)
     if name.endswith(("distortion", "_deg", "lonlat")) or name in ("x", "y", "x_km", "y_km", "nodata_share"):
         return max(size, 10.0)
-    if name == "probability_interval":  # far from the vents, its lower end is next to nothing, and unsure
-        size = max(size, *owner[name])
+    if name == "probability_interval" and isinstance(owner.get(name), list):
+        # Far from the vents, its lower end is next to nothing, and unsure.
+        size = max([size, *filter(_is_number, owner[name])])
     if "variance" in name:  # it is 0 at a station, but for rounding
-        return max(size, 1e-6 * abs(owner.get("variance_max") or owner.get("estimate") or 0))
+        return max(size, 1e-6 * abs(_beside(owner, "variance_max") or _beside(owner, "estimate")))
     if not may_widen or not size:
         return size
     if name in ("level", "level_per_km2"):  # the value of one cell, which may give way to the next
@@ -160,9 +173,9 @@ def _scale(size: float, name: str, owner: Summary, may_widen: bool) -> float:
     )
 
 
-def _same_axis(old: float, new: float, ellipse: Summary, relative: float) -> bool:
+def _same_axis(old: float, new: float, ellipse: dict[str, Any], relative: float) -> bool:
     """The rounder an ellipse, the less its matrix says about its azimuth."""
-    major, minor = ellipse["major_sd_km"] ** 2, ellipse["minor_sd_km"] ** 2
+    major, minor = (sd * sd for sd in (_beside(ellipse, "major_sd_km"), _beside(ellipse, "minor_sd_km")))
     turn = math.radians(abs((old - new + 90) % 180 - 90))
     return bool(turn * (major - minor) <= relative * math.hypot(major, minor))
 

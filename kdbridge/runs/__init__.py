@@ -9,15 +9,17 @@ import os
 import pkgutil
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from kdbridge.catalog.formats.sources import Source, is_path
 from kdbridge.errors import InputError, listing, suggestion
 from kdbridge.files import PathLike
 from kdbridge.record.citation import Citation
 from kdbridge.record.earlier_runs import REPORT
-from kdbridge.record.provenance import Summary, read_summary
+from kdbridge.record.provenance import read_summary
 from kdbridge.record.replay import Replay, replay_summary
+from kdbridge.record.schema.checking import checked, naming_damage
+from kdbridge.record.schema.parts import Stored
 from kdbridge.runs.framework.analysis import DECLARED, Analysis
 from kdbridge.runs.framework.result import Result
 from kdbridge.settings.declare import declared
@@ -81,7 +83,7 @@ def cite(summary: PathLike) -> Citation:
     >>> cite("results").methods[:31]
     'We analysed 39 points on Earth,'
     """
-    _, stored = read_summary(summary)
+    _, stored = _read(summary)
     return _recorded(stored, summary, "Only these can be cited").cite(stored, str(summary))
 
 
@@ -110,7 +112,7 @@ def report(summary: PathLike, path: PathLike | None = None, *, overwrite: bool =
     """
     from kdbridge.runs.framework.reporting import write_report
 
-    file, stored = read_summary(summary)
+    file, stored = _read(summary)
     target = file.parent / REPORT if path is None else Path(path).expanduser()
     target = target / REPORT if target.is_dir() and path is not None else target
     write_report(find(stored["run"]["command"]), file, stored, target, overwrite)
@@ -148,11 +150,11 @@ def replay(
     >>> replay("results").passed
     True
     """
-    path, before = read_summary(summary)
+    path, before = _read(summary)
     analysis = _recorded(before, summary, "Replay runs only these")
     tolerance = None if tolerance is None else positive(tolerance, "<<tolerance>>", allow_zero=True)
 
-    def prepare(options: dict[str, Any]) -> Callable[[Path | None], Summary]:
+    def prepare(options: dict[str, Any]) -> Callable[[Path | None], Stored]:
         source = options.pop("file", None)
         if unknown := sorted(options.keys() - declared(analysis.settings).keys()):
             raise InputError(
@@ -167,9 +169,9 @@ def replay(
                 f"The summary's options are damaged. {error.template} Use it as it was written."
             ) from None
 
-        def run_again(target: Path | None) -> Summary:
+        def run_again(target: Path | None) -> Stored:
             result = analysis.execute(source, settings, may_write=target is not None)
-            return result.summary if target is None else result.write(target)
+            return cast(Stored, result.summary if target is None else result.write(target))
 
         return run_again
 
@@ -183,7 +185,13 @@ def replay(
     )
 
 
-def _recorded(stored: Summary, given: PathLike, rule: str) -> Analysis:
+def _read(given: PathLike) -> tuple[Path, Stored]:
+    path, record = read_summary(given)
+    with naming_damage(given):
+        return path, checked(record, Stored)
+
+
+def _recorded(stored: Stored, given: PathLike, rule: str) -> Analysis:
     command = stored["run"]["command"]
     if command not in NAMES or find(command).methods is None:
         usable = [name for name in NAMES if find(name).methods]

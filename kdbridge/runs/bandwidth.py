@@ -14,7 +14,7 @@ from kdbridge.output import plot_ellipses
 from kdbridge.output.style import new_axes
 from kdbridge.output.tables import as_text
 from kdbridge.record import citation
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import BandwidthSummary
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Outcome
 from kdbridge.runs.framework.printing import ELLIPSE_HEADINGS, catalog_lines, north_up
@@ -41,7 +41,7 @@ class BandwidthSettings(Events, Selection, Figures):
     )
 
 
-def _methods(summary: Summary) -> citation.Sentences:
+def _methods(summary: BandwidthSummary) -> citation.Sentences:
     for bandwidth in summary["bandwidths"]:
         yield from citation.bandwidth(bandwidth, summary["versions"], numbers=len(summary["bandwidths"]) == 1)
 

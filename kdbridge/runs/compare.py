@@ -20,7 +20,7 @@ from kdbridge.output.style import new_axes
 from kdbridge.output.tables import as_text
 from kdbridge.pattern import Comparison, compare_fields
 from kdbridge.record import citation
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import CompareSummary
 from kdbridge.runs.building.recipes import fixed_bandwidth
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Outcome
@@ -65,14 +65,14 @@ class CompareSettings(Events, Smoothing, Spacing, ClusterContour, CompareOutput)
     )
 
 
-def _methods(summary: Summary) -> citation.Sentences:
+def _methods(summary: CompareSummary) -> citation.Sentences:
     fields, options = summary["fields"], summary["run"]["options"]
     yield f"Spatial density was estimated with a Gaussian kernel for each of {len(fields)} sets of points."
-    if options["group"] or options["age_breaks"]:
+    if options.get("group") or options.get("age_breaks"):
         names = ", ".join(f"{own['name']} ({own['count']:,})" for own in fields)
         yield (
             f"They are the groups of one catalogue{citation.place(fields[0])}, by "
-            f"{options['group'] or 'age'}: {names}."
+            f"{options.get('group') or 'age'}: {names}."
         )
         yield from citation.selection(fields[0]["catalog"], options, "Its points")
     else:

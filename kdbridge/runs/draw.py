@@ -14,7 +14,7 @@ from kdbridge.density.drawing import draw_vents
 from kdbridge.errors import InputError, counted
 from kdbridge.geo import sphere
 from kdbridge.record import citation
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import DrawSummary
 from kdbridge.runs.building.recipes import recipe_of
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Advice, Outcome
@@ -40,9 +40,9 @@ class DrawSettings(EventsAnywhere, Modelling, Seed):
     )
 
 
-def _methods(summary: Summary) -> citation.Sentences:
+def _methods(summary: DrawSummary) -> citation.Sentences:
     yield from citation.density(summary)
-    within = ", within the given region" if summary["run"]["options"]["region"] else ""
+    within = ", within the given region" if summary["run"]["options"].get("region") else ""
     own = summary["drawn"]
     yield f"We drew {own['count']:,} independent vents from that density{within} (seed {own['seed']})."
 

@@ -23,7 +23,7 @@ from kdbridge.output.maps import map_axes
 from kdbridge.output.tables import shown
 from kdbridge.output.vectors import write_level_polygons
 from kdbridge.record import citation
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import KrigeSummary
 from kdbridge.runs.building.places import located
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Outcome
@@ -108,12 +108,13 @@ class KrigeSettings(Stations, Neighbourhood, Extent, Sites, KrigeOutput):
 _UNBIASED = "exp(estimate + variance/2 - μ), where μ is the Lagrange term (Journel, 1980)"
 
 
-def _methods(summary: Summary) -> citation.Sentences:
+def _methods(summary: KrigeSummary) -> citation.Sentences:
     yield from variogram_methods(summary)
     options, limits = summary["run"]["options"], ""
-    if options["neighbors"] or options["radius"]:
-        nearest = f"{options['neighbors']} nearest " if options["neighbors"] else ""
-        within = f" within {length_km(options['radius']):g} km" if options["radius"] else ""
+    neighbors, radius = options.get("neighbors"), options.get("radius")
+    if neighbors or radius:
+        nearest = f"{neighbors} nearest " if neighbors else ""
+        within = f" within {length_km(radius):g} km" if radius else ""
         limits = f" from the {nearest}stations{within}"
     back = ""
     if summary["transform"] == "log":

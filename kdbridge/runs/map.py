@@ -10,7 +10,7 @@ from kdbridge.output import plot_map, write_contours
 from kdbridge.output.maps import SCALES, map_axes
 from kdbridge.output.tables import as_text, shown
 from kdbridge.record import citation
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import MapSummary
 from kdbridge.runs.building.places import located
 from kdbridge.runs.building.recipes import recipe_of
 from kdbridge.runs.framework.analysis import Request, analysis
@@ -66,7 +66,7 @@ class MapSettings(EventsAnywhere, Modelling, Extent, ClusterContour, Sites, MapO
     )
 
 
-def _methods(summary: Summary) -> citation.Sentences:
+def _methods(summary: MapSummary) -> citation.Sentences:
     yield from citation.density(summary)
     yield citation.cluster(summary["cluster"]["sigma"])
 

@@ -12,7 +12,7 @@ from kdbridge.output.style import new_axes
 from kdbridge.output.tables import shown
 from kdbridge.pattern import Alignments, analyse_pattern, find_alignments, find_clusters
 from kdbridge.record import citation
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import PatternSummary
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Outcome
 from kdbridge.runs.framework.printing import (
@@ -59,7 +59,7 @@ class PatternSettings(EventsAnywhere, Seed, Maps):
     )
 
 
-def _methods(summary: Summary) -> citation.Sentences:
+def _methods(summary: PatternSummary) -> citation.Sentences:
     window = summary["window"]
     way, where = "isotropic edge correction", f"in a {window['kind']} of {window['area_km2']:,.0f} km²"
     if citation.is_on_sphere(summary):
@@ -81,7 +81,7 @@ def _methods(summary: Summary) -> citation.Sentences:
                 "Each direction found was tested again, against patterns in which the clusters of vents were "
                 "moved and turned at random."
             )
-    if summary["run"]["options"]["region"] or window["kind"] == "counted area":
+    if summary["run"]["options"].get("region") or window["kind"] == "counted area":
         yield "Only the points in that window were counted."
     yield f"Clusters were found by centroid linkage, cut at {summary['clusters']['distance_km']:.3g} km."
 

@@ -20,7 +20,8 @@ from kdbridge.output.hazards import plot_calibration, plot_scores
 from kdbridge.output.style import new_axes
 from kdbridge.output.tables import as_text, shown
 from kdbridge.record import citation
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import ScoreSummary
+from kdbridge.record.schema.parts import Selection, shared
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Outcome
 from kdbridge.runs.framework.printing import (
@@ -67,9 +68,9 @@ class ScoreSettings(EventsAnywhere, Engine, Figures):
     )
 
 
-def _methods(summary: Summary) -> citation.Sentences:
-    if summary.get("sources"):
-        yield from citation.sources(summary)
+def _methods(summary: ScoreSummary) -> citation.Sentences:
+    if shared(summary).get("sources"):
+        yield from citation.sources(shared(summary))
     names, forecast = [row["model"] for row in summary["leave_one_out"]], ""
     if summary["forecast"]:
         forecast = (
@@ -93,11 +94,11 @@ def _methods(summary: Summary) -> citation.Sentences:
     for kind, selector in parts:
         if kind.takes_bandwidth and (selector in ("", *SELECTORS) or kind.settings):
             selector = selector if selector in SELECTORS else ""
-            engine, binned = summary["run"]["options"]["engine"], summary["count"] > MOST_UNBINNED
-            used = {"selector": selector or "samse", "engine": engine, "binned": binned}
+            engine, binned = summary["run"]["options"].get("engine"), summary["count"] > MOST_UNBINNED
+            used: Selection = {"selector": selector or "samse", "engine": engine, "binned": binned}
             if citation.is_on_sphere(summary):
                 used |= {"selector": "likelihood", "engine": "native"}
-            yield from citation.bandwidth(used, summary["versions"], numbers=False)
+            yield from citation.choice_of_bandwidth(used, summary["versions"])
 
 
 @analysis(

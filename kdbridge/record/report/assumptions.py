@@ -1,10 +1,11 @@
 """What a run took for granted: about its input, and in its method."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from kdbridge.geo.sphere import lonlat_text
 from kdbridge.output.tables import shown
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.checking import known
+from kdbridge.record.schema.parts import Field, Reading, Source, Stored
 from kdbridge.units import percent
 
 _INDEPENDENT = "Each point is one independent event, and none is missing where it is buried or unmapped."
@@ -21,10 +22,12 @@ _OF_METHODS = {
 _AGE_ORIGINS = {"heading": "as their heading says", "given": "as given", "assumed": "which was ASSUMED"}
 
 
-def assumptions(summary: Summary) -> Iterator[str]:
-    parts = summary.get("sources") or summary.get("fields")
-    for own in parts or [summary] * ("catalog" in summary):
-        yield from (f"{own['name']}: {text}" if parts else text for text in _of_reading(own["catalog"]))
+def assumptions(summary: Stored) -> Iterator[str]:
+    parts: Sequence[Source | Field] = summary.get("sources") or summary.get("fields") or ()
+    for own in parts:
+        yield from (f"{own['name']}: {text}" for text in _of_reading(own["catalog"]))
+    if not parts and "catalog" in summary:
+        yield from _of_reading(summary["catalog"])
     if window := summary.get("window"):
         yield f"The window is a {window['kind']} of {shown(window['area_km2'])} km²."
     if (rate := summary.get("rate")) and rate.get("span_myr"):
@@ -34,7 +37,7 @@ def assumptions(summary: Summary) -> Iterator[str]:
     yield from _OF_METHODS.get(summary["run"]["command"], (_INDEPENDENT,))
 
 
-def _of_reading(reading: Summary) -> Iterator[str]:
+def _of_reading(reading: Reading) -> Iterator[str]:
     columns = "the columns {} and {}".format(*reading["columns"]) if reading["columns"] else "its geometry"
     body = (
         f", on {reading['body']}" + (", which was ASSUMED" * reading["body_assumed"])
@@ -50,7 +53,7 @@ def _of_reading(reading: Summary) -> Iterator[str]:
         distortion = percent(reading["scale_distortion"], 2)
         yield f"Distances are on a plane, which distorts them by up to {distortion}."
     if reading.get("age_units"):
-        origin = _AGE_ORIGINS[reading["age_units_from"]]
+        origin = known(_AGE_ORIGINS, reading["age_units_from"], "catalog.age_units_from")
         yield f"The ages in {reading['age']} are in {reading['age_units']}, {origin}."
     if reading["weight"]:
         yield f"The points are weighted by {reading['weight']}."

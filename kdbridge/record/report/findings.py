@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from kdbridge.errors import counted, listing
 from kdbridge.output.tables import shown, span
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema import analyses
+from kdbridge.record.schema.checking import checked, known
 from kdbridge.units import percent
 
 Words = Iterator[str]
 _MOST_SPELT_OUT = 5
 
 
-def _map(summary: Summary) -> Words:
+def _map(summary: analyses.MapSummary) -> Words:
     cluster, grid = summary["cluster"], summary["grid"]
     share = percent(min(math.erf(cluster["sigma"] / math.sqrt(2)), 1 - 1e-9), 1)  # erf itself rounds to 1
     if cluster["area_km2"]:
@@ -28,7 +30,7 @@ def _map(summary: Summary) -> Words:
     yield "These figures have no interval. They depend on the model and on its bandwidth."
 
 
-def _hazard(summary: Summary) -> Words:
+def _hazard(summary: analyses.HazardSummary) -> Words:
     sites, rate = summary["sites"], summary["rate"]
     level = summary.get("confidence") or summary["run"]["options"].get("confidence") or 0.9
     years = f"{summary['years']:,.0f} years" if summary["years"] >= 10 else f"{summary['years']:g} years"
@@ -42,10 +44,10 @@ def _hazard(summary: Summary) -> Words:
     if not sites:
         yield f"No site was given. The maps show the probability of a new vent within {years}."
     origin = {"given": "as it was given, with no uncertainty", "model": "by the model's own integral"}
-    basis = (
-        origin.get(rate["source"])
-        or f"from their ages ({percent(level)} interval {span(rate['interval_per_myr'], 2)})"
-    )
+    if interval := rate["interval_per_myr"]:
+        basis = f"from their ages ({percent(level)} interval {span(interval, 2)})"
+    else:
+        basis = known(origin, rate["source"], "rate.source")
     yield f"Vents open in the whole field at {shown(rate['per_myr'], 3)} per million years, {basis}."
 
 
@@ -55,7 +57,7 @@ def _chance(probability: float) -> str:
     return f"{shown(probability, 2)}, or about 1 in {float(f'{1 / probability:.2g}'):,.0f}"
 
 
-def _interval(site: Summary, level: float) -> str:
+def _interval(site: analyses.HazardSite, level: float) -> str:
     if site.get("interval_method") == "weighted count":
         return f"Its {percent(level)} interval is {span(site['probability_interval'], 2)}."
     reason = site.get("interval_reason") or "the release that made this run gave none"
@@ -64,7 +66,7 @@ def _interval(site: Summary, level: float) -> str:
     return f"It has no interval, because {reason}.{instead}"
 
 
-def _bandwidth(summary: Summary) -> Words:
+def _bandwidth(summary: analyses.BandwidthSummary) -> Words:
     for row in summary["bandwidths"][:_MOST_SPELT_OUT]:
         azimuth = row.get("azimuth_true_deg") or row["azimuth_deg"]
         yield (
@@ -73,7 +75,7 @@ def _bandwidth(summary: Summary) -> Words:
         )
 
 
-def _compare(summary: Summary) -> Words:
+def _compare(summary: analyses.CompareSummary) -> Words:
     for own in summary["fields"][: 2 * _MOST_SPELT_OUT]:
         found = f"a {summary['sigma']:g}σ cluster of {shown(own.get('area_km2'))} km²"
         found = found if own.get("area_km2") else "no cluster that could be measured"
@@ -87,14 +89,14 @@ def _compare(summary: Summary) -> Words:
         yield f"By the two-sample test, {test['verdict']} (p = {test['p_value']:.2g})."
 
 
-def _pattern(summary: Summary) -> Words:
+def _pattern(summary: analyses.PatternSummary) -> Words:
     tests = {
-        "clark_evans": "the distances between neighbours",
-        "hopkins": "Hopkins F",
-        "ripley": "Ripley's K",
+        "the distances between neighbours": summary["clark_evans"],
+        "Hopkins F": summary["hopkins"],
+        "Ripley's K": summary["ripley"],
     }
-    for key, name in tests.items():
-        yield f"By {name}, the pattern is {summary[key]['verdict']} (p = {summary[key]['p_value']:.2g})."
+    for name, test in tests.items():
+        yield f"By {name}, the pattern is {test['verdict']} (p = {test['p_value']:.2g})."
     clusters = summary["clusters"]
     yield (
         f"At a distance of {shown(clusters['distance_km'], 3)} km, the points fall into "
@@ -109,29 +111,36 @@ def _pattern(summary: Summary) -> Words:
         )
 
 
-def _score(summary: Summary) -> Words:
-    for key, what in (("leave_one_out", "a vent that it has not seen"), ("forecast", "the younger vents")):
-        best, *rest = summary[key] or [{}]
-        if best.get("model") == "uniform":
+def _score(summary: analyses.ScoreSummary) -> Words:
+    tables = {
+        "a vent that it has not seen": summary["leave_one_out"],
+        "the younger vents": summary["forecast"],
+    }
+    for what, rows in tables.items():
+        if not rows:
+            continue
+        best, *rest = rows
+        if best["model"] == "uniform":
             yield f"No model places {what} better than an even spread does."
-        elif best.get("gain_nats") is not None:
+        elif best["gain_nats"] is not None:
+            error = checked(best["gain_se_nats"], float, "gain_se_nats")
             ties = [row["model"] for row in rest if row["verdict"].startswith("cannot")]
             yield (
                 f"The model that best places {what} is {best['model']}. It gains {best['gain_nats']:.2f} ± "
-                f"{best['gain_se_nats']:.2f} nats a vent over an even spread, so its density there is "
+                f"{error:.2f} nats a vent over an even spread, so its density there is "
                 f"{shown(math.exp(best['gain_nats']), 2)} times as high."
                 + (f" These cannot be told from it: {listing(ties)}." if ties else "")
             )
 
 
-def _draw(summary: Summary) -> Words:
+def _draw(summary: analyses.DrawSummary) -> Words:
     drawn = summary["drawn"]
     yield f"vents.csv has {counted(drawn['count'], 'vent')}, drawn with the seed {drawn['seed']}."
     if drawn["region_share"] < 1:
         yield f"They are confined to a region that holds {percent(drawn['region_share'], 1)} of the density."
 
 
-def _variogram(summary: Summary) -> Words:
+def _variogram(summary: analyses.VariogramSummary) -> Words:
     model = summary["model"]
     name = f"the logarithm of {summary['value']}" if summary["transform"] == "log" else summary["value"]
     how = "as fitted" if model["fitted"] else "as given"
@@ -140,12 +149,12 @@ def _variogram(summary: Summary) -> Words:
         yield f"The joint model of the two variables is {'valid' if check['passed'] else 'NOT valid'}."
 
 
-def _krige(summary: Summary) -> Words:
+def _krige(summary: analyses.KrigeSummary) -> Words:
     name = summary["value"]
     if grid := summary.get("grid"):
         yield f"On the map, {name} runs from {shown(grid['value_min'])} to {shown(grid['value_max'])}."
     for site in summary["sites"][:_MOST_SPELT_OUT]:
-        if site["value"] is None:
+        if site["value"] is None or site["estimate"] is None or site["variance"] is None:
             yield f"At “{site['name']}” there is no estimate."
             continue
         ends = [site["estimate"] + side * 1.645 * math.sqrt(max(site["variance"], 0)) for side in (-1, 1)]
@@ -156,7 +165,7 @@ def _krige(summary: Summary) -> Words:
         )
     for own in summary.get("polygons", [])[:_MOST_SPELT_OUT]:
         yield f"The mean over “{own['name']}” is {shown(own['mean'])}."
-    if mapped := (summary.get("cross_validation") or {}).get("as_mapped"):
+    if (scores := summary.get("cross_validation")) and (mapped := scores.get("as_mapped")):
         judged = (
             "about right" if mapped["smse_acceptable"] else "NOT borne out, and so neither are the intervals"
         )
@@ -167,11 +176,14 @@ def _krige(summary: Summary) -> Words:
     yield from _variogram(summary)
 
 
-def _crosscheck(summary: Summary) -> Words:
-    yield summary.get("verdict") or f"A suite of {counted(len(summary['exported']), 'input')} was exported."
+def _crosscheck(summary: analyses.CrosscheckSummary) -> Words:
+    if "exported" in summary and "verdict" not in summary:
+        yield f"A suite of {counted(len(summary['exported']), 'input')} was exported."
+    else:
+        yield checked(summary.get("verdict"), str, "verdict")
 
 
-FINDINGS: dict[str, tuple[str, Callable[[Summary], Words]]] = {
+FINDINGS: dict[str, tuple[str, Callable[[Any], Words]]] = {
     "map": ("Where the vents cluster", _map),
     "hazard": ("The probability of a new vent", _hazard),
     "bandwidth": ("The kernel's size and shape", _bandwidth),

@@ -12,6 +12,7 @@ from kdbridge.record.report.findings import FINDINGS
 from kdbridge.record.report.stored import StoredRun
 from kdbridge.record.report.tables import tables
 from kdbridge.record.report.viewer import viewer_data
+from kdbridge.record.schema.checking import read_by
 from kdbridge.versions import VERSION
 
 _KINDS = {".png": "image/png", ".svg": "image/svg+xml", ".pdf": "application/pdf"}
@@ -66,8 +67,8 @@ def render(run: StoredRun, citation: Citation | None, command: str) -> str:
     return pages.get_template("report.html").render(
         summary=summary,
         heading=heading,
-        title=run.options.get("title") or summary.get("catalog", {}).get("source"),
-        findings=list(findings(summary)),
+        title=run.options.get("title") or (summary["catalog"]["source"] if "catalog" in summary else None),
+        findings=list(read_by(findings, summary)),
         assumptions=list(assumptions(summary)),
         figures=_figures(run),
         tables=list(tables(run)),

@@ -5,20 +5,20 @@ from pathlib import Path
 
 from kdbridge.catalog import Catalog
 from kdbridge.record.earlier_runs import EarlierRun
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.parts import Options, Stored
 
 
 @dataclass
 class StoredRun:
     """`catalog` is there if its file still is. `notices` gather what the reader of the report should know."""
 
-    summary: Summary
+    summary: Stored
     folder: Path
     catalog: Catalog | None = None
     notices: list[str] = field(default_factory=list)
 
     @property
-    def options(self) -> Summary:
+    def options(self) -> Options:
         return self.summary["run"]["options"]
 
     def files(self, *suffixes: str) -> list[Path]:

@@ -5,10 +5,12 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from kdbridge.output.tables import shown, span
 from kdbridge.record.report.stored import StoredRun
+from kdbridge.record.schema.checking import checked
+from kdbridge.record.schema.parts import Pair, Row
 from kdbridge.units import NUMBER
 
 _MOST_ROWS, _MOST_FROM_A_FILE = 200, 12
@@ -60,22 +62,26 @@ class Table:
 def tables(run: StoredRun) -> Iterator[Table]:
     for key, title in _TITLES.items():
         if isinstance(entries := run.summary.get(key), list) and entries:
-            rows = [flat for entry in entries for flat in _flattened(entry)]
+            rows = [flat for entry in checked(entries, list[Row], key) for flat in _flattened(entry)]
             note = f"The first {_MOST_ROWS} of {len(rows):,} rows. summary.json has them all."
             yield _table(title, rows[:_MOST_ROWS], note * (len(rows) > _MOST_ROWS))
     for path in run.files(".csv"):
         if path.stem in _FILE_TITLES:
             most = _MOST_FROM_A_FILE if path.stem in ("clusters", "vents") else _MOST_ROWS
             with path.open(encoding="utf-8-sig", errors="replace", newline="") as stream:
-                rows = list(itertools.islice(csv.DictReader(stream), most + 1))
+                try:
+                    rows = list(itertools.islice(csv.DictReader(stream), most + 1))
+                except csv.Error:
+                    run.notice(f"{path.name} cannot be read as a table, so it is not shown.")
+                    continue
             parsed = [{str(key): _parsed(cell) for key, cell in row.items()} for row in rows[:most]]
             note = f"The first {most} rows of {path.name}." * (len(rows) > most)
             yield _table(_FILE_TITLES[path.stem], parsed, note)
 
 
-def _flattened(entry: dict[str, Any]) -> list[dict[str, Any]]:
+def _flattened(entry: Row) -> list[dict[str, Any]]:
     parts = {f"share_of {part['name']}": part["share"] for part in entry.get("sources", ())}
-    return [entry | parts | site for site in entry.get("sites") or [{}]]
+    return [{**entry, **parts, **site} for site in entry.get("sites") or [{}]]
 
 
 def _parsed(cell: Any) -> Any:
@@ -94,7 +100,7 @@ def _table(title: str, rows: list[dict[str, Any]], note: str) -> Table:
 
 def _cell(key: str, value: Any) -> str:
     if isinstance(value, list) and key.endswith(("_interval", "_range")):
-        return span(value)
+        return span(checked(value, cast(Any, Pair), key))
     if value is None or isinstance(value, list | dict):
         return ""
     return f"{value:.8g}" if key in _PLACES and isinstance(value, float) else shown(value)

@@ -25,6 +25,8 @@ from kdbridge.geo.plane import Plane
 from kdbridge.output.tables import shown
 from kdbridge.output.views import FLAT
 from kdbridge.record.report.stored import StoredRun
+from kdbridge.record.schema.analyses import DensityGrid, VariogramSummary
+from kdbridge.record.schema.checking import checked, crs_of
 from kdbridge.units import Array, area_km2
 
 _LABELS = {
@@ -124,19 +126,20 @@ def _rasters(run: StoredRun, paths: list[Path]) -> tuple[Frame, list[dict[str, A
             values = 10.0**values
         label = _LABELS[stem]
         if stem == "density":
-            label = f"{summary['grid']['quantity'].capitalize()}, {summary['grid']['unit']}"
+            grid = checked(summary.get("grid"), DensityGrid, "grid")
+            label = f"{grid['quantity'].capitalize()}, {grid['unit']}"
         elif stem.startswith("probability"):
-            label += f", in {shown(area_km2(run.options['site_area'], '<<site_area>>'))} km²"
+            area = run.options.get("site_area", "")
+            label += f", in {shown(area_km2(area, '<<site_area>>'))} km²"
         elif stem == "estimate":
-            label += f" of {summary['value']}"
-        is_spiky = (
-            summary["catalog"].get("geometry") == "sphere" or summary["model"].get("name") == "multiscale"
-        )
+            label += f" of {checked(summary, VariogramSummary)['value']}"
+        is_on_sphere = "catalog" in summary and summary["catalog"].get("geometry") == "sphere"
+        is_spiky = is_on_sphere or summary.get("model", {}).get("name") == "multiscale"
         is_log = stem.startswith("probability") or (stem == "density" and is_spiky)
         layers.append({"label": label, "values": _packed(values, rounded=True), "isLog": is_log})
     west, across, _, north, _, down = first.transform
     steps = np.array([across, down])
-    crs = first.crs or (CRS(summary["crs"]) if summary["crs"] and not run.options.get("lonlat") else None)
+    crs = first.crs or (None if run.options.get("lonlat") else crs_of(summary.get("crs")))
     return Frame(crs, (west, north) - steps * (stride - 1) / 2, steps * stride, values.shape), layers, stride
 
 

@@ -12,7 +12,7 @@ from kdbridge.errors import InputError, recording_warnings
 from kdbridge.files import recording_inputs
 from kdbridge.output.ground import Ground
 from kdbridge.record.citation import Citation, Sentences
-from kdbridge.record.provenance import Provenance, Summary
+from kdbridge.record.provenance import Provenance
 from kdbridge.runs.framework.outcome import Outcome
 from kdbridge.runs.framework.result import Result
 from kdbridge.settings import kinds
@@ -37,7 +37,8 @@ class Request:
 class Analysis:
     """`usual` names the settings that most runs need, and `example` is a command line that uses some.
 
-    Without `methods`, the sentences of its methods paragraph, it is neither cited nor replayed.
+    Without `methods`, the sentences of its methods paragraph, it is neither cited nor replayed. Its
+    annotation declares the summary, and a stored one is checked against that.
     """
 
     name: str
@@ -45,7 +46,7 @@ class Analysis:
     compute: Callable[[Request, Any], Outcome]
     usual: tuple[str, ...]
     example: str
-    methods: Callable[[Summary], Sentences] | None
+    methods: Callable[[Any], Sentences] | None
     takes_several: bool
 
     @property
@@ -76,7 +77,7 @@ class Analysis:
         provenance = Provenance.of(self.name, {key: source, **settings.values()}, file_options, opened, in_r)
         return Result._of(outcome, settings, provenance, warned, self.cite)
 
-    def cite(self, summary: Summary, name: str) -> Citation:
+    def cite(self, summary: object, name: str) -> Citation:
         if self.methods is None:
             raise InputError(f"A run of {self.name} is a check, and has no methods to cite.")
         return Citation.of(summary, self.methods, name)
@@ -99,7 +100,7 @@ def analysis(
     *,
     usual: str,
     example: str,
-    methods: Callable[[Summary], Sentences] | None,
+    methods: Callable[[Any], Sentences] | None,
     takes_several: bool = False,
 ) -> Callable[[Callable[[Request, Own], Outcome]], Callable[Concatenate[Source, Keywords], Result]]:
     """Declare the analysis of a module, and give its function the settings as keywords."""

@@ -1,26 +1,27 @@
 """The parts of a report that need the analysis itself: its command line, its points and its citation."""
 
-import csv
 import shlex
 from pathlib import Path
 from typing import Any
 
 from kdbridge.catalog import Catalog
-from kdbridge.errors import InputError, KdbridgeError, named_warnings
+from kdbridge.errors import InputError, named_warnings
 from kdbridge.files import recording_inputs, staged_file
 from kdbridge.record import corrections
 from kdbridge.record.edits import is_report, is_report_unedited, sealed_report
-from kdbridge.record.provenance import Summary, checksum
+from kdbridge.record.provenance import checksum
 from kdbridge.record.replay import NEVER_REPLAYED, locate_inputs, restored_options
 from kdbridge.record.report.page import render
 from kdbridge.record.report.stored import StoredRun
+from kdbridge.record.schema.checking import checked, naming_damage
+from kdbridge.record.schema.parts import InputPath, Stored
 from kdbridge.runs.framework.analysis import Analysis
 from kdbridge.settings.catalogue import Events, Reading
 from kdbridge.settings.declare import declared
 from kdbridge.spelling import OPPOSITES, as_flag
 
 
-def write_report(analysis: Analysis, path: Path, summary: Summary, target: Path, overwrite: bool) -> None:
+def write_report(analysis: Analysis, path: Path, summary: Stored, target: Path, overwrite: bool) -> None:
     if target.is_file() and target.stat().st_size and not (overwrite or is_report_unedited(target)):
         fault = (
             "was changed since kdbridge wrote it"
@@ -38,26 +39,20 @@ def write_report(analysis: Analysis, path: Path, summary: Summary, target: Path,
             f"Release {corrections.release_of(summary)} made this run, and some of its results were wrong. "
             "kdbridge replay says if this is."
         )
-    try:
+    with naming_damage(path):
         run.catalog = _points(analysis, run)
         citation = analysis.cite(summary, str(path)) if analysis.methods else None
         page = render(run, citation, command_line(analysis, summary))
-    except KdbridgeError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, csv.Error):
-        raise InputError(
-            f"{path} is not the whole summary of an analysis. Give one as it was written."
-        ) from None
     with staged_file(target) as staged:
         staged.write_bytes(sealed_report(page.encode("utf-8", "backslashreplace")))
 
 
-def command_line(analysis: Analysis, summary: Summary) -> str:
+def command_line(analysis: Analysis, summary: Stored) -> str:
     """With each input under its bare name, and without the settings that are at their defaults."""
 
     def each(value: Any) -> list[str]:
         values = value if isinstance(value, list | tuple) else [value]
-        return [Path(own["path"]).name if isinstance(own, dict) else _word(own) for own in values]
+        return list(map(_word, values))
 
     options = corrections.upgraded_options(summary)
     words = ["kdbridge", analysis.name, *each(options.get("file") or options.get("files") or [])]
@@ -73,6 +68,8 @@ def command_line(analysis: Analysis, summary: Summary) -> str:
 
 
 def _word(value: Any) -> str:
+    if isinstance(value, dict):
+        return Path(checked(value, InputPath, "an input among run.options")["path"]).name
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
@@ -89,7 +86,7 @@ def _points(analysis: Analysis, run: StoredRun) -> Catalog | None:
             if any(checksum(found[entry["path"]]) != entry["sha256"] for entry in inputs):
                 raise InputError
             options = restored_options(corrections.upgraded_options(summary), found)
-            source = options.pop("file")
+            source = checked(options.pop("file", None), str, "run.options.file")
             settings = analysis.settings.from_keywords(options, analysis.name)
             if isinstance(settings, Events):
                 return read_events(source, settings, options.get("region"))

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from kdbridge import extras
 from kdbridge.catalog import Catalog
@@ -21,8 +21,9 @@ from kdbridge.output.tables import as_json, plain, write_csv
 from kdbridge.progress import progress
 from kdbridge.record import edits
 from kdbridge.record.citation import Citation
-from kdbridge.record.earlier_runs import LEFT_OVER, REPORT, EarlierRun
+from kdbridge.record.earlier_runs import REPORT, EarlierRun
 from kdbridge.record.provenance import SUMMARY, Provenance, Summary, checksum
+from kdbridge.record.schema.parts import Record, Stored
 from kdbridge.runs.framework.outcome import Advice, Outcome
 from kdbridge.settings.declare import Settings
 from kdbridge.spelling import Spelling, as_keyword, as_run_keywords, spell
@@ -69,7 +70,7 @@ class Result(Shown):
         settings: Settings,
         provenance: Provenance,
         warned: list[str],
-        cite: Callable[[Summary, str], Citation],
+        cite: Callable[[object, str], Citation],
     ) -> "Result":
         result = cls()
         result._outcome, result._provenance, result._warned, result._cite = outcome, provenance, warned, cite
@@ -81,7 +82,7 @@ class Result(Shown):
     _outcome: Outcome
     _provenance: Provenance
     _warned: list[str]
-    _cite: Callable[[Summary, str], Citation]
+    _cite: Callable[[object, str], Citation]
     _made: dict[Any, Any]
     _in_use: "threading.RLock"
 
@@ -172,13 +173,13 @@ class Result(Shown):
                     if left_over:
                         warn(f"{target} still holds {listing(list(left_over), 30)} from an earlier run.")
                 document = provenance.document(self._outcome.summary, with_this_folder, target, checksums)
-                document["run"] |= {LEFT_OVER: left_over} if left_over else {}
+                record = cast(Record, document)
+                if left_over:
+                    record["run"]["earlier_files"] = left_over
                 paths = [*(target / name for name in left_over), *(stage / name for name in checksums)]
                 if rewritten := [path for path in paths if edits.is_rewritten_on_opening(path.name)]:
-                    document["run"][edits.CONTENTS] = {
-                        own.name: edits.content_checksum(own) for own in rewritten
-                    }
-                document = edits.sealed_summary(document)
+                    record["run"]["contents"] = {own.name: edits.content_checksum(own) for own in rewritten}
+                record["run"]["seal"] = edits.seal_of(record)
                 (stage / SUMMARY).write_text(as_json(document), encoding="utf-8")
         if edits.is_report(target / REPORT):  # it tells of the run that has just been replaced
             self._report(target, target / REPORT, True)
@@ -256,13 +257,13 @@ class Result(Shown):
         return "\n".join(spell(line, spelling) if isinstance(line, Advice) else line for line in lines)
 
     def _facts(self) -> dict[str, object]:
-        summary, catalog = self.summary, self.summary.get("catalog", {})
+        summary = cast(Stored, self.summary)
         return {
             "analysis": self._provenance.command,
-            "source": catalog.get("source"),
+            "source": summary["catalog"]["source"] if "catalog" in summary else None,
             "points": summary.get("count"),
-            "cluster, km²": summary.get("cluster", {}).get("area_km2"),
-            "events per Myr": summary.get("regional_rate_per_myr"),
+            "cluster, km²": self.summary.get("cluster", {}).get("area_km2"),
+            "events per Myr": self.summary.get("regional_rate_per_myr"),
             "tables": list(self._outcome.tables) or None,
             "figures": list(self._outcome.figures) or None,
             "warnings": len(summary["warnings"]),

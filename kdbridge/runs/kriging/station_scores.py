@@ -1,14 +1,12 @@
 """Cross-validation as krige reports it: in the summary, on the screen and in the methods paragraph."""
 
-from typing import Any
-
 from kdbridge.geostat import Kriging
 from kdbridge.geostat.validation import CrossValidation
 from kdbridge.output.geostatistics import plot_cross_validation
 from kdbridge.output.style import new_axes
 from kdbridge.output.tables import as_text, shown
 from kdbridge.record.citation import Sentences
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import KrigeSummary, StationScores
 from kdbridge.runs.framework.outcome import Outcome
 
 _SCORES = {"paee": "PAEE %", "relative_mse": "Relative MSE", "smse": "SMSE"}
@@ -50,7 +48,7 @@ def add_scores(outcome: Outcome, result: CrossValidation, kriging: Kriging) -> N
     outcome.lines += ["", caption, as_text(result.table, _PAPER, digits=3)]
 
 
-def score_sentences(summary: Summary) -> Sentences:
+def score_sentences(summary: KrigeSummary) -> Sentences:
     if not (scores := summary.get("cross_validation")):
         return
     start, is_cokriging = "Leave-one-out cross-validation", summary["method"] == "cokriging"
@@ -64,7 +62,7 @@ def score_sentences(summary: Summary) -> Sentences:
         yield f"{start} {_gave(scores)}."
 
 
-def _gave(scores: dict[str, Any]) -> str:
+def _gave(scores: StationScores) -> str:
     return (
         f"gave a relative mean squared error of {scores['relative_mse']:#.2g} and a standardised one of "
         f"{scores['smse']:.2f}"

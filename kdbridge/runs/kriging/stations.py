@@ -32,7 +32,7 @@ from kdbridge.output import geostatistics
 from kdbridge.output.style import new_axes, panels
 from kdbridge.output.tables import shown
 from kdbridge.record import citation
-from kdbridge.record.provenance import Summary
+from kdbridge.record.schema.analyses import VariogramSummary
 from kdbridge.runs.framework.outcome import Advice
 from kdbridge.runs.framework.printing import (
     catalog_lines,
@@ -349,7 +349,7 @@ def _compare_at_stations(column: Samples, raster: Samples) -> None:
         )
 
 
-def variogram_methods(summary: Summary) -> citation.Sentences:
+def variogram_methods(summary: VariogramSummary) -> citation.Sentences:
     model, variable = summary["model"], summary["value"]
     if summary["transform"] == "log":
         variable = f"the natural logarithm of {variable}"
