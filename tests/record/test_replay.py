@@ -128,7 +128,13 @@ def test_standard_input_is_kept_for_replay(cli, monkeypatch):
 
 def test_a_summary_of_format_1_still_replays(cli):
     assert cli(
-        "replay", ROOT / "tests" / "released" / "format_1_summary.json", "--tolerance", "1e-5", "--json"
+        "replay",
+        ROOT / "tests" / "released" / "format_1_summary.json",
+        "--input",
+        YUCCA,
+        "--tolerance",
+        "1e-5",
+        "--json",
     ).json["numbers_agree"]
 
 

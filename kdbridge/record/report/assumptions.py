@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from kdbridge.geo.sphere import lonlat_text
+from kdbridge.hazard import Rate
 from kdbridge.output.tables import shown
 from kdbridge.record.schema.checking import known
 from kdbridge.record.schema.parts import Field, Reading, Source, Stored
@@ -30,8 +31,8 @@ def assumptions(summary: Stored) -> Iterator[str]:
         yield from _of_reading(summary["catalog"])
     if window := summary.get("window"):
         yield f"The window is a {window['kind']} of {shown(window['area_km2'])} km²."
-    if (rate := summary.get("rate")) and rate.get("span_myr"):
-        yield f"The record is complete: {rate['events']:,} events in {rate['span_myr']:.3g} million years."
+    if (rate := summary.get("rate")) and (assumption := Rate.from_dict(rate).assumption):
+        yield assumption
     if rate and rate.get("region_share", 1) != 1:
         yield f"The region gets {percent(rate['region_share'], 1)} of the whole field's rate."
     yield from _OF_METHODS.get(summary["run"]["command"], (_INDEPENDENT,))

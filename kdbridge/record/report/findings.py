@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from kdbridge.density.recipe import BASELINE_MODEL
 from kdbridge.errors import counted, listing
+from kdbridge.hazard import Rate
 from kdbridge.output.tables import shown, span
 from kdbridge.record.schema import analyses
-from kdbridge.record.schema.checking import checked, known
+from kdbridge.record.schema.checking import checked
 from kdbridge.units import percent
 
 Words = Iterator[str]
@@ -43,11 +45,8 @@ def _hazard(summary: analyses.HazardSummary) -> Words:
         yield f"Those are the highest of {len(sites):,} sites."
     if not sites:
         yield f"No site was given. The maps show the probability of a new vent within {years}."
-    origin = {"given": "as it was given, with no uncertainty", "model": "by the model's own integral"}
-    if interval := rate["interval_per_myr"]:
-        basis = f"from their ages ({percent(level)} interval {span(interval, 2)})"
-    else:
-        basis = known(origin, rate["source"], "rate.source")
+    basis, interval = Rate.from_dict(rate).basis, rate["interval_per_myr"]
+    basis += f" ({percent(level)} interval {span(interval, 2)})" if interval else ", with no uncertainty"
     yield f"Vents open in the whole field at {shown(rate['per_myr'], 3)} per million years, {basis}."
 
 
@@ -120,7 +119,7 @@ def _score(summary: analyses.ScoreSummary) -> Words:
         if not rows:
             continue
         best, *rest = rows
-        if best["model"] == "uniform":
+        if best["model"] == BASELINE_MODEL:
             yield f"No model places {what} better than an even spread does."
         elif best["gain_nats"] is not None:
             error = checked(best["gain_se_nats"], float, "gain_se_nats")

@@ -134,7 +134,7 @@ def _rasters(run: StoredRun, paths: list[Path]) -> tuple[Frame, list[dict[str, A
         elif stem == "estimate":
             label += f" of {checked(summary, VariogramSummary)['value']}"
         is_on_sphere = "catalog" in summary and summary["catalog"].get("geometry") == "sphere"
-        is_spiky = is_on_sphere or summary.get("model", {}).get("name") == "multiscale"
+        is_spiky = is_on_sphere or "parts" in summary.get("model", {})
         is_log = stem.startswith("probability") or (stem == "density" and is_spiky)
         layers.append({"label": label, "values": _packed(values, rounded=True), "isLog": is_log})
     west, across, _, north, _, down = first.transform
