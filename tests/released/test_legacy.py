@@ -145,16 +145,48 @@ def test_minus_infinity_does_not_spread_and_the_outside_is_no_data(tmp_path):
     np.testing.assert_allclose(values[np.isfinite(values[:, 2]), 2], -12)
 
 
+def convert(script):
+    """Run the manual's own command."""
+    command = re.search(r"(?m)^python (-m fissix .+) \S+$", (ROOT / "docs" / "migration.md").read_text())
+    output_of(sys.executable, *command[1].split(), script.name, cwd=script.parent)
+
+
+def test_the_conversion_leaves_numpy_code_alone(tmp_path):
+    code = """import helpers
+lat, long = numpy.loadtxt(input).T
+plot(long, lat)
+ranked = numpy.sort(D), numpy.sort(D, axis=None), D.sort(0), rows.sort(order="age")
+roots = apply(numpy.sqrt, D), frame.apply(f, 1), frame.values
+others = numpy.add.reduce(D), D.nonzero(), repeat(D, 3), shape.buffer(3), pool.map(f, D), D[..., 1:]
+hist(D, range=(0, 1e05))
+xlabel(r"$\\upsilon$")
+"""
+    for name in ("__init__.py", "helpers.py"):
+        (tmp_path / name).touch()
+    (tmp_path / "old.py").write_text(code + "print D\n")
+    convert(tmp_path / "old.py")
+    assert (tmp_path / "old.py").read_text() == code + "print(D)\n"
+
+
+def test_the_conversion_is_the_same_wherever_it_is_quoted():
+    files = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    text = "".join(file.read_text() for file in files)
+    assert set(re.findall(r"-m fissix(.*?) -w", text)) == {" -x sorted -x long -x apply -x import"}
+
+
 @pytest.mark.slow
+@pytest.mark.figures
 def test_a_python_2_script_is_converted_and_runs(tmp_path):
     shutil.copy(ROOT / "examples" / "old_script.py2", tmp_path / "old.py")
-    output_of(sys.executable, "-m", "fissix", "-w", "-n", "old.py", cwd=tmp_path)
+    convert(tmp_path / "old.py")
     words = output_of(sys.executable, "old.py", cwd=tmp_path).split()
     vents = [[-120.5 + 0.04 * i + 0.2 * np.sin(i * i), -10 + 0.07 * i] for i in range(30)]
     modern = kb.density_map(kb.read_catalog(vents, body="mars"))
     assert float(words[1]) == pytest.approx(modern.bandwidth.azimuth_deg, abs=1)
     assert float(words[-1]) == pytest.approx(modern.cluster().area_km2, rel=0.01)
-    assert sorted(os.listdir(tmp_path)) == ["bandwidth_ellipse.eps", "old.py", "old_density.tif"]
+    assert words[4:6] == ["peak", "1.000"]
+    written = {"bandwidth_ellipse.eps", "old_density.tif", "old_density.png"}
+    assert set(os.listdir(tmp_path)) == {"old.py", "old.py.bak", *written}
     assert (tmp_path / "bandwidth_ellipse.eps").read_bytes().startswith(b"%!PS-Adobe-3.0 EPSF")
 
 
