@@ -80,6 +80,15 @@ _ORIGIN = (
     '<origin publicID="{0}"><latitude><value>4{0}</value></latitude><longitude><value>14</value></longitude>'
     "<depth><value>900</value></depth></origin>"
 )
+_CELL = '<Cell {}><Data ss:Type="{}">{}</Data></Cell>'
+_WORKSHEET = (
+    '<Worksheet ss:Name="{}"><Table><Row>{}</Row><Row ss:Index="3">{}</Row><Row>{}</Row></Table></Worksheet>'
+)
+_ROWS = (
+    "".join(_CELL.format("", "String", name) for name in ("lon", "lat", "w")),
+    _CELL.format('ss:MergeDown="1"', "Number", 14) + _CELL.format("", "Number", 41.5) * 2,
+    _CELL.format('ss:Index="2"', "Number", 41) + _CELL.format('ss:MergeAcross="1"', "String", "<B>2</B> < &"),
+)
 TARGETS = {
     "tables": (
         catalogue,
@@ -113,6 +122,13 @@ TARGETS = {
             f"<quakeml><eventParameters><event>{_ORIGIN.format(1)}{_ORIGIN.format(2)}<preferredOriginID>2"
             "</preferredOriginID><magnitude><mag><value>2</value></mag></magnitude></event><event>"
             f"<originReference>3</originReference></event>{_ORIGIN.format(3)}</eventParameters></quakeml>"
+        ),
+    ),
+    "excel-xml": (
+        catalogue,
+        _with_each_option(
+            '<Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet">'
+            f"{_WORKSHEET.format('a', *_ROWS)}{_WORKSHEET.format('b', '', '', '')}</Workbook>"
         ),
     ),
     "gazetteer": (

@@ -1,4 +1,4 @@
-"""Workbooks: xlsx, ods and their relatives."""
+"""Workbooks: xlsx, ods, Excel 2003 XML and their relatives."""
 
 import io
 import zipfile
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from kdbridge.catalog.formats.excel_xml import worksheets
 from kdbridge.catalog.formats.layout import TOP_ROWS, count_numbers, find_layout, is_comment
 from kdbridge.catalog.formats.workbook_limits import Span, ods_extents, xlsx_extent
 from kdbridge.catalog.tables import cells
@@ -14,8 +15,13 @@ from kdbridge.catalog.tables.table import HeldColumns, Table, cell_text, require
 from kdbridge.errors import InputError, listing
 
 
-def read_sheet(content: bytes, source: str, sheet: str | None, decimal: str | None) -> Table:
-    sheets = _sheets(content, source, sheet)
+def read_sheet(content: bytes | str, source: str, sheet: str | None, decimal: str | None) -> Table:
+    """Read a workbook's table. Content that is text is Excel 2003 XML."""
+    sheets = (
+        _xml_sheets(content, source, sheet) if isinstance(content, str) else _sheets(content, source, sheet)
+    )
+    if not sheets:
+        raise InputError(f"{source} has no sheets. Save it again, or as CSV.")
     tops = {name: [list(map(cell_text, row)) for row in rows[:TOP_ROWS]] for name, rows in sheets.items()}
     with_data = [name for name, top in tops.items() if any(count_numbers(row) >= 2 for row in top)]
     name = choose_part(with_data or list(sheets)[:1], None, source, "sheet")
@@ -81,8 +87,14 @@ def _sheets(content: bytes, source: str, wanted: str | None) -> dict[str, list[l
         raise InputError(
             f"{source} cannot be read as a workbook ({error}). Save it again, or as CSV."
         ) from None
-    if not sheets:
-        raise InputError(f"{source} has no sheets. Save it again, or as CSV.")
+    return sheets
+
+
+def _xml_sheets(text: str, source: str, wanted: str | None) -> dict[str, list[list[Any]]]:
+    book, sheets = worksheets(text, source), {}
+    for name in [choose_part(list(book), wanted, source, "sheet")] if wanted and book else book:
+        sheets[name] = book[name].rows()
+        _fill_merged_cells(sheets[name], book[name].extent.merged)
     return sheets
 
 

@@ -15,7 +15,7 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 
-from kdbridge.catalog.formats import craterstats, cratertools, gmt, gslib, quakeml, snapshot
+from kdbridge.catalog.formats import craterstats, cratertools, excel_xml, gmt, gslib, quakeml, snapshot
 from kdbridge.catalog.formats.decoding import decode
 from kdbridge.catalog.formats.layers import Layer, read_layer
 from kdbridge.catalog.formats.sheets import choose_part, read_sheet
@@ -139,6 +139,8 @@ def _from_content(content: bytes, path: Path | None, request: _Request, unpacked
         return _from_layer(path, kind, request)
     if kind != "gpkg":
         text = decode(content, source, request.encoding)
+        if excel_xml.is_excel_xml(text):
+            return Layer(read_sheet(text, source, request.sheet, request.decimal))
         kind = _text_layer_kind(text)
         if kind is None:
             if request.sheet:
@@ -168,8 +170,8 @@ def _from_text(text: str, source: str, decimal: str | None) -> Layer:
         return craterstats.read_crater_count(text, source, decimal)
     if re.match(r"\s*<(\?xml|!DOCTYPE|html)", text[:1000], re.IGNORECASE):
         raise InputError(
-            f"{source} is a web page, or XML other than QuakeML and KML, and has no coordinates that "
-            "kdbridge can read. Export its table as CSV."
+            f"{source} is a web page, or XML other than QuakeML, KML and Excel's, and has no coordinates "
+            "that kdbridge can read. Export its table as CSV."
         )
     return Layer(read_text(text, source, decimal), segment_starts=gmt.segment_starts(text))
 

@@ -39,10 +39,14 @@ class Extent:
         if column > self.widest[1]:
             self.widest = row, column
 
+    @property
+    def cells(self) -> int:
+        return self.lowest[0] * self.widest[1]
+
     def require_compact(self, source: str) -> None:
-        cells = self.lowest[0] * self.widest[1]
+        cells = self.cells
         if cells > max(MOST_EMPTY_CELLS, 10 * self.filled):
-            far = " and ".join(dict.fromkeys(map(_cell_name, (self.lowest, self.widest))))
+            far = " and ".join(dict.fromkeys(map(cell_name, (self.lowest, self.widest))))
             raise InputError(
                 f"{source} reaches out to {far}, so it spans {cells:,} cells that are nearly all empty, and "
                 "the limit is 10 million. Delete what is stray there, or save the table as CSV."
@@ -51,7 +55,7 @@ class Extent:
             raise InputError(f"{source} is over the limit of 50 million cells in a sheet. Save it as CSV.")
 
 
-def _cell_name(cell: tuple[int, int]) -> str:
+def cell_name(cell: tuple[int, int]) -> str:
     (row, column), letters = cell, ""
     while column:
         column, last = divmod(column - 1, 26)
