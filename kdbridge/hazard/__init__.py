@@ -1,5 +1,7 @@
 """Probabilities at sites, their uncertainty, and which model forecasts best."""
 
+from kdbridge.hazard.hits.events import Event
+from kdbridge.hazard.hits.sized import reach_site
 from kdbridge.hazard.probability import Hazard, assess, sweep
 from kdbridge.hazard.rates import Rate, estimate_rate
 from kdbridge.hazard.resampling.uncertainty import Uncertainty, bootstrap
@@ -7,6 +9,7 @@ from kdbridge.hazard.scoring.scores import Scores, score_models
 from kdbridge.hazard.sites import Site
 
 __all__ = [
+    "Event",
     "Hazard",
     "Rate",
     "Scores",
@@ -15,6 +18,7 @@ __all__ = [
     "assess",
     "bootstrap",
     "estimate_rate",
+    "reach_site",
     "score_models",
     "sweep",
 ]

@@ -12,7 +12,10 @@ from kdbridge.density import DensityMap, Model, Recipe
 from kdbridge.density.recipe import smoothed, smoothing
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, named_warnings, warn
-from kdbridge.geo.grid import Field
+from kdbridge.geo.grid import Field, Grid
+from kdbridge.hazard.hits.copies import Copies, masses_on
+from kdbridge.hazard.hits.events import Event
+from kdbridge.hazard.hits.sized import SizedSite, sized, square_footprint
 from kdbridge.hazard.intervals.limits import Limits, widened
 from kdbridge.hazard.rates import Rate, poisson, rate_for
 from kdbridge.hazard.resampling.resamplers import stated_errors
@@ -34,12 +37,14 @@ class Hazard(Shown):
     ----------
     model : Model
         The density.
-    rate : Rate
-        Of the whole field.
+    rate : Rate or None
+        Of the whole field. Without one, the sites have only a `probability_given_event`.
     years : float
         The period of the forecast, in years.
     sites : list of dict
         An entry for each, as in summary.json.
+    event : Event, optional
+        The size of the events. By default they are points.
     _outlines : sequence of Site
         For internal use: the sites' polygons.
     _limits : Limits or str
@@ -47,16 +52,17 @@ class Hazard(Shown):
     """
 
     model: Model
-    rate: Rate
+    rate: Rate | None
     years: float
     sites: list[dict[str, Any]]
+    event: Event | None = field(default=None, kw_only=True)
     _outlines: Sequence[Site] = field(default=(), kw_only=True)
     _limits: Limits | str = field(default="it was not asked for", kw_only=True)
 
     @property
-    def regional_rate_per_myr(self) -> float:
+    def regional_rate_per_myr(self) -> float | None:
         """The events per Myr within the model's region: the whole field's, unless it leaves out vents."""
-        return self.rate.per_myr * self.rate.share_for(self.model)
+        return None if self.rate is None else self.rate.per_myr * self.rate.share_for(self.model)
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """The sites, as sites.csv has them.
@@ -109,17 +115,28 @@ class Hazard(Shown):
         Returns
         -------
         Field
-            With no-data outside the model's region.
+            With no-data outside the model's region. Without a rate, it is the probability given an event.
         """
         area_km2 = units.area_km2(area_km2, "<<site_area>>")
-        masses = self.model.site_masses(density.grid, area_km2)
-        values = poisson(masses, self.regional_rate_per_myr, self.years)
+        masses, rate = self._masses_around(self.model, density.grid, area_km2), self.regional_rate_per_myr
+        name, unit = "probability", f"{'of a hit on' if self.event else 'in'} {area_km2:g} km²"
+        if rate is None:
+            values, name = masses * self.model.field_share, "probability given an event"
+        else:
+            values = poisson(masses, rate, self.years)
+            unit += f" {'in' if self.event else 'and'} {self.years:,.0f} years"
         if density.cell_shares is not None:
             values[density.cell_shares == 0] = np.nan
-        chance = density.with_values(
-            values, "probability", f"in {area_km2:g} km² and {self.years:,.0f} years"
+        chance = density.with_values(values, name, unit)
+        notes = {"rate_per_myr": rate, "event": self.event and self.event.to_dict()}
+        return replace(
+            chance, provenance={**chance.provenance, **{key: own for key, own in notes.items() if own}}
         )
-        return replace(chance, provenance={**chance.provenance, "rate_per_myr": self.regional_rate_per_myr})
+
+    def _masses_around(self, model: Model, grid: Grid, area_km2: float) -> Array:
+        if self.event is None:
+            return model.site_masses(grid, area_km2)
+        return masses_on(model, square_footprint(area_km2, self.event), grid)
 
     def limit_maps(self, probability: Field, area_km2: Area = 1.0) -> tuple[Field, Field]:
         """At each node, the ends of the interval that `assess` would give for a site centred there.
@@ -141,16 +158,21 @@ class Hazard(Shown):
         if isinstance(self._limits, str):
             raise InputError(f"There is no interval to map: {self._limits}.")
         grid, area = probability.grid, units.area_km2(area_km2, "<<site_area>>")
-        rates = self._limits.with_assumed(
-            self._limits.events_per_myr_around(grid, area), lambda part: part.site_masses(grid, area)
-        )
+        if self.event is None:
+            rates = self._limits.events_per_myr_around(grid, area)
+        else:
+            copies = Copies(square_footprint(area, self.event), grid.nodes(), self._limits.ground)
+            rates = self._limits.events_per_myr_together(copies).reshape(2, *grid.shape)
+        rates = self._limits.with_assumed(rates, lambda part: self._masses_around(part, grid, area))
         ends = [*poisson(1.0, rates, self.years), probability.values]
-        for rate in self.rate.interval_per_myr or ():
+        for rate in self._limits.rate.interval_per_myr or ():
             ends.append(
-                -np.expm1(np.log1p(-np.minimum(probability.values, 1 - 1e-16)) * rate / self.rate.per_myr)
+                -np.expm1(
+                    np.log1p(-np.minimum(probability.values, 1 - 1e-16)) * rate / self._limits.rate.per_myr
+                )
             )
         low, high = np.min(ends, axis=0), np.max(ends, axis=0)
-        if (error := self.model.share_error(lambda part: part.site_masses(grid, area))) is not None:
+        if (error := self.model.share_error(lambda part: self._masses_around(part, grid, area))) is not None:
             low, high = widened(np.array([low, high]), probability.values, error, self._limits.confidence)
         name = f"limit of probability, {units.percent(self._limits.confidence)}"
         return (
@@ -183,6 +205,7 @@ def assess(
     confidence: float = 0.9,
     location_sd: Length | Array | None = None,
     age_sd: float | Array | None = None,
+    event: Event | None = None,
 ) -> Hazard:
     """The probability that one or more vents open in each site.
 
@@ -201,12 +224,15 @@ def assess(
         The period of the forecast, in years.
     rate : float or Rate, optional
         Events per Myr in the whole field. By default the space-time model's own, or one from the ages.
+        With none of those, each site has only its `probability_given_event`.
     confidence : float
         Of the intervals, between 0 and 1.
     location_sd : float, str or array, optional
         The error of the vents' places in km, one for all or one for each. It widens the intervals.
     age_sd : float or array, optional
         The error of their ages in Myr. It widens the intervals if the oldest age sets the rate.
+    event : Event, optional
+        The size of the events: a dike, a buffer or both. By default they are points.
 
     Returns
     -------
@@ -220,18 +246,43 @@ def assess(
     >>> round(hazard.sites[0]["probability"], 5)
     0.00995
     """
-    found = rate_for(model, rate, fraction(confidence, "<<confidence>>"))
-    table = _site_table(model, list(sites), positive(years, "<<years>>"), found)
-    rows = table.rows()
-    limits = Limits.of(model, found, confidence, *stated_errors(model.catalog, location_sd, age_sd))
+    confidence, event = fraction(confidence, "<<confidence>>"), event if event and event.reach_km else None
+    found = None if rate is None and lacks_a_rate(model) else rate_for(model, rate, confidence)
+    table = _site_table(model, sized(sites, event, model.catalog), positive(years, "<<years>>"), found)
+    rows, errors = table.rows(), stated_errors(model.catalog, location_sd, age_sd)
+    limits = "there is no rate" if found is None else Limits.of(model, found, confidence, *errors)
     rows = [row | interval for row, interval in zip(rows, table.intervals(limits))]
-    return Hazard(model, found, table.years, rows, _outlines=table.sites, _limits=limits)
+    placed = event and event.on(model.catalog)
+    return Hazard(model, found, table.years, rows, event=placed, _outlines=table.sites, _limits=limits)
 
 
-def _site_table(model: Model, sites: list[Site], years: float, found: Rate) -> SiteTable:
+def lacks_a_rate(model: Model) -> bool:
+    return model.rate_per_myr is None and model.catalog.ages is None
+
+
+def _doubt_points(model: Model, sites: list[Site]) -> None:
+    """Connor and Hill (1995) note that a site must grow when an alignment counts as one event."""
+    merges = [part.catalog.reading.get("merged") for _, part in model.leaves()]
+    if any(own and own["events"] < own["vents"] for own in merges) and not all(
+        isinstance(site, SizedSite) for site in sites
+    ):
+        warn(
+            "Vents were merged into events, but each event is still taken as a point. That lowers the "
+            "probability, since an event of several vents reaches further. Give <<event_length>> or "
+            "<<buffer>>."
+        )
+
+
+def _site_table(model: Model, sites: list[Site], years: float, found: Rate | None) -> SiteTable:
+    _doubt_points(model, sites)
+    if found is None:
+        warn(
+            "There is no rate, so the result is only the probability that one event, if there is one, hits "
+            "the site. For a probability in time, give <<rate>> in events per Myr, or <<age>>."
+        )
     if model.support is not None:
         require_inside(sites, model.support, model.catalog)
-    if model.rate_per_myr is not None and not found.follows_model:
+    if model.rate_per_myr is not None and found and not found.follows_model:
         warn(
             f"The {model.leaves()[0][1].name} model's own rate, {model.rate_per_myr:.3g} per Myr, is scaled "
             "to the one given."
@@ -242,9 +293,9 @@ def _site_table(model: Model, sites: list[Site], years: float, found: Rate) -> S
         ):
             warn(weighted_meaning(part.catalog.reading.get("weight") or "weight"))
             break
-    if not found.share_for(model):
+    if not (table := SiteTable(model, sites, years, found)).field_share:
         raise InputError("The region holds no vent, so it gets none of the rate. Enlarge <<region>>.")
-    return SiteTable(model, sites, years, found)
+    return table
 
 
 def sweep(
@@ -255,6 +306,7 @@ def sweep(
     *,
     years: float,
     rate: float | Rate | None = None,
+    event: Event | None = None,
 ) -> list[dict[str, Any]]:
     """The rate and each site's probability as the smoothing changes.
 
@@ -272,6 +324,8 @@ def sweep(
         The period of the forecast, in years.
     rate : float or Rate, optional
         Events per Myr in the whole field. By default the space-time model's own, or one from the ages.
+    event : Event, optional
+        The size of the events. By default they are points.
 
     Returns
     -------
@@ -287,6 +341,7 @@ def sweep(
     """
     rows, values, recipe = [], list(values), recipe.resolved(catalog)
     catalog = recipe._grouped(catalog)
+    sites = sized(sites, event, catalog)
     for value in values:
         smoothed(recipe, value)._doubt_settings(catalog)
     with progress("Sweeping", len(values)) as advance, named_warnings(None):

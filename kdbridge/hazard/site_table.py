@@ -12,7 +12,7 @@ from kdbridge.errors import listing, warn
 from kdbridge.geo.polygons import Polygon
 from kdbridge.hazard.intervals.limits import Limits, widened
 from kdbridge.hazard.rates import Rate, poisson
-from kdbridge.hazard.sites import Site, Squares
+from kdbridge.hazard.sites import Batch, Site
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
@@ -20,35 +20,33 @@ MANY_SITES = 200  # from here on, sites of one kind share their work
 
 
 class SiteTable:
-    def __init__(self, model: Model, sites: Sequence[Site], years: float, rate: Rate) -> None:
+    """Without a `rate` there are no probabilities in time, only those given an event."""
+
+    def __init__(self, model: Model, sites: Sequence[Site], years: float, rate: Rate | None) -> None:
         self.model, self.sites, self.years, self.rate = model, list(sites), years, rate
-        plane = model.catalog.plane
-        self.centres = np.reshape([site._centre_on(plane) for site in sites], (-1, 2))
-        self.areas = np.array([site.area_on(plane) for site in sites])
-        self.inside = self._shares_inside()
+        self._plane = model.catalog.plane
+        self.centres = np.reshape([site._centre_on(self._plane) for site in sites], (-1, 2))
         self._masses_of: dict[Model, Array] = {}
 
-    def _together(self, ground: Polygon | None) -> Iterator[tuple[Array, Squares]]:
-        """Batch the sites of each kind that can share their work, if they lie wholly on this ground."""
+    def _together(self, ground: Polygon | None) -> Iterator[tuple[Array, Batch]]:
+        """Batch the sites of each kind that can share their work."""
         kinds = np.array([type(site) for site in self.sites])
         for kind in dict.fromkeys(kinds):
-            if (kinds == kind).sum() < MANY_SITES:
-                continue
-            rows = np.flatnonzero((kinds == kind) & (self.inside == 1))
-            if ground is not None:
-                rows = rows[shapely.covers(ground, [self.sites[row].polygon for row in rows])]
-            if len(rows) and (batch := kind.together([self.sites[row] for row in rows])):
-                yield rows, batch
+            if len(rows := np.flatnonzero(kinds == kind)) >= MANY_SITES:
+                for among, batch in kind.together([self.sites[row] for row in rows], ground):
+                    yield rows[among], batch
 
-    def _shares_inside(self) -> Array:
-        support, shares = self.model.support, np.ones(len(self.sites))
-        if support is not None and len(shares):
+    def _are_cut(self) -> Array:
+        """Which sites may also be hit from beyond the model's region."""
+        support, is_cut = self.model.support, np.full(len(self.sites), False)
+        if support is not None:
             shapely.prepare(support)
-            for row in np.flatnonzero(~shapely.covers(support, [site.polygon for site in self.sites])):
-                shares[row] = (
-                    self.sites[row].within(support).area_on(self.model.catalog.plane) / self.areas[row]
+            for row in np.flatnonzero(~shapely.covers(support, [site.hit_from for site in self.sites])):
+                inside, whole = (
+                    own.hit_area_on(self._plane) for own in (self.sites[row].within(support), self.sites[row])
                 )
-        return shares
+                is_cut[row] = inside < (1 - 1e-6) * whole
+        return is_cut
 
     def _masses(self, model: Model) -> Array:
         if model not in self._masses_of:
@@ -71,24 +69,36 @@ class SiteTable:
     def masses(self) -> Array:
         return self._masses(self.model)
 
+    @property
+    def field_share(self) -> float:
+        """The share of the rate's events that the model's density places."""
+        return self.model.field_share if self.rate is None else self.rate.share_for(self.model)
+
     def _chance(self, masses: Array, rate_per_myr: Any = None) -> Array:
+        if self.rate is None:
+            return np.full(len(masses), None)
         rate = self.rate.per_myr if rate_per_myr is None else rate_per_myr
-        return poisson(masses * self.rate.share_for(self.model), rate, self.years)
+        return poisson(masses * self.field_share, rate, self.years)
 
     def rows(self) -> list[dict[str, Any]]:
         if not self.sites:
             return []
-        x, y = self.model.catalog.plane.written(self.centres).T
-        densities, chances = self.model.at(self.centres), self._chance(self.masses)
+        x, y = self._plane.written(self.centres).T
+        densities, given_event = self.model.at(self.centres), np.minimum(self.masses * self.field_share, 1)
+        hit_areas = np.array([site.hit_area_on(self._plane) for site in self.sites])
         columns = {
             "x": x,
             "y": y,
-            "area_km2": self.areas,
+            "area_km2": np.array([site.area_on(self._plane) for site in self.sites]),
             "density_per_km2": densities,
-            "probability": chances,
-            "probability_from_centre": self._chance(densities * self.areas),
+            "probability": self._chance(self.masses),
+            "probability_from_centre": self._chance(densities * hit_areas),
+            "probability_given_event": given_event,
+            "annual_frequency": given_event * self.rate.per_myr / 1e6 if self.rate else np.full(len(x), None),
         }
-        if self.rate.interval_per_myr:
+        if (hit_areas != columns["area_km2"]).any():
+            columns["hit_area_km2"] = hit_areas
+        if self.rate and self.rate.interval_per_myr:
             columns["probability_rate_interval"] = self._chance(
                 self.masses[:, None], np.array(self.rate.interval_per_myr)
             )
@@ -97,14 +107,13 @@ class SiteTable:
         for name, source in sources_of(self.model).items():
             shares = source.share * self._masses(source.model) / np.maximum(self.masses, 1e-320)
             for row, share in zip(rows, shares.tolist()):
-                row.setdefault("sources", []).append(
-                    {"name": name, "share": share, "probability": share * row["probability"]}
-                )
+                chance = row["probability"] and share * row["probability"]
+                row.setdefault("sources", []).append({"name": name, "share": share, "probability": chance})
         self._warn()
         return rows
 
     def _warn(self) -> None:
-        is_cut = self.inside < 1 - 1e-6
+        is_cut = self._are_cut()
         cut, empty = (
             [self.sites[row].name for row in np.flatnonzero(own)]
             for own in (is_cut, ~is_cut & (self.masses < 1e-12))
@@ -135,7 +144,7 @@ class SiteTable:
                 rates[:, row] = limits.events_per_myr(self.sites[row])
                 advance(1)
         estimate = self._chance(self.masses)
-        by_rate = [self._chance(self.masses, rate) for rate in self.rate.interval_per_myr or ()]
+        by_rate = [self._chance(self.masses, rate) for rate in limits.rate.interval_per_myr or ()]
         ends = np.array(
             [*poisson(1.0, limits.with_assumed(rates, self._masses), self.years), estimate, *by_rate]
         )

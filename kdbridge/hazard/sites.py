@@ -3,15 +3,17 @@
 A new kind overrides `hit_chance`, `mass` and `counts`. If many can share work, it also gives `together`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+import shapely
 
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.formats.sources import Source
-from kdbridge.catalog.regions import places, polygons_near
+from kdbridge.catalog.regions import places
+from kdbridge.catalog.site_shapes import shapes_near
 from kdbridge.density import Model
 from kdbridge.density.counts import Counts, Kernels, at_places, in_polygon
 from kdbridge.display import Shown
@@ -19,6 +21,18 @@ from kdbridge.errors import InputError, warn
 from kdbridge.geo.plane import Plane
 from kdbridge.geo.polygons import Polygon, covers
 from kdbridge.units import Area, Array, Numbers, area_km2, as_points
+
+
+class Batch(Protocol):
+    """Many sites that share their work. Results are NaN for any that must be worked out alone."""
+
+    @property
+    def areas(self) -> Array:
+        """∫ h dA of each."""
+
+    def masses(self, model: Model) -> Array: ...
+
+    def counts(self, kernels: Kernels, needed: Array) -> Counts: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +86,7 @@ class Site(Shown):
 
     @classmethod
     def from_polygons(cls, catalog: Catalog, source: Source) -> list["Site"]:
-        """A site for each polygon of a layer.
+        """A site for each polygon or line of a layer. A line is hit only by an `Event` with a size.
 
         Parameters
         ----------
@@ -86,7 +100,7 @@ class Site(Shown):
         list of Site
             Named by a column such as name, if there is one.
         """
-        polygons = polygons_near(source, catalog).items()
+        polygons = shapes_near(source, catalog).items()
         return [cls(name, polygon, _centre=catalog.plane.centre_of(polygon)) for name, polygon in polygons]
 
     @property
@@ -125,14 +139,23 @@ class Site(Shown):
     def area_on(self, plane: Plane) -> float:
         return plane.area(self.polygon) if self.polygon.area else 0.0
 
+    def hit_area_on(self, plane: Plane) -> float:
+        """∫ h dA, in km²."""
+        return self.area_on(plane)
+
+    @property
+    def hit_from(self) -> Polygon:
+        """Ground beyond which no event hits the site."""
+        return self.polygon
+
     def is_in(self, region: Polygon, has_centre: bool) -> bool:
         """Whether the site is in the region. A polygon may overhang it, since only the part inside counts."""
         return has_centre or bool(self.polygon.intersection(region).area)
 
     @classmethod
-    def together(cls, sites: Sequence["Site"]) -> "Squares | None":
-        """A quick way to work out many sites of this kind at once, if there is one."""
-        return None
+    def together(cls, sites: Sequence["Site"], ground: Polygon | None) -> Iterator[tuple[Array, Batch]]:
+        """Batch those sites of this kind that can share their work on this ground, with their positions."""
+        return iter(())
 
     def _centre_on(self, plane: Plane) -> Array:
         return plane.centre_of(self.polygon) if self._centre is None else self._centre
@@ -155,14 +178,19 @@ class Square(Site):
         return has_centre
 
     @classmethod
-    def together(cls, sites: Sequence[Any]) -> "Squares":
-        return Squares(np.array([site._centre for site in sites]), np.array([site.km2 for site in sites]))
+    def together(cls, sites: Sequence[Any], ground: Polygon | None) -> Iterator[tuple[Array, Batch]]:
+        rows = np.arange(len(sites))
+        if ground is not None:
+            rows = rows[shapely.covers(ground, [site.polygon for site in sites])]
+        if chosen := [sites[row] for row in rows.tolist()]:
+            yield (
+                rows,
+                Squares(np.array([own._centre for own in chosen]), np.array([own.km2 for own in chosen])),
+            )
 
 
 @dataclass(frozen=True, eq=False)
 class Squares:
-    """Many squares, which share their work. Results are NaN for any that must be worked out alone."""
-
     centres: Array
     areas: Array
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 
 from kdbridge.catalog import Catalog
 from kdbridge.density.models.registry import setting_with_key
@@ -251,7 +252,12 @@ def _draw_panel(
 def _draw_sites(ax: Any, sites: Sequence[Site], view: View, labelled: bool) -> None:
     if not sites:
         return
-    rings = [view.outlines(site.polygon) for site in sites]
+    rings = [
+        view.outlines(site.polygon)
+        if site.polygon.area
+        else [shapely.get_coordinates(part) for part in shapely.get_parts(site.polygon)]
+        for site in sites
+    ]
     gap = np.full((1, 2), np.nan)
     ax.plot(
         *np.vstack([part for own in rings for ring in own for part in (ring, gap)]).T,

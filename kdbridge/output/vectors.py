@@ -1,7 +1,9 @@
-"""Contours as polygons, in a GeoPackage."""
+"""Contours and other shapes, in a GeoPackage."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+from pyproj import CRS
 
 from kdbridge.density import DensityMap, Level
 from kdbridge.files import PathLike, staged_file
@@ -44,25 +46,42 @@ def write_level_polygons(
     """Each row's polygon is the ground where the field is at least its `level`."""
     plane = field.plane
     shapes, crs = level_polygons(field, [row["level"] for row in rows], lonlat)
+    about = f"Contours of {field.name}; level is in {field.unit or 'its unit'}"
+    values = {column: [row[column] for row in rows] for column in columns}
+    write_layer(path, "contours", "MultiPolygon", shapes, values, crs, plane.km_per_unit, about)
+
+
+def write_layer(
+    path: PathLike,
+    name: str,
+    kind: str,
+    shapes: Any,
+    columns: Mapping[str, Any],
+    crs: CRS | None,
+    km_per_unit: float,
+    description: str = "",
+) -> None:
+    """Write a GeoPackage of one layer, with columns of numbers."""
     with (
         staged_file(path) as target,
         gdal.session(f"{target.name} cannot be written", OGR_CURRENT_DATE=_UNDATED) as osgeo,
     ):
         ogr = osgeo.ogr
         dataset = ogr.GetDriverByName("GPKG").CreateDataSource(str(target))
-        reference = gdal.spatial_reference(osgeo, crs) or _local_reference(osgeo, plane.km_per_unit)
-        layer = dataset.CreateLayer("contours", reference, ogr.wkbMultiPolygon)
-        layer.SetMetadataItem(
-            "DESCRIPTION", f"Contours of {field.name}; level is in {field.unit or 'its unit'}"
-        )
+        reference = gdal.spatial_reference(osgeo, crs) or _local_reference(osgeo, km_per_unit)
+        layer = dataset.CreateLayer(name, reference, getattr(ogr, f"wkb{kind}"))
+        if description:
+            layer.SetMetadataItem("DESCRIPTION", description)
         for column in columns:
             layer.CreateField(ogr.FieldDefn(column, ogr.OFTReal))
-        for row, shape in zip(rows, shapes):
+        layer.StartTransaction()
+        for shape, *values in zip(shapes, *columns.values()):
             feature = ogr.Feature(layer.GetLayerDefn())
-            for column in columns:
-                feature.SetField(column, row[column])
+            for column, value in zip(columns, values):
+                feature.SetField(column, None if value is None else float(value))
             feature.SetGeometry(ogr.CreateGeometryFromWkb(shape.wkb))
             layer.CreateFeature(feature)
+        layer.CommitTransaction()
         del layer, dataset  # which is what closes the file
 
 

@@ -2,7 +2,7 @@
 
 from kdbridge.density import Model
 from kdbridge.density.models.registry import setting_with_key
-from kdbridge.hazard import Rate
+from kdbridge.hazard import Event, Rate
 from kdbridge.hazard.probability import swept_key, weighted_meaning
 from kdbridge.record import citation
 from kdbridge.record.schema.analyses import HazardSummary
@@ -12,8 +12,18 @@ from kdbridge.units import percent
 
 
 def hazard_methods(summary: HazardSummary) -> citation.Sentences:
-    rate = Rate.from_dict(summary["rate"])
     yield from citation.density(summary)
+    if event := summary.get("event"):
+        yield f"Each event is {Event.from_dict(event)}. It hits a site if any part of it reaches the site."
+    if summary["run"]["options"].get("reach"):
+        yield (
+            "For a site given as a raster, the density was weighted by the chance that a vent there reaches "
+            "it."
+        )
+    if "rate" not in summary:
+        yield "No rate was used: each probability is that of a hit, given one event in the field."
+        return
+    rate = Rate.from_dict(summary["rate"])
     yield (
         f"Probabilities over {summary['years']:,.0f} years follow a nonhomogeneous Poisson process (Connor "
         f"and Hill, 1995), integrated over each site, at {rate.per_myr:.3g} events per Myr ({rate.basis})."

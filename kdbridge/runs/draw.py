@@ -1,7 +1,7 @@
 """Random vents from a density, for a lava or tephra simulator."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,11 @@ from kdbridge.catalog.regions import Region
 from kdbridge.density.drawing import draw_vents
 from kdbridge.errors import InputError, counted
 from kdbridge.geo import sphere
+from kdbridge.hazard import Event
+from kdbridge.output.dikes import Dikes
 from kdbridge.record import citation
 from kdbridge.record.schema.analyses import DrawSummary
+from kdbridge.runs.building.events import event_of
 from kdbridge.runs.building.recipes import recipe_of
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Advice, Outcome
@@ -23,15 +26,16 @@ from kdbridge.runs.toml_files.mix import add_sources, read_events
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import setting
+from kdbridge.settings.event_size import EventSize
 from kdbridge.settings.model import Modelling
 from kdbridge.settings.places import Seed
 from kdbridge.units import Array, percent
 
-_ROWS_AT_ONCE = 100_000
+_ROWS_AT_ONCE, _MOST_DIKES = 100_000, 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class DrawSettings(EventsAnywhere, Modelling, Seed):
+class DrawSettings(EventsAnywhere, Modelling, EventSize, Seed):
     """Draws."""
 
     count: int = setting(1000, kinds.whole(), "How many vents to draw.")
@@ -45,6 +49,8 @@ def _methods(summary: DrawSummary) -> citation.Sentences:
     within = ", within the given region" if summary["run"]["options"].get("region") else ""
     own = summary["drawn"]
     yield f"We drew {own['count']:,} independent vents from that density{within} (seed {own['seed']})."
+    if event := summary.get("event"):
+        yield f"Each is {Event.from_dict(event)}."
 
 
 @analysis(
@@ -57,7 +63,8 @@ def run_draw(request: Request, settings: DrawSettings) -> Outcome:
     """Draw random vents from the density, for a lava or tephra simulator.
 
     They come from the model itself, not from the cells of a grid. Its files are vents.csv, with x and y in
-    the catalogue's coordinates and with longitude and latitude, and summary.json.
+    the catalogue's coordinates and with longitude and latitude, and summary.json. With
+    <<event_length>>, dikes.gpkg has each one's dike as a line.
 
     Examples
     --------
@@ -65,6 +72,7 @@ def run_draw(request: Request, settings: DrawSettings) -> Outcome:
     50
     """
     catalog = read_events(request.source, settings, settings.region)
+    event = _dike_of(settings, catalog)
     recipe = recipe_of(settings, catalog, settings.region).resolved(catalog)
     model, region = recipe.fit(catalog), None if settings.region is None else recipe.region
     vents = draw_vents(model, settings.count, seed=settings.seed, region=region)
@@ -93,7 +101,28 @@ def run_draw(request: Request, settings: DrawSettings) -> Outcome:
         others={"vents.csv": lambda path: _write_vents(vents, path)},
     )
     add_sources(outcome, model)
+    if event:
+        _add_dikes(outcome, vents, event, settings.seed)
     return outcome
+
+
+def _dike_of(settings: DrawSettings, catalog: Catalog) -> Event | None:
+    settings.report_unused("on draws, since it widens a site", "buffer")
+    if (event := event_of(replace(settings, buffer=None))) and settings.count > _MOST_DIKES:
+        raise InputError(
+            f"<<count>> is {settings.count:,}, and the limit for dikes is {_MOST_DIKES:,}. Draw several "
+            "sets, each with a <<seed>>."
+        )
+    return event and event.on(catalog)
+
+
+def _add_dikes(outcome: Outcome, vents: Catalog, event: Event, seed: int) -> None:
+    """They have random numbers of their own, so the vents are those of a run without them."""
+    lengths, azimuths = event.drawn(len(vents), np.random.default_rng([seed, 1]))
+    dikes = Dikes(vents.plane, vents.points, event.halves(lengths, azimuths), lengths, azimuths)
+    outcome.summary["event"] = event.to_dict()
+    outcome.lines.append(line("Events", f"each is {event}"))
+    outcome.layers["dikes"], outcome.others["dikes.gpkg"] = dikes.to_geodataframe, dikes.write
 
 
 def _headings(vents: Catalog) -> list[str]:

@@ -15,10 +15,12 @@ from kdbridge.output import hazards
 from kdbridge.output.maps import map_axes
 from kdbridge.output.tables import as_text, shown, span
 from kdbridge.record.hazard_methods import hazard_methods
+from kdbridge.runs.building.events import event_of
 from kdbridge.runs.building.hazard import (
     check_conflicting_options,
     check_options_for_a_mix,
     errors_of,
+    has_no_rate,
     hazard_recipe,
     rate_of,
     sites_of,
@@ -35,7 +37,7 @@ from kdbridge.units import log10_or_nan, percent
 
 @analysis(
     HazardSettings,
-    usual="body crs age where site sites site_area years rate model sd",
+    usual="body crs age where site sites site_area years rate event_length model sd",
     example="vents.csv --crs EPSG:26911 --site 548500,4078000 --site-area 8 --years 10000 --rate 10",
     methods=hazard_methods,
 )
@@ -68,7 +70,8 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
         model,
         sites,
         years=settings.years,
-        rate=rate_of(settings, model),
+        rate=None if has_no_rate(settings, model) else rate_of(settings, model),
+        event=event_of(settings),
         confidence=settings.confidence,
         **errors_of(settings, catalog),
     )
@@ -77,11 +80,17 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
         **(density.summary() if density else summary_without_map(model, "the default grid is too large")),
         "years": hazard.years,
         "regional_rate_per_myr": hazard.regional_rate_per_myr,
-        "rate": {**hazard.rate.to_dict(), "region_share": hazard.rate.share_for(model)},
+        **(
+            {"rate": {**rate.to_dict(), "region_share": rate.share_for(model)}}
+            if (rate := hazard.rate)
+            else {}
+        ),
+        "event": hazard.event and hazard.event.to_dict(),
         "confidence": settings.confidence,
         "sites": hazard.sites,
     }
     lines = [*catalog_lines(catalog), *model_lines(model), *_rate_lines(hazard, settings.confidence)]
+    lines += [line("Events", f"each is {hazard.event}")] if hazard.event else []
     outcome = Outcome(
         summary, lines, catalog, objects={"model": model, "hazard": hazard}, figures=parts_figure(model)
     )
@@ -90,12 +99,14 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
     add_sources(outcome, model, density)
     if settings.bootstrap is not None:
         _add_bootstrap(outcome, settings, recipe, hazard, sites, request.may_write and density is not None)
+    elif rate is None:
+        settings.report_unused("without a rate", "years", "location_sd", "confidence")
     elif isinstance(hazard._limits, str):
-        unused = ["location_sd", "age_sd"] + ([] if hazard.rate.interval_per_myr else ["confidence"])
+        unused = ["location_sd", "age_sd"] + ([] if rate.interval_per_myr else ["confidence"])
         settings.report_unused("without <<bootstrap>>, since there is no interval", *unused)
     _add_sites(outcome, hazard, settings.confidence)
     if swept:
-        rate = None if hazard.rate.follows_model else hazard.rate
+        rate = None if rate and rate.follows_model else rate
         _add_sweep(outcome, sweep(recipe, catalog, sites, swept, years=hazard.years, rate=rate))
     return outcome
 
@@ -111,7 +122,8 @@ def _map_if_possible(
 
 
 def _rate_lines(hazard: Hazard, confidence: float) -> list[str]:
-    rate = hazard.rate
+    if (rate := hazard.rate) is None:
+        return [line("Rate", "none, so the probabilities are those of one event")]
     origin = rate.basis
     if rate.interval_per_myr:
         origin += f"; {percent(confidence)} interval {span(rate.interval_per_myr)}"
@@ -141,7 +153,7 @@ def _add_maps(
         return hazard.limit_maps(chance(), settings.site_area)
 
     def logarithm() -> Field:
-        return chance().with_values(log10_or_nan(chance().values), "log10 of probability", chance().unit)
+        return chance().with_values(log10_or_nan(chance().values), f"log10 of {chance().name}", chance().unit)
 
     def drawer(scale: str) -> Callable[[], Any]:
         return lambda: (
@@ -155,7 +167,8 @@ def _add_maps(
             ).figure
         )
 
-    outcome.maps |= {"density": lambda: density, "probability": chance, "log10_probability": logarithm}
+    name = "probability" if hazard.rate else "probability_given_event"
+    outcome.maps |= {"density": lambda: density, name: chance, f"log10_{name}": logarithm}
     if settings.per_cell:
         outcome.maps["probability_per_cell"] = density.per_cell
     outcome.figures |= {"probability": drawer("linear"), "log_probability": drawer("log")}
@@ -218,8 +231,13 @@ def _add_sites(outcome: Outcome, hazard: Hazard, confidence: float) -> None:
         )
         return
     headings = {"name": "Site", "area_km2": "km²", "density_per_km2": "Density per km²"}
-    headings["probability"] = f"P in {hazard.years:,.0f} years"
     first = hazard.sites[0]
+    if "hit_area_km2" in first:
+        headings["hit_area_km2"] = "Hit from km²"
+    if "hit_area_km2" in first or hazard.rate is None:
+        headings["probability_given_event"] = "P given an event"
+    if hazard.rate:
+        headings["probability"] = f"P in {hazard.years:,.0f} years"
     spans = (
         {"probability_interval": f"{percent(confidence)} interval"}
         if first["interval_method"] == "weighted count"
@@ -238,7 +256,7 @@ def _add_sites(outcome: Outcome, hazard: Hazard, confidence: float) -> None:
             for site in hazard.sites
         ]
         outcome.lines.append(as_text(shares, {key: f"Part {key}" if key else "Site" for key in shares[0]}))
-    if first["interval_reason"]:
+    if first["interval_reason"] and hazard.rate:
         instead = (
             "The bootstrap's range stands in"
             if first["interval_method"]
@@ -247,7 +265,7 @@ def _add_sites(outcome: Outcome, hazard: Hazard, confidence: float) -> None:
         outcome.lines.append(
             Advice(f"No interval: {first['interval_reason']}. {instead}, which may miss the truth.")
         )
-    else:
+    elif hazard.rate:
         outcome.lines.append(
             "The interval is for the probability under the true density, if the past's density and rate go "
             "on."

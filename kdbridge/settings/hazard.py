@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 from kdbridge.catalog.ages import Age
 from kdbridge.catalog.formats.sources import Source
+from kdbridge.files import PathLike
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import Settings, setting
+from kdbridge.settings.event_size import EventSize
 from kdbridge.settings.model import ByGroup, Modelling
 from kdbridge.settings.output import Rasters
 from kdbridge.settings.places import Extent, PerCell, Seed, Sites
@@ -24,7 +26,14 @@ class Areas(Sites):
         "Area of the square around each site, or circle on the sphere: km², or with a unit, as in 800ha. A "
         "table of sites may give its own areas.",
     )
-    polygons: Source | None = setting(None, kinds.FILE, "A file of polygons, each of which is a site.")
+    polygons: Source | None = setting(
+        None, kinds.FILE, "A file of polygons or lines, each of which is a site."
+    )
+    reach: PathLike | Sequence[PathLike] = setting(
+        (),
+        kinds.repeatable(kinds.PATH),
+        "A site given as a raster of the chance, from 0 to 1, that a vent at each place reaches it.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,5 +84,5 @@ class Replicates(Seed):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HazardSettings(EventsAnywhere, Areas, Time, Modelling, Extent, Replicates, PerCell, Rasters):
+class HazardSettings(EventsAnywhere, Areas, EventSize, Time, Modelling, Extent, Replicates, PerCell, Rasters):
     pass

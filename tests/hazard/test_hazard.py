@@ -154,7 +154,7 @@ def test_group_rates_add_up_and_weight_the_map(cli):
         ("--model nearest-kernel --neighbors 1 --rate 1", "from 2 to the number of vents, 39"),
         ("--model nearest-kernel --neighbors 40 --rate 1", "from 2 to the number of vents, 39"),
         (f"--rate 1 --site 4078000,548500 --region {PAPER_REGION}", "outside the region"),
-        ("", "Give --rate"),
+        ("--sweep 4,8", "Give --rate"),
         ("--rate -1", "above 0"),
         ("--rate 1 --age-sd age_sd_ma", "Add --bootstrap"),
     ],

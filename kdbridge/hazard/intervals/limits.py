@@ -31,7 +31,7 @@ from kdbridge.geo.grid import Grid
 from kdbridge.geo.polygons import Polygon
 from kdbridge.hazard.intervals.evidence import Evidence
 from kdbridge.hazard.rates import Rate
-from kdbridge.hazard.sites import Site, Squares
+from kdbridge.hazard.sites import Batch, Site
 from kdbridge.parallel import in_threads_if
 from kdbridge.progress import progress
 from kdbridge.units import Array
@@ -110,7 +110,7 @@ class Limits:
     def events_per_myr(self, site: Site) -> Array:
         """The lower and upper limits of the rate at which events hit the part of a site that has density."""
         inside = site if self.ground is None else site.within(self.ground)
-        if not (area := inside.area_on(self.catalog.plane)):
+        if not (area := inside.hit_area_on(self.catalog.plane)):
             return np.zeros(2)
         return self._limits(lambda kernels, needed: inside.counts(kernels), area, (1,))[:, 0]
 
@@ -146,7 +146,7 @@ class Limits:
         mixed = limits * (1 - sum(share for share, _ in self.assumed)) + np.multiply.outer(rates, given)
         return np.array([np.minimum(limits[0], mixed[0]), np.maximum(limits[1], mixed[1])])
 
-    def events_per_myr_together(self, sites: Squares) -> Array:
+    def events_per_myr_together(self, sites: Batch) -> Array:
         """The limits of many sites at once; NaN where one must be worked out alone."""
         areas = sites.areas
 
@@ -212,6 +212,8 @@ class Limits:
 
         Most nodes of a map count no vent, so their one limit is worked out once.
         """
+        if isinstance(one_more, np.ndarray) and len(one_more) and not np.ptp(one_more):
+            one_more = float(one_more[0])
         if isinstance(one_more, np.ndarray):
             return self._quantile(total + one_more / 2, squares + one_more**2 / 4, upper=True)
         counted = total > 1e-9 * one_more

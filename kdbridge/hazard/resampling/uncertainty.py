@@ -19,6 +19,8 @@ from kdbridge.display import Shown
 from kdbridge.errors import InputError, RError, counted, named_warnings, warn, warn_no_effect
 from kdbridge.geo.globe_grids import grid_on
 from kdbridge.geo.grid import Field, Grid
+from kdbridge.hazard.hits.events import Event
+from kdbridge.hazard.hits.sized import sized
 from kdbridge.hazard.rates import Rate, poisson, rate_for
 from kdbridge.hazard.resampling.executors import available_cores, completed, executor_for
 from kdbridge.hazard.resampling.resamplers import MixResampler, Resampler, resampler_of
@@ -157,6 +159,7 @@ def bootstrap(
     workers: int | None = None,
     scheduler: str | None = None,
     executor: Executor | None = None,
+    event: Event | None = None,
 ) -> Uncertainty:
     """Draw catalogues from the fitted density, fit each afresh, and take percentiles.
 
@@ -194,6 +197,8 @@ def bootstrap(
         Or the address of a Dask scheduler.
     executor : concurrent.futures.Executor, optional
         Or your own.
+    event : Event, optional
+        The size of the events. By default they are points.
 
     Returns
     -------
@@ -216,6 +221,7 @@ def bootstrap(
 
     location_sd, age_sd = of_grouped(location_sd), of_grouped(age_sd)
     catalog = recipe._grouped(catalog)
+    sites = sized(sites, event, catalog)
     recipe, replicates = recipe.resolved(catalog), whole(replicates, "<<bootstrap>>", 2)
     tail = 50 * (1 - fraction(confidence, "<<confidence>>"))
     percents = [round(tail, 9), 50.0, round(100 - tail, 9)]

@@ -6,7 +6,7 @@ from typing import Any
 
 from kdbridge.density.recipe import BASELINE_MODEL
 from kdbridge.errors import counted, listing
-from kdbridge.hazard import Rate
+from kdbridge.hazard import Event, Rate
 from kdbridge.output.tables import shown, span
 from kdbridge.record.schema import analyses
 from kdbridge.record.schema.checking import checked
@@ -33,21 +33,36 @@ def _map(summary: analyses.MapSummary) -> Words:
 
 
 def _hazard(summary: analyses.HazardSummary) -> Words:
-    sites, rate = summary["sites"], summary["rate"]
+    sites, rate, event = summary["sites"], summary.get("rate"), summary.get("event")
     level = summary.get("confidence") or summary["run"]["options"].get("confidence") or 0.9
     years = f"{summary['years']:,.0f} years" if summary["years"] >= 10 else f"{summary['years']:g} years"
-    for site in sorted(sites, key=lambda site: -site["probability"])[:_MOST_SPELT_OUT]:
-        yield (
-            f"The probability that one or more vents open in “{site['name']}” ({shown(site['area_km2'], 3)} "
-            f"km²) within {years} is {_chance(site['probability'])}. {_interval(site, level)}"
-        )
+    for site in sorted(sites, key=lambda site: -_chance_of(site))[:_MOST_SPELT_OUT]:
+        is_reached, chance = "hit_area_km2" in site, _chance(_chance_of(site))
+        place = f"“{site['name']}”" + ("" if is_reached else f" ({shown(site['area_km2'], 3)} km²)")
+        if site["probability"] is None:
+            yield f"If there is an event in the field, the probability that it hits {place} is {chance}."
+        else:
+            happen = "events hit" if is_reached else "vents open in"
+            yield (
+                f"The probability that one or more {happen} {place} within {years} is {chance}. "
+                f"{_interval(site, level)}"
+            )
+    if event:
+        yield f"Each event is {Event.from_dict(event)}."
     if len(sites) > _MOST_SPELT_OUT:
         yield f"Those are the highest of {len(sites):,} sites."
+    if rate is None:
+        yield "There is no rate, so nothing here says how likely an event is in any length of time."
+        return
     if not sites:
         yield f"No site was given. The maps show the probability of a new vent within {years}."
     basis, interval = Rate.from_dict(rate).basis, rate["interval_per_myr"]
     basis += f" ({percent(level)} interval {span(interval, 2)})" if interval else ", with no uncertainty"
     yield f"Vents open in the whole field at {shown(rate['per_myr'], 3)} per million years, {basis}."
+
+
+def _chance_of(site: analyses.HazardSite) -> float:
+    return site.get("probability_given_event", 0.0) if site["probability"] is None else site["probability"]
 
 
 def _chance(probability: float) -> str:

@@ -173,7 +173,7 @@ def _points(run: StoredRun, frame: Frame) -> dict[str, Any]:
 
 def _contours(run: StoredRun, frame: Frame) -> Array:
     parts = [np.empty((0, 2))]
-    for path in run.files(".gpkg"):
+    for path in (path for path in run.files(".gpkg") if path.stem == "contours"):
         shapes = read_layer(path, "gpkg", path.name, "contours", 2).geometries
         for ring in shapely.get_rings(shapely.get_parts(shapely.simplify(shapes, abs(frame.steps[0]) / 10))):
             parts += [frame.cells(shapely.get_coordinates(ring)), np.full((1, 2), np.nan)]

@@ -38,7 +38,9 @@ class MapSummary(DensitySummary):
 
 class HazardSite(parts.Site):
     area_km2: float
-    probability: float
+    probability: float | None
+    probability_given_event: NotRequired[float]
+    hit_area_km2: NotRequired[float]
     interval_method: NotRequired[Annotated[str | None, Needs("probability_interval", when="weighted count")]]
     interval_reason: NotRequired[str | None]
     probability_interval: NotRequired[Pair | None]
@@ -55,9 +57,17 @@ class Bootstrap(TypedDict):
 Swept = Annotated[dict[str, object], Must("a value, its rate and its sites", lambda row: len(row) > 2)]
 
 
+class Event(TypedDict):
+    length_km: Pair
+    azimuth_deg: float | None
+    azimuth_sd_deg: float | None
+    buffer_km: float
+
+
 class HazardSummary(MapSummary):
     years: float
-    rate: parts.Rate
+    rate: NotRequired[parts.Rate]
+    event: NotRequired[Event | None]
     sites: list[HazardSite]
     confidence: NotRequired[Share]
     bootstrap: NotRequired[Bootstrap]
@@ -72,6 +82,7 @@ class Drawn(TypedDict):
 
 class DrawSummary(DensitySummary):
     drawn: Drawn
+    event: NotRequired[Event | None]
 
 
 class NamedBandwidth(parts.Bandwidth):

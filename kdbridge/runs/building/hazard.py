@@ -1,5 +1,6 @@
 """From the settings of a hazard assessment to its recipe, sites and rate."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from kdbridge.density.models.registry import DEVIATION, model_class
 from kdbridge.density.recipe import model_keywords, smoothing
 from kdbridge.errors import InputError, warn
 from kdbridge.hazard import Rate, Site, estimate_rate
+from kdbridge.hazard.hits.sized import reach_site, sized
+from kdbridge.hazard.probability import lacks_a_rate
 from kdbridge.hazard.rates import rate_for
 from kdbridge.hazard.sites import square
+from kdbridge.runs.building.events import event_of
 from kdbridge.runs.building.places import located
 from kdbridge.runs.building.recipes import by_group, own_settings, recipe_of
 from kdbridge.settings.hazard import HazardSettings
@@ -84,7 +88,24 @@ def sites_of(settings: HazardSettings, catalog: Catalog) -> list[Site]:
             warn(f"{listed.place(blank)}: no area, so that of <<site_area>> was used, {default:g} km².")
         areas[-len(own) :] = [settings.site_area if np.isnan(area) else float(area) for area in own]
     squares = [square(name, centre, area, catalog) for (name, centre), area in zip(centres.items(), areas)]
-    return squares + ([] if settings.polygons is None else Site.from_polygons(catalog, settings.polygons))
+    outlines = [] if settings.polygons is None else Site.from_polygons(catalog, settings.polygons)
+    sites = sized(squares + outlines, event := event_of(settings), catalog)
+    if event and settings.reach:
+        warn(
+            "A raster of <<reach>> already says which vents reach its site, so no dike or buffer is added "
+            "to it."
+        )
+    for path in map(str, np.atleast_1d(np.array(settings.reach, object))):
+        is_taken = Path(path).stem in [site.name for site in sites]
+        sites.append(reach_site(path, catalog, f"{Path(path).stem} {len(sites) + 1}" if is_taken else None))
+    return sites
+
+
+def has_no_rate(settings: HazardSettings, model: Model) -> bool:
+    """Whether nothing gives a rate. A bootstrap or a sweep needs one, so there `rate_of` refuses."""
+    is_dated = isinstance(model.catalog, Mix) and bool(model.catalog.dated)
+    asked = settings.given("rate", "group_rate", "time_span", "rate_model", "bootstrap", "sweep")
+    return lacks_a_rate(model) and not (is_dated or asked)
 
 
 def check_options_for_a_mix(settings: HazardSettings) -> None:

@@ -1,0 +1,1 @@
+"""Sites that are hit from a distance: by dikes, within a buffer, or by flows."""
