@@ -53,6 +53,7 @@ class RWarning(KdbridgeWarning):
 
 _subject: ContextVar[str | None] = ContextVar("subject", default="")
 _given: ContextVar[list[str] | None] = ContextVar("given", default=None)
+_held: ContextVar[list[KdbridgeWarning] | None] = ContextVar("held", default=None)
 
 
 @contextmanager
@@ -79,11 +80,25 @@ def recording_warnings(given: list[str]) -> Iterator[list[str]]:
         _given.reset(token)
 
 
+@contextmanager
+def holding_warnings() -> Iterator[list[KdbridgeWarning]]:
+    """Collect the warnings of the block and give none, for a caller that will give them in its own words."""
+    held: list[KdbridgeWarning] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[KdbridgeWarning] = KdbridgeWarning) -> None:
     """Warn from the first line outside kdbridge, which is the one the user can act on."""
     if (subject := _subject.get()) is None:
         return
     warning = category(subject + message)
+    if (held := _held.get()) is not None:
+        held.append(warning)
+        return
     if (given := _given.get()) is not None:
         if warning.for_terminal in given:
             return

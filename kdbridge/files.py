@@ -33,6 +33,7 @@ class Held:
 
     content: bytes = field(repr=False)
     suffix: str = ""
+    name: str = ""  # of its copy among the results, if another input refers to it by that
 
     def read(self, most: int) -> bytes:
         return self.content[:most]

@@ -84,7 +84,7 @@ class Provenance:
             if isinstance(value, tuple | list):
                 return [linked(item) for item in value]
             if isinstance(value, Held) and value not in inputs:
-                keep(value, value.content, f"input-{{}}{value.suffix}")
+                keep(value, value.content, value.name or f"input-{{}}{value.suffix}")
             if isinstance(value, str) and value:
                 return inputs.get(
                     Path(value if value == STANDARD_INPUT else os.path.expanduser(value)), value

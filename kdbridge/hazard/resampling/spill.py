@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -32,20 +32,24 @@ class Spill:
         self._file.write(grid.data)
         self._added += 1
 
-    def percentiles(self, percents: Sequence[float]) -> Array:
-        result = np.empty((len(percents), self._nodes))
-        step = max(1, _VALUES_AT_ONCE // self._grids)
+    def blocks(self, step: int) -> Iterator[tuple[slice, Array]]:
+        """Yield so many nodes at a time, with a row of their logarithms for each grid as it was added."""
         for start in range(0, self._nodes, step):
             block = np.empty((self._added, min(step, self._nodes - start)), np.float32)
             for row in range(self._added):
                 self._file.seek(4 * (row * self._nodes + start))
                 self._file.readinto(block[row].data)  # type: ignore[attr-defined]
+            yield slice(start, start + step), block
+
+    def percentiles(self, percents: Sequence[float]) -> Array:
+        result = np.empty((len(percents), self._nodes))
+        for nodes, block in self.blocks(max(1, _VALUES_AT_ONCE // self._grids)):
             ranked = np.sort(np.ascontiguousarray(block.T), axis=1)
             position = np.asarray(percents) / 100 * (self._added - 1)
             low, high = (
                 np.exp(ranked[:, edge(position).astype(int)], dtype=float) for edge in (np.floor, np.ceil)
             )
-            result[:, start : start + step] = (low + (high - low) * (position % 1)).T
+            result[:, nodes] = (low + (high - low) * (position % 1)).T
         return result
 
     def close(self) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from kdbridge import rbridge
+from kdbridge.catalog import Catalog
 from kdbridge.catalog.formats.sources import Source, is_path
 from kdbridge.errors import InputError, recording_warnings
 from kdbridge.files import recording_inputs
@@ -22,6 +23,7 @@ from kdbridge.spelling import as_keyword, as_run_keywords, spell
 
 Keywords = ParamSpec("Keywords")
 Own = TypeVar("Own", bound=Settings)
+Opener = Callable[[Any, Any], tuple[Any, Settings, Any]]
 DECLARED: dict[str, "Analysis"] = {}
 
 
@@ -39,6 +41,10 @@ class Analysis:
 
     Without `methods`, the sentences of its methods paragraph, it is neither cited nor replayed. Its
     annotation declares the summary, and a stored one is checked against that.
+
+    Where the source is a document that names the points, `opens` reads it. That returns the source to record,
+    the settings together with the document's own, and the content, which becomes the request's source.
+    `points` finds in that content the catalogue that a report shows.
     """
 
     name: str
@@ -48,6 +54,8 @@ class Analysis:
     example: str
     methods: Callable[[Any], Sentences] | None
     takes_several: bool
+    opens: Opener | None = None
+    points: Callable[[Any], Catalog] | None = None
 
     @property
     def description(self) -> str:
@@ -58,19 +66,22 @@ class Analysis:
             return self.execute(source, self.settings.from_keywords(keywords, self.name), may_write=True)
 
     def execute(self, source: Any, settings: Settings, *, may_write: bool) -> Result:
-        key, source = self._checked(source)
+        key, source = ("file", source) if self.opens else self._checked(source)
         known = declared(self.settings)
         with (
             recording_inputs() as opened,
             recording_warnings([]) as warned,
             rbridge.recording_versions() as in_r,
         ):
+            source, settings, content = (
+                self.opens(source, settings) if self.opens else (source, settings, source)
+            )
             if not may_write:
                 settings.report_unused(
                     "without <<out>>", *(name for name in known if known[name].heading == OUTPUT)
                 )
             ground = settings.ground() if isinstance(settings, Maps) else Ground()
-            outcome = self.compute(Request(source, may_write), settings)
+            outcome = self.compute(Request(content, may_write), settings)
             ground.require_on(outcome.planes)
             outcome.ground = ground
         file_options = {key, *(name for name in known if known[name].kind.may_be_file)}
@@ -102,6 +113,8 @@ def analysis(
     example: str,
     methods: Callable[[Any], Sentences] | None,
     takes_several: bool = False,
+    opens: Opener | None = None,
+    points: Callable[[Any], Catalog] | None = None,
 ) -> Callable[[Callable[[Request, Own], Outcome]], Callable[Concatenate[Source, Keywords], Result]]:
     """Declare the analysis of a module, and give its function the settings as keywords."""
     group: Any = settings
@@ -110,7 +123,9 @@ def analysis(
         compute: Callable[[Request, Own], Outcome],
     ) -> Callable[Concatenate[Source, Keywords], Result]:
         name = compute.__module__.rpartition(".")[2]
-        DECLARED[name] = Analysis(name, group, compute, tuple(usual.split()), example, methods, takes_several)
+        DECLARED[name] = Analysis(
+            name, group, compute, tuple(usual.split()), example, methods, takes_several, opens, points
+        )
         return _typed_function(DECLARED[name])
 
     return declare
@@ -133,11 +148,13 @@ def _typed_function(own: Analysis) -> Any:
     function.__annotations__ = {one.name: one.annotation for one in parameters} | {"return": Result}
     function.__name__ = function.__qualname__ = own.compute.__name__
     function.__module__ = own.compute.__module__
+    source = "path, DataFrame, GeoDataFrame or array\n    The points."
+    source = "path or dict\n    A TOML file, or its content." if own.opens else source
     sections = [
         own.description,
         "\n".join(
             [
-                "Parameters\n----------\nsource : path, DataFrame, GeoDataFrame or array\n    The points.",
+                f"Parameters\n----------\nsource : {source}",
                 *map(_described, settings),
             ]
         ),

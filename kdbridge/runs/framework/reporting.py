@@ -88,6 +88,8 @@ def _points(analysis: Analysis, run: StoredRun) -> Catalog | None:
             options = restored_options(corrections.upgraded_options(summary), found)
             source = checked(options.pop("file", None), str, "run.options.file")
             settings = analysis.settings.from_keywords(options, analysis.name)
+            if analysis.opens and analysis.points:
+                return analysis.points(analysis.opens(source, settings)[2])
             if isinstance(settings, Events):
                 return read_events(source, settings, options.get("region"))
             return settings.read(source) if isinstance(settings, Reading) else None
