@@ -36,8 +36,8 @@ class Overlay:
         else:
             coordinates = from_columns(layer.table, None, None, None, projected=False)
             shapes = shapely.points(coordinates.values)
-            if layer.segment_starts is not None:
-                lines = as_lines(coordinates, layer.segment_starts, "spread")
+            if layer.segments:
+                lines = as_lines(coordinates, np.array(list(layer.segments)), "spread")
                 shapes = shapes if lines.shapes is None else lines.shapes
         require_corner_limit(int(shapely.get_num_coordinates(shapes).sum()), layer.table.source)
         may_be_degrees = not (layer.crs and layer.crs.is_projected) and coordinates.kind != "plane"

@@ -1,7 +1,7 @@
 """Reading points from any source into a Catalog."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -52,7 +52,7 @@ def read_catalog(
     west_positive: bool | None = None,
     planetographic: bool | None = None,
     units: str | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     age_units: str | None = None,
@@ -98,10 +98,11 @@ def read_catalog(
         Whether latitudes are planetographic. By default as the heading or the CRS says.
     units : str, optional
         Of projected or local coordinates: km, m, ft, usft or mi.
-    sheet : str, optional
-        The sheet of a workbook, or the layer of a GIS file.
+    sheet : str or list of str, optional
+        The sheet of a workbook, the layer of a GIS file, the folder of a KML file, or the file in a zip.
+        Several are read as one.
     encoding : str, optional
-        Of text, such as "cp1250". Usually found.
+        Of text or a shapefile, such as "cp1250". Usually found.
     decimal : str, optional
         The decimal mark: point or comma. Usually found.
     age_units : str, optional
@@ -134,7 +135,7 @@ def read_catalog(
     """
     if lines is not None:
         require_choice("<<lines>>", lines, shapes.WAYS)
-    layer = open_source(source, sheet=sheet, encoding=encoding, decimal=decimal)
+    layer = open_source(source, sheet=sheet, encoding=encoding, decimal=decimal, is_catalogue=True)
     table = replace(layer.table, codes=Codes.of(missing)).ready_to_read(bool(skip_bad_rows))
     reading = table.new_reading()
     conditions = [where] if isinstance(where, str) else list(where)
@@ -171,8 +172,8 @@ def read_catalog(
             coordinates = gazetteer.in_stated_system(coordinates, body, planetographic)
             if body in (None, EARTH):
                 coordinates, crs = zones.in_one_system(coordinates, crs, units)
-            if layer.segment_starts is not None:
-                coordinates = as_lines(coordinates, layer.segment_starts, lines)
+            if layer.segments:
+                coordinates = as_lines(coordinates, np.array(list(layer.segments)), lines)
         is_array = table.source == "the array"
         frame = frames.frame_of(coordinates, crs, body, planetographic, units, array=is_array)
         if frame.degrees:

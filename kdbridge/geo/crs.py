@@ -89,6 +89,19 @@ class Projection:
         return self._degrees.to_standard(own[:, self._degree_order])
 
 
+def converted(coordinates: Array, source: CRS, target: CRS) -> Array:
+    """From one CRS of a body to another, each in the order that a GIS shows."""
+    if (body := Body.from_crs(source)) == EARTH:
+        return apply(transformer(source, target), coordinates)
+    if source.is_projected:
+        lonlat = Projection(source, body).inverse(coordinates)
+    else:
+        lonlat = Degrees.of_crs(source, body).to_standard(coordinates)
+    if target.is_projected:
+        return Projection(target, body).forward(lonlat)
+    return Degrees.of_crs(target, body).from_standard(lonlat)
+
+
 def as_crs(given: Any) -> CRS:
     """A two-dimensional geographic or projected CRS. A stated shift to WGS 84 (+towgs84) is kept."""
     try:

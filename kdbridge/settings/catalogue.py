@@ -67,11 +67,13 @@ class Reading(Settings):
     units: str | None = setting(
         None, kinds.choice(KM_PER_UNIT), "The unit of projected or local coordinates."
     )
-    sheet: str | None = setting(
-        None, kinds.text("NAME"), "Which sheet of a workbook, or layer of a GIS file, to read."
+    sheet: str | Sequence[str] | None = setting(
+        None,
+        kinds.NAMES,
+        "Which sheet of a workbook, layer of a GIS file, KML folder or file in a zip to read.",
     )
     encoding: str | None = setting(
-        None, kinds.text("NAME"), "Encoding of a text file, such as cp1250. Usually detected."
+        None, kinds.text("NAME"), "Encoding of a text file or a shapefile, such as cp1250. Usually detected."
     )
     decimal: str | None = setting(
         None, kinds.choice(["point", "comma"]), "Decimal mark of the file's numbers. Usually detected."

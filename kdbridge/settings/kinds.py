@@ -159,6 +159,12 @@ def _places(value: Any) -> tuple[str, ...]:
     return tuple(map(_joined, [places] if is_one_pair else places))
 
 
+def _names(value: Any) -> str | tuple[str, ...] | None:
+    """One name is recorded as text, and only several as a list."""
+    names = tuple(map(_word, value if _is_several(value) else [value]))
+    return names if len(names) > 1 else next(iter(names), None)
+
+
 def amounts_by_name(form: str) -> Kind:
     """The kind for named amounts, given as NAME=VALUE texts or as a mapping."""
     texts = repeatable(text(form))
@@ -180,5 +186,6 @@ FILES = Kind("FILE", _files, may_be_file=True, is_repeatable=True)
 PATH = Kind("FILE", os.fspath, may_be_file=True)
 FOLDER = Kind("FOLDER", os.fspath)
 REGION = Kind("W,E,S,N|FILE", _region, may_be_file=True)
+NAMES = Kind("NAME", _names, is_repeatable=True)
 PLACES = Kind("X,Y", _places, is_repeatable=True)
 COORDINATE_SYSTEM, BODY, MATRIX = Kind("CRS", _crs), Kind("NAME|RADIUS", _body), Kind("H11,H12,H22", _matrix)

@@ -9,16 +9,17 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path, PurePosixPath
+from dataclasses import replace
+from pathlib import Path
 from typing import IO, Any, Protocol
 
 import numpy as np
 
-from kdbridge.catalog.formats import craterstats, cratertools, excel_xml, gmt, gslib, quakeml, snapshot
+from kdbridge.catalog.formats import craterstats, cratertools, geojson, gmt, gslib, kml, quakeml, snapshot
+from kdbridge.catalog.formats.archives import Archive
 from kdbridge.catalog.formats.decoding import decode
-from kdbridge.catalog.formats.layers import Layer, read_layer
-from kdbridge.catalog.formats.sheets import choose_part, read_sheet
+from kdbridge.catalog.formats.layers import Layer, Request, read_content, read_file, stacked
+from kdbridge.catalog.formats.sheets import read_sheet
 from kdbridge.catalog.formats.text import read_text
 from kdbridge.catalog.tables.table import held_table
 from kdbridge.errors import InputError, require_choice, warn_no_effect
@@ -28,13 +29,6 @@ from kdbridge.units import Array, float_array
 
 STANDARD_INPUT = "-"
 DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_IN_ARCHIVES = (
-    (".shp", ".gpkg", ".geojson", ".json", ".kml", ".xlsx", ".ods"),
-    (".csv", ".tsv", ".xy", ".txt"),
-    (".scc", ".xml", ".qml", ".quakeml", ".gslib", ".eas", ".dat", ".xls"),
-    (".diam", ".out"),
-)
-_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 class Frame(Protocol):
@@ -46,15 +40,6 @@ class Frame(Protocol):
 
 # A path, "-" for standard input, an open file, a frame, columns by name, or rows of x and y.
 Source = PathLike | IO[Any] | Held | Frame | Mapping[str, Any] | Array | Sequence[Sequence[float]]
-
-
-@dataclass(frozen=True)
-class _Request:
-    source: str
-    sheet: str | None
-    encoding: str | None
-    decimal: str | None
-    dimension: int
 
 
 def is_path(given: Any) -> bool:
@@ -79,11 +64,14 @@ def held(given: Any) -> Held:
 def open_source(
     given: Any,
     *,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     dimension: int = 0,
+    is_catalogue: bool = False,
 ) -> Layer:
+    several = sheet if isinstance(sheet, list | tuple) else [] if sheet in (None, "") else [sheet]
+    sheets = tuple(dict.fromkeys(map(str, several)))
     if decimal is not None:
         require_choice("<<decimal>>", decimal, DECIMALS)
         decimal = DECIMALS[decimal]
@@ -102,17 +90,17 @@ def open_source(
         if isinstance(content, str):
             content, encoding = content.encode(), "utf-8"
     else:
-        layer = _in_memory(_from_object(given), sheet, encoding)
+        layer = _in_memory(_from_object(given), sheets, encoding)
         return replace(layer, table=replace(layer.table, decimal=decimal))
     require_size(len(content), name)
-    layer = _from_content(content, path, _Request(name, sheet, encoding, decimal, dimension))
+    layer = _from_content(content, path, Request(name, sheets, encoding, decimal, dimension, is_catalogue))
     return replace(layer, table=replace(layer.table, decimal=decimal))
 
 
-def _from_content(content: bytes, path: Path | None, request: _Request, unpacked: bool = False) -> Layer:
+def _from_content(content: bytes, path: Path | None, request: Request, unpacked: bool = False) -> Layer:
     source = request.source
     if content.startswith(snapshot.MARK):
-        return _in_memory(snapshot.from_snapshot(content, source), request.sheet, request.encoding)
+        return _in_memory(snapshot.from_snapshot(content, source), request.sheets, request.encoding)
     try:
         if content.startswith(b"\x1f\x8b") and not unpacked:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
@@ -133,32 +121,20 @@ def _from_content(content: bytes, path: Path | None, request: _Request, unpacked
     kind = _layer_kind(content)
     if kind == "shp" and path is None:
         raise InputError("A shapefile is several files. Give the path of its .shp, or zip them together.")
-    if kind and request.encoding:
+    if kind == "gpkg" and request.encoding:
         warn_no_effect("encoding", f"on {source}, which states its own")
-    if kind in ("shp", "gpkg") and path:
-        return _from_layer(path, kind, request)
-    if kind != "gpkg":
-        text = decode(content, source, request.encoding)
-        if excel_xml.is_excel_xml(text):
-            return Layer(read_sheet(text, source, request.sheet, request.decimal))
-        kind = _text_layer_kind(text)
-        if kind is None:
-            if request.sheet:
-                raise InputError(f"{source} is text, which has no sheets. Leave out <<sheet>>.")
-            return _from_text(text, source, request.decimal)
-        content = re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, f"layer.{kind}")
-        copy.write_bytes(content)
-        return read_layer(copy, kind, source, request.sheet, request.dimension)
-
-
-def _text_layer_kind(text: str) -> str | None:
+    if kind:
+        return _from_layer(path, kind, request) if path else read_content(content, kind, request)
+    text = decode(content, source, request.encoding)
     if text.lstrip()[:1] == "{":
-        return "json"
+        return geojson.read_geojson(text, request)
     if re.match(r"(?s)\s*<.{0,2000}?\bkml", text) and not quakeml.is_quakeml(text):
-        return "kml"
-    return "gmt" if gmt.states_shapes(text) else None
+        return kml.read_kml(text, request)
+    if gmt.is_layer(text):
+        return gmt.read_gmt(text, request)
+    if request.sheets:
+        raise InputError(f"{source} is text, which has no sheets. Leave out <<sheet>>.")
+    return _from_text(text, source, request.decimal)
 
 
 def _from_text(text: str, source: str, decimal: str | None) -> Layer:
@@ -173,25 +149,30 @@ def _from_text(text: str, source: str, decimal: str | None) -> Layer:
             f"{source} is a web page, or XML other than QuakeML, KML and Excel's, and has no coordinates "
             "that kdbridge can read. Export its table as CSV."
         )
-    return Layer(read_text(text, source, decimal), segment_starts=gmt.segment_starts(text))
+    segments = gmt.segment_headers(text)
+    return Layer(read_text(text, source, decimal), segments=segments, has_great_circles=bool(segments))
 
 
-def _from_layer(path: Path, kind: str, request: _Request) -> Layer:
-    layer = read_layer(path, kind, request.source, request.sheet, request.dimension)
+def _from_layer(path: Path, kind: str, request: Request) -> Layer:
+    layer = read_file(path, kind, request)
     return layer if request.dimension else cratertools.as_craters(layer, path)
 
 
-def _in_memory(layer: Layer, sheet: str | None, encoding: str | None) -> Layer:
-    for name, value in (("sheet", sheet), ("encoding", encoding)):
-        if value is not None:
+def _in_memory(layer: Layer, sheets: tuple[str, ...], encoding: str | None) -> Layer:
+    for name, value in (("sheet", sheets), ("encoding", encoding)):
+        if value:
             warn_no_effect(name, "on an array or a frame")
     return layer
 
 
-def _from_workbook(content: bytes, request: _Request) -> Layer:
+def _from_workbook(content: bytes, request: Request) -> Layer:
     if request.encoding:
         warn_no_effect("encoding", f"on {request.source}, which is a workbook")
-    return Layer(read_sheet(content, request.source, request.sheet, request.decimal))
+    tables = [
+        read_sheet(content, request.source, sheet, request.decimal) for sheet in request.sheets or [None]
+    ]
+    names = [table.source.removeprefix(f"{request.source} [").removesuffix("]") for table in tables]
+    return stacked(dict(zip(names, map(Layer, tables))), request.source)
 
 
 def _layer_kind(content: bytes) -> str | None:
@@ -204,31 +185,19 @@ def _layer_kind(content: bytes) -> str | None:
     )
 
 
-def _from_archive(archive: zipfile.ZipFile, request: _Request) -> Layer:
-    members = [
-        PurePosixPath(name) for name in archive.namelist() if not re.search(r"(^|/)(__MACOSX/|\.)", name)
-    ]
-    for suffixes in _IN_ARCHIVES:
-        if found := {member.stem: member for member in members if member.suffix.lower() in suffixes}:
-            break
-    else:
-        raise InputError(f"{request.source} holds no shapefile, table or other layer that kdbridge reads.")
-    areas = {stem: cratertools.area_name(stem, found) for stem in found}
-    if request.sheet is None and any(areas.values()):  # a count of craters is a pair of layers
-        found = {
-            stem: found[stem] for stem in found if (stem in areas.values()) == bool(request.dimension)
-        } or found
-    shared = len(found) > 1 or next(iter(found.values())).suffix.lower() == ".shp"
-    chosen = found[choose_part(list(found), request.sheet if shared else None, request.source, "layer")]
-    request = replace(request, sheet=None if shared else request.sheet)
-    if chosen.suffix.lower() != ".shp":
-        return _from_content(archive.read(str(chosen)), None, request, unpacked=True)
-    with tempfile.TemporaryDirectory() as folder, recording_inputs():  # the archive is the input
-        for member in members:
-            name = {chosen.stem: "crater", areas[chosen.stem]: "area"}.get(member.stem)
-            if name and member.parent == chosen.parent and member.suffix.lower() in _SHAPEFILE_PARTS:
-                Path(folder, name + member.suffix.lower()).write_bytes(archive.read(str(member)))
-        return _from_layer(Path(folder, "crater.shp"), "shp", request)
+def _from_archive(opened: zipfile.ZipFile, request: Request) -> Layer:
+    archive, layers = Archive(opened, request), {}
+    files, sheets = archive.chosen()
+    request = replace(request, sheets=sheets)
+    for name, file in files.items():
+        if file.suffix.lower() != ".shp":
+            layers[name] = _from_content(archive.read(file), None, request, unpacked=True)
+            continue
+        with tempfile.TemporaryDirectory() as folder, recording_inputs():  # the archive is the input
+            for part, content in archive.shapefiles(file).items():
+                Path(folder, part).write_bytes(content)
+            layers[name] = _from_layer(Path(folder, "crater.shp"), "shp", request)
+    return stacked(layers, request.source)
 
 
 def _from_object(given: Any) -> Layer:
