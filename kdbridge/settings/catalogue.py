@@ -98,7 +98,7 @@ class Reading(Settings):
 
         Rows without a value in the column `required` are left out. Lines stay lines only with `spread`.
         """
-        sphere = self.values().get("sphere", False)
+        sphere = getattr(self, "sphere", False)
         catalog = read_catalog(
             source, **self.values(Reading), sphere=sphere, required=[required] if required else []
         )
