@@ -1,6 +1,7 @@
 """Putting other points, such as sites or corners, on the plane of a catalogue that is already read."""
 
 from dataclasses import replace
+from typing import Any
 
 from kdbridge.catalog.coordinates import gazetteer, zones
 from kdbridge.catalog.coordinates.positions import (
@@ -26,6 +27,18 @@ def points_onto(
     y: str | int | None = None,
     codes: Codes | None = None,
 ) -> Catalog:
+    coordinates, layer, reading = located_for(layer, plane, x, y, codes)
+    return Catalog(onto_plane(coordinates, layer, plane), plane, reading=reading, table=coordinates.table)
+
+
+def located_for(
+    layer: Layer,
+    plane: Plane,
+    x: str | int | None = None,
+    y: str | int | None = None,
+    codes: Codes | None = None,
+) -> tuple[Coordinates, Layer, dict[str, Any]]:
+    """Read the places as they are written, with the layer that says what they mean and a record."""
     table = layer.table.ready_to_read()
     reading = table.new_reading()
     with table.bad.gathering(reading):
@@ -42,7 +55,7 @@ def points_onto(
         coordinates = coordinates.located(reading)
         if layer.geometries is None:
             coordinates, layer = _apply_stated_system(coordinates, layer, plane)
-    return Catalog(onto_plane(coordinates, layer, plane), plane, reading=reading, table=coordinates.table)
+    return coordinates, layer, reading
 
 
 def _apply_stated_system(coordinates: Coordinates, layer: Layer, plane: Plane) -> tuple[Coordinates, Layer]:

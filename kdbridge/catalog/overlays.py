@@ -1,6 +1,6 @@
 """Lines, outlines and points that are only drawn."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from kdbridge.catalog.coordinates.segments import as_lines
 from kdbridge.catalog.coordinates.shapes import simple_shapes
 from kdbridge.catalog.formats.layers import Layer
 from kdbridge.catalog.formats.sources import open_source
-from kdbridge.catalog.outlines import onto_plane, require_corner_limit
+from kdbridge.catalog.outlines import is_in_degrees, onto_plane, require_corner_limit
 from kdbridge.errors import InputError
 from kdbridge.geo.plane import Plane
 from kdbridge.units import Array
@@ -19,34 +19,25 @@ from kdbridge.units import Array
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
-    """A layer to draw over a map, as paths. A point is a path of one corner.
-
-    `corners` has those of every path, one after the other.
-    """
+    """A layer to draw over a map. `places` has the rows of one that is a table."""
 
     layer: Layer
-    corners: Coordinates
-    path_of: Array
+    places: Coordinates
+    _drawn: dict[Plane, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def opened(cls, source: Any) -> "Overlay":
-        layer = open_source(source, dimension=1).with_axes_settled()
-        if layer.geometries is not None:
-            coordinates, shapes = Coordinates(layer.table, np.empty((0, 2))), layer.geometries
+        layer = open_source(source, dimension=1)
+        if layer.geometries is None:
+            places = from_columns(layer.table, None, None, None, projected=False)
+            count = len(places.values)
         else:
-            coordinates = from_columns(layer.table, None, None, None, projected=False)
-            shapes = shapely.points(coordinates.values)
-            if layer.segments:
-                lines = as_lines(coordinates, np.array(list(layer.segments)), "spread")
-                shapes = shapes if lines.shapes is None else lines.shapes
-        require_corner_limit(int(shapely.get_num_coordinates(shapes).sum()), layer.table.source)
-        may_be_degrees = not (layer.crs and layer.crs.is_projected) and coordinates.kind != "plane"
-        corners, path_of = shapely.get_coordinates(_paths(shapes, may_be_degrees), return_index=True)
-        if not len(corners):
+            places = Coordinates(layer.table, np.empty((0, 2)))
+            count = int(shapely.get_num_coordinates(layer.geometries).sum())
+        require_corner_limit(count, layer.table.source)
+        if not count:
             raise InputError(f"{layer.table.source} has no lines, polygons or points to draw.")
-        if may_be_degrees and np.abs(corners).max() <= 720:
-            corners[:, 0] -= 360 * np.trunc(corners[:, 0] / 360)
-        return cls(layer, replace(coordinates, values=corners), path_of)
+        return cls(layer, places)
 
     @property
     def name(self) -> str:
@@ -54,13 +45,30 @@ class Overlay:
 
     def on(self, plane: Plane) -> tuple[Array, Array]:
         """Project the overlay to km: its lines, with a row of NaN between them, and its points."""
-        corners = onto_plane(self.corners, self.layer, plane, allow_gaps=True)
-        is_point = np.bincount(self.path_of)[self.path_of] == 1
-        breaks = np.flatnonzero(np.diff(self.path_of[~is_point])) + 1
+        if plane not in self._drawn:
+            self._drawn[plane] = self._projected(plane)
+        return self._drawn[plane]
+
+    def _projected(self, plane: Plane) -> tuple[Array, Array]:
+        layer, places = self.layer.settled_for(plane), self.places
+        shapes = shapely.points(places.values) if layer.geometries is None else layer.geometries
+        halved = shapely.get_coordinates(shapes) / (2, 1)  # a line's longitudes may run on past 360°
+        in_degrees = is_in_degrees(replace(places, values=halved), layer, plane)
+        lines = as_lines(places, layer.segments, "spread", in_degrees).shapes if layer.segments else None
+        are_arcs = layer.has_great_circles and lines is None
+        paths = _paths(shapes if lines is None else lines, in_degrees, are_arcs)
+        corners, path_of = shapely.get_coordinates(paths, return_index=True)
+        if not len(corners):
+            raise InputError(f"{self.name} has no lines, polygons or points to draw.")
+        if in_degrees:
+            corners[:, 0] -= 360 * np.trunc(corners[:, 0] / 360)
+        corners = onto_plane(replace(places, values=corners), layer, plane, allow_gaps=True)
+        is_point = np.bincount(path_of)[path_of] == 1
+        breaks = np.flatnonzero(np.diff(path_of[~is_point])) + 1
         return np.insert(corners[~is_point], breaks, np.nan, axis=0), corners[is_point]
 
 
-def _paths(shapes: Array, may_be_degrees: bool) -> Array:
+def _paths(shapes: Array, in_degrees: bool, great_circles: bool) -> Array:
     """Break shapes into lines and points, adding corners so that a change of projection bends the edges."""
     parts = shapely.get_parts(shapely.get_parts(shapes[~shapely.is_missing(shapes)]))
     parts = parts[~shapely.is_empty(parts)]
@@ -68,7 +76,9 @@ def _paths(shapes: Array, may_be_degrees: bool) -> Array:
     rings = shapely.get_rings(parts[dimensions == 2])
     corners, ring_of = shapely.get_coordinates(rings, return_index=True)
     lines = np.concatenate([parts[dimensions == 1], shapely.linestrings(corners, indices=ring_of)])
-    lines = simple_shapes(lines[shapely.length(lines) > 0], may_be_degrees=may_be_degrees)
+    lines = simple_shapes(
+        lines[shapely.length(lines) > 0], may_be_degrees=in_degrees, great_circles=great_circles
+    )
     lines = lines[shapely.length(lines) > 0]
     close = shapely.segmentize(lines, shapely.length(lines).max(initial=0) / 200) if len(lines) else lines
     return np.concatenate([shapely.get_parts(close), parts[dimensions == 0]])

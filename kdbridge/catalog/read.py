@@ -165,7 +165,9 @@ def read_catalog(
         elif age_units is not None:
             warn_no_effect("age_units", "without <<age>>")
 
-        coordinates = _coordinates(layer, table, crs, (x, y) if uses_columns else None, west_positive, lines)
+        may_be_degrees = units is None and not (crs and crs.is_projected)
+        columns = (x, y) if uses_columns else None
+        coordinates = _coordinates(layer, table, crs, columns, west_positive, lines, may_be_degrees)
         coordinates = coordinates.without_codes().located(reading)
         if uses_columns:
             report_assumed_order(coordinates, crs)
@@ -173,9 +175,10 @@ def read_catalog(
             if body in (None, EARTH):
                 coordinates, crs = zones.in_one_system(coordinates, crs, units)
             if layer.segments:
-                coordinates = as_lines(coordinates, np.array(list(layer.segments)), lines)
+                coordinates = as_lines(coordinates, layer.segments, lines, may_be_degrees)
         is_array = table.source == "the array"
         frame = frames.frame_of(coordinates, crs, body, planetographic, units, array=is_array)
+        frame = frames.with_said(frame, layer.crs, west_positive, planetographic)
         if frame.degrees:
             coordinates = frames.within_range(coordinates)
         if bbox is not None:
@@ -242,11 +245,14 @@ def _coordinates(
     columns: tuple[Any, Any] | None,
     west_positive: bool | None,
     lines: str | None,
+    may_be_degrees: bool,
 ) -> Coordinates:
     projected = bool(crs and crs.is_projected)
     if columns is None:
         kind = "plane" if projected else "either"
-        return replace(from_shapes(layer, table, lines), kind=kind, west_positive=west_positive)
+        return replace(
+            from_shapes(layer, table, lines, may_be_degrees), kind=kind, west_positive=west_positive
+        )
     west = bool(crs and not projected and "west" in directions(crs))
     return from_columns(
         table, *columns, crs, projected=projected, west_positive=west_positive, usually_west=west
@@ -313,4 +319,4 @@ def read_onto(
     Columns `x` and `y` are used if the source has them. Measurements come with their `codes` for a missing
     value; without those the coordinates, such as a polygon's corners, are taken as they stand.
     """
-    return points_onto(open_source(source).with_axes_settled(), plane, x, y, codes)
+    return points_onto(open_source(source).settled_for(plane), plane, x, y, codes)

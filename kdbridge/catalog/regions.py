@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -9,12 +10,15 @@ import numpy as np
 import shapely
 
 from kdbridge.catalog import plausible
+from kdbridge.catalog.coordinates.positions import Coordinates
+from kdbridge.catalog.formats import gmt
+from kdbridge.catalog.formats.layers import Layer
 from kdbridge.catalog.formats.sources import Source, is_path, open_source
-from kdbridge.catalog.further import points_onto
+from kdbridge.catalog.further import located_for
 from kdbridge.catalog.model import Catalog
-from kdbridge.catalog.outlines import box_on, counted_area_on, joined, polygons_on, usable
+from kdbridge.catalog.outlines import box_on, counted_area_on, joined, polygons_on, ring_on, usable
 from kdbridge.catalog.tables.table import Table
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, counted
 from kdbridge.geo.plane import Plane
 from kdbridge.geo.polygons import Polygon
 from kdbridge.units import Array, Numbers, as_points, numbers
@@ -60,18 +64,44 @@ def polygons_near(source: Any, catalog: Catalog) -> dict[str, Polygon]:
 
 def read_polygons(source: Any, plane: Plane) -> dict[str, Polygon]:
     """Read a GIS layer's polygons by name, or the one polygon whose corners a table lists in order."""
-    layer = open_source(source, dimension=2).with_axes_settled()
+    layer = open_source(source, dimension=2).settled_for(plane)
     table = layer.table
     if layer.geometries is None and layer.counted_area:
         if layer.body and not (plane.body and plane.body.is_same_as(layer.body)):
             raise InputError(f"{table.source} is on {layer.body.name}, and the catalogue is not.")
         return {table.source: counted_area_on(layer.counted_area, plane)}
     if layer.geometries is None:
-        corners = points_onto(layer, plane).points
-        if len(corners) < 3:
-            raise InputError(f"{table.source} has {len(corners)} corners, and a polygon needs at least 3.")
-        return {table.source: usable(plane.ringed(corners), table.source)}
+        written, layer, _ = located_for(layer, plane)
+        if layer.segments:
+            return _segments_as_polygons(written, layer, plane)
+        if (count := len(written.values)) < 3:
+            raise InputError(f"{table.source} has {count} corners, and a polygon needs at least 3.")
+        return {table.source: ring_on(written, layer, plane)}
     return dict(zip(row_names(table, "polygon"), polygons_on(layer, plane)))
+
+
+def _segments_as_polygons(written: Coordinates, layer: Layer, plane: Plane) -> dict[str, Polygon]:
+    """Make each of GMT's segments a polygon named by its header, or with -Ph a hole in the one before."""
+    assert layer.segments is not None
+    table, headers = written.table, [">", *layer.segments.values()]
+    segments, firsts = np.unique(np.searchsorted(list(layer.segments), table.lines), return_index=True)
+    outlines: dict[int, list[Array]] = {}
+    labels = []
+    for segment, first, corners in zip(segments, firsts, np.split(written.values, firsts[1:])):
+        if len(corners) < 3:
+            raise table.error(
+                first, f"this segment has {counted(len(corners), 'corner')}, and a polygon needs 3."
+            )
+        if outlines and gmt.is_hole(headers[segment]):
+            outlines[next(reversed(outlines))].append(corners)
+        else:
+            outlines[first] = [corners]
+            labels.append(gmt.label(headers[segment]))
+    shapes = np.array([shapely.Polygon(outer, holes) for outer, *holes in outlines.values()])
+    polygons = polygons_on(
+        replace(layer, table=table.take(list(outlines)), geometries=shapes), plane, written
+    )
+    return dict(zip(_distinct(labels, "polygon") if len(labels) > 1 else [table.source], polygons))
 
 
 def places(given: Any, catalog: Catalog, name: str) -> Array:
@@ -90,7 +120,14 @@ def row_names(table: Table, kind: str) -> list[str]:
     lowered = [name.lower() for name in table.names]
     index = next((lowered.index(name) for name in _NAME_COLUMNS if name in lowered), None)
     given = [""] * len(table) if index is None else table.text(index).tolist()
+    return _distinct(given, kind)
+
+
+def _distinct(given: list[str], kind: str) -> list[str]:
     names: dict[str, None] = {}
     for number, name in enumerate(given, 1):
-        names[f"{name or kind} {number}" if not name or name in names else name] = None
+        own = name or f"{kind} {number}"
+        while own in names:  # or one place would stand for two
+            own = f"{own} {number}"
+        names[own] = None
     return list(names)

@@ -6,7 +6,7 @@ planetocentric on every other body.
 
 import functools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,26 @@ CrsLike = str | int | CRS
 
 
 @dataclass(frozen=True)
+class Said:
+    """What the user said of the degrees in a planet's CRS. It holds for every file in that CRS."""
+
+    crs: CRS
+    west_positive: bool | None
+    axis_ratio: float | None
+
+    def holds_for(self, crs: CRS) -> bool:
+        """Whether this is the same CRS, or a projection of it, however its format spells it."""
+        if crs.is_projected and _datum_name(crs) != _datum_name(self.crs):
+            return False
+        return _figure_and_latitude(crs) == _figure_and_latitude(self.crs)
+
+    def applied_to(self, degrees: "Degrees", *, is_projected: bool) -> "Degrees":
+        if self.west_positive is not None and not is_projected:
+            degrees = replace(degrees, west_positive=self.west_positive)
+        return degrees if self.axis_ratio is None else replace(degrees, axis_ratio=self.axis_ratio)
+
+
+@dataclass(frozen=True)
 class Degrees:
     """How a catalogue writes longitude and latitude.
 
@@ -33,6 +53,7 @@ class Degrees:
     west_positive: bool = False
     axis_ratio: float = 1.0  # below 1 when latitudes are planetographic
     old_meridian: CRS | None = None
+    said: Said | None = field(default=None, compare=False)
 
     @classmethod
     def of_crs(cls, crs: CRS, body: Body) -> "Degrees":
@@ -64,7 +85,7 @@ class Degrees:
 class Projection:
     """Between standard degrees and a projected CRS's own coordinates, in the order that a GIS shows them."""
 
-    def __init__(self, crs: CRS, body: Body) -> None:
+    def __init__(self, crs: CRS, body: Body, said: Said | None = None) -> None:
         if body == EARTH:
             self._transformer = transformer(unbound(lonlat_crs_of(crs, body)), unbound(crs))
             self._degrees, self._degree_order, self._order = Degrees(), [0, 1], [0, 1]
@@ -77,6 +98,8 @@ class Projection:
         self._transformer = transformer(base, unbound(crs), always_xy=False)
         graphic = ellipsoid_axis_ratio(base) if base.is_geographic else 1.0
         self._degrees = Degrees("west" in directions(base), graphic)
+        if said:
+            self._degrees = said.applied_to(self._degrees, is_projected=True)
         self._degree_order = [1, 0] if directions(base)[0] == "north" else [0, 1]
         self._order = [1, 0] if directions(crs) == ("north", "east") else [0, 1]
 
@@ -192,6 +215,18 @@ def apply(conversion: Transformer, points: Array, direction: str = "FORWARD") ->
         raise InputError(f"PROJ could not transform the coordinates: {error}. Check <<crs>>.") from None
     result[~np.isfinite(result)] = np.nan
     return result
+
+
+def _figure_and_latitude(crs: CRS) -> tuple[object, ...]:
+    base = unbound(crs).geodetic_crs or crs
+    metres = [round(getattr(base.ellipsoid, f"semi_{axis}_metre", 0)) for axis in ("major", "minor")]
+    is_centric = not base.is_geographic or "ocentric" in base.name.lower()
+    return *metres, metres[0] == metres[1] or is_centric, "ographic" in base.name.lower()
+
+
+def _datum_name(crs: CRS) -> str:
+    datum = unbound(crs).datum
+    return _letters(datum.name.removeprefix("D_")) if datum else ""
 
 
 def _has_old_meridian(crs: CRS) -> bool:

@@ -13,8 +13,8 @@ from pyproj import CRS
 from kdbridge import extras
 from kdbridge.errors import InputError
 from kdbridge.geo import rings, sphere
-from kdbridge.geo.bodies import EARTH, Body, ellipsoid_axis_ratio
-from kdbridge.geo.crs import Degrees, Projection, apply, lonlat_crs_of, transformer
+from kdbridge.geo.bodies import Body, ellipsoid_axis_ratio
+from kdbridge.geo.crs import Degrees, lonlat_crs_of
 from kdbridge.geo.geometry import Bounds, Geometry, Polygon, farthest_along
 from kdbridge.geo.plane import Distortion, Plane
 from kdbridge.geo.polygons import covers
@@ -79,13 +79,8 @@ class Globe(Plane):
     def to_lonlat(self, points: Array) -> Array:
         return points / self.km_per_unit
 
-    def from_crs(self, coordinates: Array, crs: CRS, what: str) -> Array:
-        body = self._require_same_body(crs, what)
-        if body == EARTH and (crs.is_projected or crs.is_geographic):
-            return self.from_lonlat(apply(transformer(crs, self.crs), coordinates))
-        if crs.is_projected:
-            return self.from_lonlat(Projection(crs, body).inverse(coordinates))
-        return self.from_lonlat(Degrees.of_crs(crs, body).to_standard(coordinates))
+    def _from_own_crs(self, coordinates: Array) -> Array:
+        return self.from_lonlat(coordinates)
 
     def distortion(self, points: Array) -> Distortion | None:
         return None

@@ -12,12 +12,13 @@ from pyproj.crs import ProjectedCRS
 from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 
 from kdbridge import extras
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, warn
 from kdbridge.geo import sphere
 from kdbridge.geo.bodies import EARTH, Body
 from kdbridge.geo.crs import (
     Degrees,
     Projection,
+    Said,
     apply,
     km_per_crs_unit,
     lonlat_crs_of,
@@ -135,25 +136,56 @@ class Plane(Geometry):
         return self.unproject(points).round(digits) + 0.0
 
     def from_crs(self, coordinates: Array, crs: CRS, what: str) -> Array:
-        """Coordinates in another CRS of the same body, as km on this plane."""
+        """Convert a file's coordinates, in a CRS of the same body, to km on this plane."""
         body = self._require_same_body(crs, what)
-        if crs == self.crs:
-            return coordinates * self.km_per_unit
+        return self._from_crs(coordinates, crs, body, self._said_with_note(crs, body, what))
+
+    def _from_crs(self, coordinates: Array, crs: CRS, body: Body, said: Said | None) -> Array:
+        if crs == self.crs and not said:
+            return self._from_own_crs(coordinates)
         if body == EARTH and (crs.is_projected or crs.is_geographic):
-            return apply(transformer(crs, self.crs), coordinates) * self.km_per_unit
+            return self._from_own_crs(apply(transformer(crs, self.crs), coordinates))
         if crs.is_projected:
-            return self.from_lonlat(Projection(crs, body).inverse(coordinates))
-        return self.from_lonlat(Degrees.of_crs(crs, body).to_standard(coordinates))
+            return self.from_lonlat(Projection(crs, body, said).inverse(coordinates))
+        return self.from_lonlat(_degrees_in(crs, body, said).to_standard(coordinates))
+
+    def _from_own_crs(self, coordinates: Array) -> Array:
+        return coordinates * self.km_per_unit
 
     def to_crs(self, points: Array, crs: CRS, what: str) -> Array:
         body = self._require_same_body(crs, what)
-        if crs == self.crs:
+        said = self._said_with_note(crs, body, what)
+        if crs == self.crs and not said:
             return points / self.km_per_unit
         if body == EARTH and (crs.is_projected or crs.is_geographic):
             return apply(transformer(self.crs, crs), points / self.km_per_unit)
         if crs.is_projected:
-            return Projection(crs, body).forward(self.to_lonlat(points))
-        return Degrees.of_crs(crs, body).from_standard(self.to_lonlat(points))
+            return Projection(crs, body, said).forward(self.to_lonlat(points))
+        return _degrees_in(crs, body, said).from_standard(self.to_lonlat(points))
+
+    def said_of(self, crs: CRS | None) -> Said | None:
+        """What was said of the catalogue's degrees, if it holds for another file in this CRS."""
+        said = self.degrees.said if self.degrees else None
+        return said if said and crs and said.holds_for(crs) else None
+
+    def _said_with_note(self, crs: CRS, body: Body, what: str) -> Said | None:
+        if (said := self.said_of(crs)) is None:
+            return None
+        own = Degrees.of_crs(unbound(crs).geodetic_crs or crs, body)
+        taken = said.applied_to(own, is_projected=crs.is_projected)
+        changes = []
+        if taken.west_positive != own.west_positive:
+            changes.append(f"its longitudes were taken to count {'west' if taken.west_positive else 'east'}")
+        if abs(taken.axis_ratio - own.axis_ratio) > 1e-9:
+            kind = "planetocentric" if taken.axis_ratio == 1 else "planetographic"
+            changes.append(f"its latitudes were taken as {kind}")
+        if not changes:
+            return None
+        warn(
+            f"{what} shares the catalogue's CRS, so {' and '.join(changes)} too. If that is true only of the "
+            "catalogue, give that as a table with <<body>> and no <<crs>>."
+        )
+        return said
 
     def from_plane(self, points: Array, other: "Plane", what: str) -> Array:
         """Km on another plane of the same body, as km on this one."""
@@ -161,7 +193,8 @@ class Plane(Geometry):
             return points
         if other.crs is None:
             raise InputError("One catalogue has a CRS and the other has none. Give both one.")
-        return self.from_crs(points / other.km_per_unit, other.crs, what)
+        body = self._require_same_body(other.crs, what)
+        return self._from_crs(points / other.km_per_unit, other.crs, body, None)
 
     def _require_same_body(self, crs: CRS, what: str) -> Body:
         if self.crs is None or self.body is None:
@@ -246,6 +279,11 @@ class Plane(Geometry):
     @property
     def wkt(self) -> str | None:
         return self.crs.to_wkt() if self.crs else None
+
+
+def _degrees_in(crs: CRS, body: Body, said: Said | None) -> Degrees:
+    own = Degrees.of_crs(crs, body)
+    return said.applied_to(own, is_projected=False) if said else own
 
 
 def turning(clockwise_deg: float) -> Array:

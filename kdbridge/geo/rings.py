@@ -13,6 +13,7 @@ from kdbridge.geo.polygons import Polygon, edges
 from kdbridge.units import Array
 
 WHOLE_TURN = 360 - 1e-6  # degrees of longitude, allowing for rounding
+ARC_STEP_DEG = 0.05  # a step this long, straight in degrees, is within about a metre of its great circle
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
@@ -82,6 +83,39 @@ def middle(shape: shapely.Geometry) -> Array:
     vectors = sphere.unit_vectors(corners)
     lengths = np.linalg.norm(np.diff(vectors, axis=0), axis=1) * (part[1:] == part[:-1])
     return sphere.directions((lengths @ (vectors[1:] + vectors[:-1]))[None])[0]
+
+
+def along_great_circles(corners: Array, step_deg: float = ARC_STEP_DEG) -> Array:
+    """Add corners to a path in degrees, so that its edges follow great circles. Its own stay as written."""
+    if len(corners) < 2:
+        return corners
+    vectors = sphere.unit_vectors(corners)
+    start, end = vectors[:-1], vectors[1:]
+    sines = np.linalg.norm(np.cross(start, end), axis=1)
+    arcs = np.arctan2(sines, np.sum(start * end, axis=1))
+    # Near a pole a short edge crosses many meridians. No one circle joins a place to itself or its opposite.
+    spans = np.maximum(np.degrees(arcs), np.abs(sphere.wrap(np.diff(corners[:, 0]))) / 10) * (sines > 1e-12)
+    steps = np.ceil(spans / max(step_deg, spans.sum() / 2000)).astype(int).clip(1)
+    edge, firsts = np.repeat(np.arange(len(steps)), steps), np.cumsum(steps) - steps
+    done = (arcs[edge] * (np.arange(len(edge)) - firsts[edge]) / steps[edge])[:, None]
+    path = sphere.directions(np.sin(arcs[edge, None] - done) * start[edge] + np.sin(done) * end[edge])
+    path[:, 0] = sphere.wrap(path[:, 0], 180.0 if corners[:, 0].max() > 180 else 0.0)
+    path[firsts] = corners[:-1]
+    return np.vstack([path, corners[-1:]])
+
+
+def with_great_circles(shape: shapely.Geometry, step_deg: float = ARC_STEP_DEG) -> shapely.Geometry:
+    """Do the same to each line or ring of a shape."""
+    if shapely.get_dimensions(shape) < 1 or shape.is_empty or not shape.length > step_deg:
+        return shape
+    if hasattr(shape, "geoms"):
+        return type(shape)([with_great_circles(part, step_deg) for part in shape.geoms])
+    is_line = shapely.get_dimensions(shape) == 1
+    outer, *holes = (
+        along_great_circles(shapely.get_coordinates(path), step_deg)
+        for path in ([shape] if is_line else shapely.get_rings(shape))
+    )
+    return shapely.LineString(outer) if is_line else shapely.Polygon(outer, holes)
 
 
 def _unwrapped(ring: Array) -> Array:

@@ -11,7 +11,7 @@ from kdbridge.catalog.coordinates.positions import Coordinates
 from kdbridge.catalog.formats.layers import Layer
 from kdbridge.errors import InputError, require_choice, warn, warn_no_effect
 from kdbridge.geo.bodies import EARTH, Body
-from kdbridge.geo.crs import Degrees, as_crs, km_per_crs_unit
+from kdbridge.geo.crs import Degrees, Said, as_crs, ellipsoid_axis_ratio, km_per_crs_unit
 from kdbridge.units import KM_PER_UNIT
 
 
@@ -116,6 +116,28 @@ def frame_of(
     return Frame(
         body, crs, None, own if not unit or abs(KM_PER_UNIT[unit] / own - 1) < 1e-4 else KM_PER_UNIT[unit]
     )
+
+
+def with_said(
+    frame: Frame, beside: CRS | None, west_positive: bool | None, planetographic: bool | None
+) -> Frame:
+    """Keep what the settings say of a planet's degrees, for other files in the catalogue's CRS.
+
+    `beside` is the CRS of a layer whose columns were read. It shares their kind of latitude only. No layer
+    of Earth counts west, whatever a table does.
+    """
+    degrees, crs = frame.degrees, frame.crs or beside
+    if crs is None or frame.body in (EARTH, None):
+        return frame
+    if degrees is None:
+        if planetographic is False and ellipsoid_axis_ratio(crs) < 1:
+            warn_no_effect("planetographic=False", "on projected coordinates")
+        return frame
+    west = west_positive if frame.crs else None
+    if west is None and planetographic is None:
+        return frame
+    said = Said(crs, west, None if planetographic is None else degrees.axis_ratio)
+    return replace(frame, degrees=replace(degrees, said=said))
 
 
 def within_range(coordinates: Coordinates) -> Coordinates:

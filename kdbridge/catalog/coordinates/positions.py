@@ -78,12 +78,14 @@ def from_geometries(layer: Layer, table: Table) -> Coordinates:
     return Coordinates(table.take(owners), values)
 
 
-def from_shapes(layer: Layer, table: Table, way: str | None) -> Coordinates:
+def from_shapes(layer: Layer, table: Table, way: str | None, may_be_degrees: bool) -> Coordinates:
     """Read the coordinates of a layer of any shapes. A line or polygon is placed at about its middle."""
     assert layer.geometries is not None
     if (shapely.get_dimensions(layer.geometries[table.rows]) < 1).all():
         return from_geometries(layer, table)
-    whole = simple_shapes(layer.geometries, may_be_degrees=not (layer.crs and layer.crs.is_projected))
+    whole = simple_shapes(
+        layer.geometries, may_be_degrees=may_be_degrees, great_circles=layer.has_great_circles
+    )
     dimensions = shapely.get_dimensions(whole)
     is_shape, points = (dimensions == 2) | ((dimensions == 1) & (way != "vertices")), whole.copy()
     for row in np.flatnonzero((dimensions == 1) & ~is_shape):
@@ -93,11 +95,8 @@ def from_shapes(layer: Layer, table: Table, way: str | None) -> Coordinates:
             f"{table.source} has one feature of {parts:,} parts, which is one event. If each part is one, "
             "split it first, as ogr2ogr -explodecollections does."
         )
-    centres = middles(whole[is_shape])
-    if (
-        not (layer.crs and layer.crs.is_projected)
-        and np.abs(shapely.get_coordinates(layer.geometries)).max(initial=0) <= 360
-    ):
+    centres = middles(whole[is_shape], may_be_degrees=may_be_degrees)
+    if may_be_degrees and np.abs(shapely.get_coordinates(layer.geometries)).max(initial=0) <= 360:
         centres[:, 0] -= 360 * np.trunc(centres[:, 0] / 360)
     points[is_shape] = shapely.points(np.nan_to_num(centres))
     points[np.flatnonzero(is_shape)[np.isnan(centres[:, 0])]] = None

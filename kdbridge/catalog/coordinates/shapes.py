@@ -21,10 +21,10 @@ _STRAIGHT_KM, _CLOSELY_KM = (
 _LONGEST_ON_SPHERE_KM = 20.0
 
 
-def simple_shapes(shapes: Array, *, may_be_degrees: bool) -> Array:
+def simple_shapes(shapes: Array, *, may_be_degrees: bool, great_circles: bool = False) -> Array:
     """Reduce each collection to its parts of the highest dimension, and unwrap longitudes across 180°.
 
-    A polygon that goes round a pole is closed at that pole.
+    A polygon round a pole is closed at that pole. With `great_circles`, edges in degrees are bent to them.
     """
     shapes = shapely.force_2d(shapes)
     for row in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
@@ -36,6 +36,10 @@ def simple_shapes(shapes: Array, *, may_be_degrees: bool) -> Array:
     if len(corners) > MOST_VERTICES:
         raise InputError(f"The layer has {len(corners):,} vertices, and the limit is 5 million. Simplify it.")
     if may_be_degrees and len(corners) and (np.abs(corners) <= (360, 90)).all():
+        if great_circles:
+            step = max(rings.ARC_STEP_DEG, np.nansum(shapely.length(shapes)) / MOST_VERTICES)
+            shapes[:] = [rings.with_great_circles(shape, step) for shape in shapes]
+            corners, owner = shapely.get_coordinates(shapes, return_index=True)
         dimensions, turns = shapely.get_dimensions(shapes), np.round(np.diff(corners[:, 0]) / 360)
         jumping = np.unique(owner[1:][(turns != 0) & (owner[1:] == owner[:-1])])
         caps = [row for row in jumping if dimensions[row] == 2 and rings.encircles(shapes[row])]
@@ -51,7 +55,7 @@ def simple_shapes(shapes: Array, *, may_be_degrees: bool) -> Array:
     return shapes
 
 
-def middles(shapes: Array) -> Array:
+def middles(shapes: Array, *, may_be_degrees: bool = True) -> Array:
     """The rough middle of each shape, in its own coordinates; NaN for an empty one.
 
     It serves to select rows and to choose a plane.
@@ -60,7 +64,9 @@ def middles(shapes: Array) -> Array:
     found = _plain_centroids(shapes)
     west, south, east, north = shapely.bounds(shapes).T
     in_degrees = (np.abs([west, east]) <= 720).all(axis=0) & (np.abs([south, north]) <= 90).all(axis=0)
-    for row in np.flatnonzero(in_degrees & (np.abs(east - west - 360) < 360 - rings.WHOLE_TURN)):
+    for row in np.flatnonzero(
+        may_be_degrees & in_degrees & (np.abs(east - west - 360) < 360 - rings.WHOLE_TURN)
+    ):
         found[row] = rings.middle(shapes[row])
     return found
 

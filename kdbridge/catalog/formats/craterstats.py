@@ -17,9 +17,9 @@ from kdbridge.catalog.tables import cells
 from kdbridge.catalog.tables.headers import names_coordinates
 from kdbridge.catalog.tables.table import Table, held_table
 from kdbridge.errors import InputError, warn
-from kdbridge.geo import sphere
 from kdbridge.geo.bodies import EARTH, Body, body_of_radius
-from kdbridge.units import KM_PER_UNIT, LENGTH_WORDS, Array
+from kdbridge.geo.rings import along_great_circles
+from kdbridge.units import KM_PER_UNIT, LENGTH_WORDS
 
 _ENTRY = re.compile(r"([A-Za-z][\w -]{0,40})(?:<([^<>]{0,20})>)?[ \t]*=(.*)")
 _OPENS_A_TABLE = re.compile(r"(?im)^[ \t]*(crater|unit_boundary)[ \t]*=[ \t]*\{")
@@ -161,19 +161,8 @@ def _counted_area(table: Table) -> Layer:
             last.append(row)
     rings = [(key, rows) for key, rows in rings if len(rows) >= 3]
     outlines = np.empty(len(rings), dtype=object)
-    outlines[:] = [shapely.LineString(_along_great_circles(places[rows])) for _, rows in rings]
+    outlines[:] = [
+        shapely.LineString(along_great_circles(places[[*rows, rows[0]]], _STEP_DEG)) for _, rows in rings
+    ]
     holes = ["int" in key for key, _ in rings]
     return Layer(held_table(table.source, [IS_HOLE], [holes], len(rings), "ring"), outlines)
-
-
-def _along_great_circles(corners: Array) -> Array:
-    """Close a ring, and add corners so that its long edges follow great circles."""
-    start = sphere.unit_vectors(corners)
-    end = np.roll(start, -1, axis=0)
-    arcs_deg = np.degrees(np.arccos(np.clip(np.sum(start * end, axis=1), -1, 1)))
-    steps = np.ceil(arcs_deg / max(_STEP_DEG, arcs_deg.sum() / 2000)).astype(int).clip(1)
-    edge = np.repeat(np.arange(len(start)), steps)
-    share = ((np.arange(len(edge)) - (np.cumsum(steps) - steps)[edge]) / steps[edge])[:, None]
-    x, y, z = ((1 - share) * start[edge] + share * end[edge]).T
-    ring = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
-    return np.vstack([ring, ring[:1]])

@@ -17,6 +17,7 @@ from kdbridge.geo.crs import Projection
 from kdbridge.units import Array
 
 _NEAR_THE_CENTRE = 0.02  # of the radius
+_ROUNDING_DEG = 0.001
 
 
 def area_name(stem: str, stems: Iterable[str]) -> str | None:
@@ -63,7 +64,7 @@ def _centres(layer: Layer, names: list[str]) -> Array:
     projection = (
         Projection(layer.crs, Body.from_crs(layer.crs)) if layer.crs and layer.crs.is_projected else None
     )
-    if projection is None and np.abs(corners).max(initial=0) > 540:
+    if projection is None and (np.abs(corners) > (540, 90)).any():
         return shapely.centroid(layer.geometries)  # lengths with no CRS
     vectors = sphere.unit_vectors(projection.inverse(corners) if projection else corners)
     centres, radii = _enclosed_centres(vectors, ring, crater, len(layer.geometries))
@@ -75,7 +76,17 @@ def _centres(layer: Layer, names: list[str]) -> Array:
         stated = np.column_stack([layer.table.parse(names.index(f"{axis}_coord")).values for axis in "xy"])
         stated[~np.isfinite(stated)] = np.nan
         agree = np.linalg.norm(sphere.unit_vectors(stated) - centres, axis=1) < _NEAR_THE_CENTRE * radii
-        lonlat[agree] = stated[agree]
+        gaps = np.abs(stated[:, 1] - lonlat[:, 1])[(np.abs(stated) <= (360, 90)).all(axis=1) & (radii > 0)]
+        usual_radius = np.degrees(np.nanmedian(radii)) if len(gaps) else 0.0
+        if len(gaps) and np.median(gaps) > max(_ROUNDING_DEG, _NEAR_THE_CENTRE * usual_radius):
+            warn(
+                f"{layer.table.source}: the latitudes in y_coord differ by about {np.median(gaps):.2g}° from "
+                "those that its CRS gives the circles, as planetocentric and planetographic ones do. The "
+                "circles are used unless you give <<x=x_coord>> <<y=y_coord>>, with "
+                "<<planetographic=False>> or <<planetographic=True>>."
+            )
+        else:
+            lonlat[agree] = stated[agree]
     places = projection.forward(lonlat) if projection else lonlat
     points = shapely.points(places)
     points[~np.isfinite(places).all(axis=1)] = None

@@ -20,6 +20,7 @@ from kdbridge.files import record_input, require_size
 from kdbridge.geo import gdal
 from kdbridge.geo.bodies import Body
 from kdbridge.geo.crs import as_crs, converted, west_positive_original
+from kdbridge.geo.plane import Plane
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
@@ -54,6 +55,11 @@ class Layer:
     counted_area: "Layer | None" = None
     segments: dict[int, str] | None = None  # the headers of GMT's segments, by line
     has_great_circles: bool = False  # whether edges in degrees are such, and not straight in degrees
+
+    def settled_for(self, plane: Plane) -> "Layer":
+        """Settle the axes of a file that goes with a catalogue, by what was said of that."""
+        said = plane.said_of(self.crs) if self.crs and not self.crs.is_projected else None
+        return self.with_axes_settled(said.west_positive if said else None)
 
     def with_axes_settled(self, west_positive: bool | None = None) -> "Layer":
         """Put longitude or westing first, and restore a westward direction that the format cannot store.
