@@ -29,7 +29,7 @@ FIGURE_RUNS = {
     "probability log_probability probability_limits percentiles sweep": (
         f"hazard {VENTS} --sd 8 --rate 10 --site 548500,4078000 --bootstrap 20 --workers 1 --sweep 6,8"
     ),
-    "scores calibration": f"score {VENTS} --engine native --age age_ma",
+    "backtest scores calibration": f"score {VENTS} --engine native --age age_ma",
     "variogram directional cauchy_schwarz": f"variogram {RAIN} {HEIGHT} --directions 0,90",
     "estimate variance cross_validation network": (
         f"krige {RAIN} --spacing 5 --cross-validate --add-stations 2"

@@ -11,7 +11,7 @@ import random
 import numpy as np
 from helpers import UTM, write_columns, write_geojson, write_grid
 
-from kdbridge.density.models.registry import is_built_in, names_of
+from kdbridge.density.models.registry import is_built_in, model_class, names_of
 
 FACTORS = {
     "command": ("hazard", "map", "score", "draw"),
@@ -58,6 +58,7 @@ def is_allowed(run):
         has(model=["space-time", "uniform", "nearest-kernel"], edge=True),
         has(model="space-time") and (has(weight=True) or has(rate="ages")),
         has(model="space-time", mix=any_mix, rate="span"),
+        has(model="forecast", mix=any_mix, rate=["ages", "span"]),
         has(rate="model") and (lacks("model", "space-time") or has(mix=any_mix)),
         has(rate="groups") and (has(group=False) or has(mix=any_mix)),
     ]
@@ -167,7 +168,7 @@ class Study:
         sources = []
         for number, (where, share) in enumerate(zip(conditions, (0.35, 0.65))):
             own = {"file": file.name, **fit, "where": ["keep == 1", where], "share": share / copies}
-            if self.run["model"] == "space-time" or (number and self.run["rate"] in ("ages", "span")):
+            if model_class(self.run["model"]).uses_ages or (number and self.run["rate"] in ("ages", "span")):
                 own["age"] = self.age
             sources += [own | {"name": f"s{number}{copy}"} for copy in range(copies)]
         tables = ("".join(f"{key} = {json.dumps(value)}\n" for key, value in own.items()) for own in sources)

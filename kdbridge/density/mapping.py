@@ -109,6 +109,8 @@ def check_grid(density: DensityMap, default_extent: bool = True) -> None:
     resolution, spacing, mass = density.model.resolution_km, density.grid.dx, density.mass
     # A model with a support loses nothing at its edges, but its sharp peaks make the sum less exact.
     enough = _ENOUGH_MASS if density.model.support is None and not density.has_steps else 0.98
+    if density.model.support is None:
+        enough -= sum(share * part.off_the_map for share, part in density.model.leaves())
     if spacing > resolution * COARSE and not density.model.is_averaged:
         warn(
             f"The grid is too coarse: {spacing:g} km, "

@@ -206,9 +206,10 @@ class Recipe(Shown):
         )
 
     def _require_geometry(self, catalog: Catalog) -> None:
+        why = self._kind.why_limited and f"{self._kind.why_limited} "
         if class_on(self._kind, catalog.plane.geometry) is None:
             others = names_of(lambda kind: kind.uses_places and class_on(kind, "sphere"))
-            catalog.plane.require_flat(f"Unlike {' and '.join(sorted(others))}, the {self.model} model")
+            catalog.plane.require_flat(f"{why}Unlike {' and '.join(sorted(others))}, the {self.model} model")
             raise InputError(f"The {self.model} model is for the sphere. Give <<sphere=True>>.")
         for name in ("edge_correction", "weight_raster"):
             if getattr(self, name) is not None:
@@ -216,8 +217,8 @@ class Recipe(Shown):
         if catalog.lines is not None and not self._kind.takes_lines:
             others = sorted(names_of(lambda kind: kind.uses_places and kind.takes_lines))
             raise InputError(
-                f"The {self.model} model is for points, and these are lines. Use {' or '.join(others)}, or "
-                "take each line as one point with <<lines=centroids>>."
+                f"The {self.model} model is for points, and these are lines. {why}"
+                f"Use {' or '.join(others)}, or take each line as one point with <<lines=centroids>>."
             )
         usual = {"selector": "samse", "diagonal": False}
         for name, value in self.selection.items():

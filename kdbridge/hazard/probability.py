@@ -13,6 +13,7 @@ from kdbridge.density.recipe import smoothed, smoothing
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, named_warnings, warn
 from kdbridge.geo.grid import Field, Grid
+from kdbridge.hazard import tails
 from kdbridge.hazard.hits.copies import Copies, masses_on
 from kdbridge.hazard.hits.events import Event
 from kdbridge.hazard.hits.sized import SizedSite, sized, square_footprint
@@ -251,7 +252,8 @@ def assess(
     table = _site_table(model, sized(sites, event, model.catalog), positive(years, "<<years>>"), found)
     rows, errors = table.rows(), stated_errors(model.catalog, location_sd, age_sd)
     limits = "there is no rate" if found is None else Limits.of(model, found, confidence, *errors)
-    rows = [row | interval for row, interval in zip(rows, table.intervals(limits))]
+    doubts = zip(table.intervals(limits), tails.marks(table, limits))
+    rows = [row | interval | marks for row, (interval, marks) in zip(rows, doubts)]
     placed = event and event.on(model.catalog)
     return Hazard(model, found, table.years, rows, event=placed, _outlines=table.sites, _limits=limits)
 

@@ -20,7 +20,7 @@ from kdbridge.output.maps import (
 )
 from kdbridge.output.markers import draw_points
 from kdbridge.output.parts import plot_parts
-from kdbridge.output.scores import plot_calibration, plot_scores
+from kdbridge.output.scores import plot_backtest, plot_calibration, plot_scores
 from kdbridge.output.style import axes_or_new, label_points, literal, panels, series_style
 from kdbridge.output.views import FLAT, View, view_of
 
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = [
+    "plot_backtest",
     "plot_calibration",
     "plot_limits",
     "plot_parts",

@@ -49,6 +49,11 @@ def upgraded_options(summary: Stored) -> dict[str, Any]:
             options["model"] = [row["model"] for row in summary.get("leave_one_out") or ()]
         if summary["run"]["command"] == "krige" and options.get("transform") == "log":
             options["back_transform"] = "paper"
+    elif summary["run"]["command"] == "score" and not options.get("model") and "backtest" not in summary:
+        scores = cast(ScoreSummary, summary)
+        if scores.get("forecast"):  # with ages the default list has grown; calibration keeps its order
+            rows = [*(scores.get("calibration") or ()), *scores["leave_one_out"]]
+            options["model"] = list(dict.fromkeys(row["model"] for row in rows))
     return options
 
 

@@ -39,7 +39,8 @@ _NOT_COMPARED = {
 _NEVER_NOISY = {"catalog", "lags", "years", "sigma", "x", "y", "rate", "regional_rate_per_myr", "migration"}
 _NEVER_NOISY |= {"centre_x", "centre_y", "longitude_deg", "latitude_deg", "region_area_km2", "split_age_ma"}
 _MATRIX_ENTRIES = ("h11_km2", "h12_km2", "h22_km2")
-_SCORES = ("log_likelihood", "gain_nats", "gain_se_nats", "p_value", "paee", "z")
+_SCORES: tuple[str, ...] = ("log_likelihood", "gain_nats", "gain_se_nats", "p_value", "paee", "z")
+_SCORES += ("median_gain_nats", "worst_gain_nats")
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,7 @@ def compared(
     Keys added since are no difference.
     """
     name = re.sub(r"\[\d+\]", "", key).rpartition(".")[2]
+    name = "gain_nats" if ".gain_nats." in key else name  # a step of a backtest has them by model
     if isinstance(old, dict) and isinstance(new, dict):
         for part in old:
             if part not in _NOT_COMPARED:

@@ -11,6 +11,7 @@ from kdbridge.errors import warn
 from kdbridge.geo.grid import Field
 from kdbridge.hazard import Hazard, Site, assess, bootstrap, sweep
 from kdbridge.hazard.sites import require_inside
+from kdbridge.hazard.tails import FLOOR_MEANING
 from kdbridge.output import hazards
 from kdbridge.output.maps import map_axes
 from kdbridge.output.tables import as_text, shown, span
@@ -249,7 +250,11 @@ def _add_sites(outcome: Outcome, hazard: Hazard, confidence: float) -> None:
     }
     spans |= {key: text for key, text in others.items() if key in first}
     printed = [site | {key: span(site[key]) for key in spans} for site in hazard.sites]
+    for row in (floors := [row for row in printed if row["upper_limit_is_floor"]]):
+        row["probability_interval"] += " *"
     outcome.lines.append(as_text(printed, headings | spans, digits=3))
+    if floors:
+        outcome.lines.append(f"* This upper limit is {FLOOR_MEANING}.")
     if "sources" in first:
         shares = [
             {"": site["name"]} | {f"of {part['name']}": percent(part["share"], 1) for part in site["sources"]}

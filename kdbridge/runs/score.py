@@ -11,12 +11,13 @@ from kdbridge.catalog.ages import Age
 from kdbridge.catalog.regions import Region
 from kdbridge.density import Recipe
 from kdbridge.density.mix import Mix, MixRecipe
-from kdbridge.density.models.registry import DEVIATION, class_on, model_class, model_classes
+from kdbridge.density.models.registry import DEVIATION, model_class, model_classes
 from kdbridge.density.recipe import BASELINE_MODEL, model_keywords, smoothing, surroundings
-from kdbridge.errors import InputError, named_warnings, warn
-from kdbridge.hazard import score_models
+from kdbridge.errors import InputError, counted, named_warnings, warn
+from kdbridge.hazard import Scores, score_models
+from kdbridge.hazard.scoring import backtest
 from kdbridge.hazard.scoring.calibration import NOMINAL
-from kdbridge.output.hazards import plot_calibration, plot_scores
+from kdbridge.output.hazards import plot_backtest, plot_calibration, plot_scores
 from kdbridge.output.style import new_axes
 from kdbridge.output.tables import as_text, shown
 from kdbridge.record import citation
@@ -43,6 +44,16 @@ _HEADINGS = {
     "p_value": "p",
     "verdict": "Verdict",
 }
+_BACKTEST_HEADINGS = {
+    "model": "Model",
+    "gain_nats": "Gain",
+    "gain_se_nats": "± s.e.",
+    "median_gain_nats": "Median",
+    "worst_gain_nats": "Worst",
+    "worst_age_ma": "at Ma",
+    "p_value": "p",
+    "verdict": "Verdict",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +63,7 @@ class ScoreSettings(EventsAnywhere, Engine, Figures):
     model: str | Sequence[str] = setting(
         (),
         kinds.repeatable(kinds.text("NAME[:SETTING]")),
-        "A model to score, such as multiscale, gaussian:scv, gaussian:5km, epanechnikov:20 or "
+        "A model to score, such as forecast, multiscale, gaussian:scv, gaussian:5km, epanechnikov:20 or "
         "nearest-kernel:5. By default one of each kind.",
     )
     region: Region | None = setting(
@@ -76,7 +87,11 @@ def _methods(summary: ScoreSummary) -> citation.Sentences:
         forecast = (
             f", and by forecasting the vents younger than {summary['split_age_ma']:.3g} Ma from the older"
         )
-    yield f"Models ({', '.join(names)}) were ranked by leave-one-out log-likelihood{forecast}."
+    if summary.get("backtest"):
+        yield from _backtest_methods(summary, names)
+        yield f"They were also ranked by leave-one-out log-likelihood{forecast}."
+    else:
+        yield f"Models ({', '.join(names)}) were ranked by leave-one-out log-likelihood{forecast}."
     if summary.get("calibration") is not None:
         tuning = "afresh without them" if summary["refitted"] else "without their fifth of the catalogue"
         yield f"Vents at one place were left out together, and each model was tuned {tuning}."
@@ -101,6 +116,21 @@ def _methods(summary: ScoreSummary) -> citation.Sentences:
             yield from citation.choice_of_bandwidth(used, summary["versions"])
 
 
+def _backtest_methods(summary: ScoreSummary, names: list[str]) -> citation.Sentences:
+    yield (
+        f"Models ({', '.join(names)}) were ranked by a backtest: the events of each of "
+        f"{counted(len(summary.get('backtest_steps') or ()), 'age')} were forecast from strictly older ones, "
+        "and scored by their mean log density."
+    )
+    yield (
+        "Every model was fitted afresh for each age."
+        if summary.get("backtest_refitted")
+        else f"Beyond {backtest.LONG_EVENTS} events, models were fitted again whenever the record had grown "
+        f"by {backtest.REFIT_GROWTH - 1:.0%}, and bandwidths selected again when it had grown by "
+        f"{backtest.RESELECT_GROWTH - 1:.0%}."
+    )
+
+
 @analysis(
     ScoreSettings,
     usual="body crs age where merge_within model engine region split_age",
@@ -110,9 +140,10 @@ def _methods(summary: ScoreSummary) -> citation.Sentences:
 def run_score(request: Request, settings: ScoreSettings) -> Outcome:
     """Rank models and bandwidths by how well they place unseen vents.
 
-    Scores are leave-one-out and, with <<age>>, a forecast of the younger vents from the older. Gain is in
-    nats per vent over the uniform model. Calibration is the share of unseen vents inside each contour. Its
-    files are scores and calibration, as tables and figures, and summary.json.
+    With <<age>>, a backtest forecasts the events of each age from older ones, and gives the verdict. The
+    other scores are leave-one-out, and one split by age. Gain is in nats over the uniform model. Calibration
+    is the share of unseen vents inside each contour. Its files are backtest, scores and calibration, as
+    tables and figures, backtest_steps.csv and summary.json.
 
     Examples
     --------
@@ -127,7 +158,7 @@ def run_score(request: Request, settings: ScoreSettings) -> Outcome:
         alone = {f"only {name}": MixRecipe(only=name) for name in catalog.sources if len(catalog.sources) > 1}
         recipes = {"mix": MixRecipe(), **alone, **recipes}
         if catalog.dated:
-            warn("A mix is scored by leaving events out; its ages only select them.")
+            warn("A mix is scored by leaving events out; there is no backtest of it.")
     elif catalog.plane.geometry == "sphere":
         settings.report_unused("on the sphere", "engine")
     elif not any(recipe.selection for recipe in recipes.values()):
@@ -139,6 +170,7 @@ def run_score(request: Request, settings: ScoreSettings) -> Outcome:
         else "each model tuned without that vent's fifth of the catalogue"
     )
     lines = [*catalog_lines(catalog), line("Region", f"{shown(scores.region_area_km2)} km²")]
+    lines += _backtest_lines(scores)
     lines += ["", f"Leave one out, {fits}", as_text(scores.leave_one_out, _HEADINGS, digits=3)]
     if scores.forecast:
         heading = f"Forecast of the {scores.forecast_count} vents younger than {scores.split_age_ma:.3g} Ma"
@@ -154,6 +186,9 @@ def run_score(request: Request, settings: ScoreSettings) -> Outcome:
     if isinstance(catalog, Mix):
         with named_warnings(None):
             add_sources(outcome, recipes["mix"].fit(catalog))
+    if scores.backtest:
+        outcome.tables |= {"backtest": scores.backtest, "backtest_steps": scores._step_rows()}
+        outcome.figures["backtest"] = lambda: plot_backtest(scores, ax=new_axes(8, 4.8)).figure
     if scores.calibration:
         outcome.tables["calibration"] = scores.calibration
         outcome.figures["calibration"] = lambda: plot_calibration(scores, ax=new_axes(7, 4.8)).figure
@@ -166,8 +201,7 @@ def _usual_models(catalog: Catalog, settings: ScoreSettings) -> list[str]:
         return []
     names, is_plain = [], catalog.plane.geometry == "plane" and catalog.lines is None
     for name, kind in model_classes().items():
-        suits = class_on(kind, catalog.plane.geometry) and (kind.takes_lines or catalog.lines is None)
-        if suits and (catalog.ages is not None or not kind.uses_ages):
+        if kind.suits(catalog):
             sizes = kind.usual_settings(catalog, settings.region is not None)
             # Selectors are compared only for points on a plane.
             sizes = (
@@ -175,6 +209,16 @@ def _usual_models(catalog: Catalog, settings: ScoreSettings) -> list[str]:
             )
             names += [f"{name}:{size}" if size else name for size in sizes]
     return names
+
+
+def _backtest_lines(scores: Scores) -> list[str]:
+    if scores.verdict is None:
+        return []
+    if not scores.backtest:
+        return ["", scores.verdict]
+    fits = "each fit made afresh" if scores.backtest_refitted else "the later ones fitted in blocks"
+    heading = f"Backtest of {counted(len(scores.backtest_steps or ()), 'age')} from older events, {fits}"
+    return ["", heading, as_text(scores.backtest, _BACKTEST_HEADINGS, digits=3), scores.verdict]
 
 
 def _calibration_lines(rows: list[dict[str, Any]]) -> list[str]:

@@ -157,7 +157,7 @@ def test_nothing_outside_density_asks_which_model_it_has():
         classes |= {kind.__name__ for kind in found}
     asking = []
     for path in (ROOT / "kdbridge").rglob("*.py"):
-        # A selector and a variogram are also called normal and gaussian.
+        # A selector and a variogram are also called normal and gaussian, and a table of scores forecast.
         if {"density", "bandwidth", "geostat"} & set(
             path.relative_to(ROOT).parts
         ) or path.stem == "corrections":
@@ -172,6 +172,6 @@ def test_nothing_outside_density_asks_which_model_it_has():
                 parts = [part for key in keys for part in ast.walk(key)]
                 found = {getattr(part, "id", None) for part in parts} & classes
                 found |= {part.value for part in parts if isinstance(part, ast.Constant)} & names
-                if found - ({"normal"} if isinstance(node, ast.Dict) else set()):
+                if found - ({"normal", "forecast"} if isinstance(node, ast.Dict) else set()):
                     asking.append(f"{path.name}:{node.lineno}")
     assert not asking

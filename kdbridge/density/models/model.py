@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
 from kdbridge.density.models.centres import event_shares
-from kdbridge.density.models.registry import ModelSetting, is_built_in, register
+from kdbridge.density.models.registry import ModelSetting, class_on, is_built_in, register
 from kdbridge.density.models.squares import square_masses
 from kdbridge.display import Shown
 from kdbridge.errors import InputError
@@ -113,18 +113,19 @@ class Model(Shown, ABC):
     takes_bandwidth: ClassVar[bool] = False
     takes_lines: ClassVar[bool] = False
     uses_ages: ClassVar[bool] = False
+    guards_tails: ClassVar[bool] = False  # wide parts keep some density far from the vents
     implies_rate: ClassVar[bool] = False  # in `rate_per_myr`
     uses_places: ClassVar[bool] = True
     is_confined: ClassVar[bool] = False  # normalised on a region, by default one around the vents
     needs_region: ClassVar[bool] = False  # because its values depend on that region's size
-    tunes_itself: ClassVar[bool] = (
-        False  # it learns more than a bandwidth from the vents, which `extended` keeps
-    )
+    tunes_itself: ClassVar[bool] = False  # it learns more than a bandwidth, which `extended` keeps
     # The noise of its bootstrap: none, its own kernel, or a Gaussian kernel that is selected for the purpose.
     resampling: ClassVar[Resampling] = "selected"
     refitting: ClassVar[str] = ""  # what else each replicate learns again, as a clause
     no_interval: ClassVar[str | None] = None  # why a count of vents cannot check it
     kernel_label: ClassVar[str] = "1σ kernel"
+    off_the_map: ClassVar[float] = 0.0  # the share of its density that its `bounds` leave out on purpose
+    why_limited: ClassVar[str] = ""  # a sentence on why it takes no lines, or not the sphere
 
     is_smooth: bool = False
     bandwidth: Bandwidth | None = None
@@ -174,6 +175,15 @@ class Model(Shown, ABC):
             return []
         return ["samse" if cls.takes_bandwidth and not cls.settings else ""]
 
+    @classmethod
+    def suits(cls, catalog: Catalog) -> bool:
+        """Whether the model takes this catalogue's geometry and shapes, and has the ages that it needs."""
+        return bool(
+            class_on(cls, catalog.plane.geometry)
+            and (cls.takes_lines or catalog.lines is None)
+            and (catalog.ages is not None or not cls.uses_ages)
+        )
+
     def at(self, points: ArrayLike) -> Array:
         """Evaluate the density.
 
@@ -222,6 +232,11 @@ class Model(Shown, ABC):
     def field_share(self) -> float:
         """The share of the field's events that the support gets: below 1 if it leaves out vents."""
         return 1.0
+
+    @property
+    def vent_shares(self) -> Array:
+        """How much of the density rests on each vent. They add to 1."""
+        return event_shares(self.catalog)
 
     def log_at(self, points: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -328,10 +343,14 @@ class Model(Shown, ABC):
             sizes[part.size_km] = sizes.get(part.size_km, 0.0) + part.weight
         texts = (
             f"{weight:.0%} at {float(f'{size:.2g}'):,g} km"
-            for size, weight in sizes.items()
+            for size, weight in sorted(sizes.items())
             if weight >= 0.005
         )
         return ", ".join(texts)
+
+    def parts_meaning(self) -> str:
+        """One line on what the weights of its parts say about the field, if they say anything."""
+        return ""
 
     def kernel_outline(self) -> Array | None:
         """A closed line in km about the origin, to draw beside a map under `kernel_label`."""
@@ -371,7 +390,7 @@ class Model(Shown, ABC):
     def _log_left_out_by_subtraction(self, rows: Array) -> Array | None:
         """Leave-one-out log density. Subtract each vent's kernel, or recompute if that loses precision."""
         place_of, own = self.catalog._place_of, self.own_density()[rows]
-        share = np.bincount(place_of, event_shares(self.catalog))[place_of[rows]]
+        share = np.bincount(place_of, self.vent_shares)[place_of[rows]]
         if share.max() > 1 - 1e-12:
             return None
         others = self.unclipped(self.catalog.points[rows]) - own

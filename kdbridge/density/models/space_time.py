@@ -39,6 +39,10 @@ class SpaceTime(NeighbourModel):
     def fit(cls, catalog: Catalog, recipe: "Recipe", **settings: float) -> Model:
         return cls(catalog, int(settings["neighbors"]), recipe.region, recipe._whole)
 
+    @classmethod
+    def suits(cls, catalog: Catalog) -> bool:
+        return super().suits(catalog) and catalog.ages is not None and not np.isnan(catalog.ages).any()
+
     def __init__(self, catalog: Catalog, neighbors: int, region: Polygon, whole: Polygon) -> None:
         if catalog.weights is not None:
             raise InputError(

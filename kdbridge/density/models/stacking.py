@@ -7,30 +7,30 @@ from kdbridge.units import Array
 PRIOR_COUNT = 0.125  # of each part, which keeps every weight above 0
 
 
-def stacking_weights(log_densities: Array) -> Array:
+def stacking_weights(
+    log_densities: Array, prior: Array | float = PRIOR_COUNT, counts: Array | float = 1.0
+) -> Array:
     """Find the mixture weights that best forecast the left-out vents.
 
-    They are the π that maximise Σᵢ ln Σₖ πₖLᵢₖ + 0.125 Σₖ ln πₖ, the fixed point of EM with that prior count.
+    They are the π that maximise Σᵢ countᵢ ln Σₖ πₖLᵢₖ + Σₖ priorₖ ln πₖ, which is the fixed point of EM.
 
     The parts are so alike that EM takes thousands of steps. The criterion is concave, so Newton's method
-    takes a few dozen. Its last term, -(n + 0.125 K) Σπ, makes the weights add to 1 by themselves.
+    takes a few dozen. Its last term, -(Σ count + Σ prior) Σπ, makes the weights add to 1 by themselves.
     """
     densities = np.exp(np.maximum(log_densities - log_densities.max(axis=1, keepdims=True), -60))
-    count, parts = densities.shape
-    total = count + parts * PRIOR_COUNT
+    parts = densities.shape[1]
+    counts, prior = np.full(len(densities), counts), np.full(parts, prior)
+    total = counts.sum() + prior.sum()
 
     def criterion(weights: Array) -> float:
-        return float(
-            np.log(densities @ weights).sum() + PRIOR_COUNT * np.log(weights).sum() - total * weights.sum()
-        )
+        return float(counts @ np.log(densities @ weights) + prior @ np.log(weights) - total * weights.sum())
 
     weights = np.full(parts, 1 / parts)
     for _ in range(200):
         shares = densities * weights / (densities @ weights)[:, None]
-        slope = shares.sum(axis=0) + PRIOR_COUNT - total * weights
-        step = np.linalg.solve(
-            shares.T @ shares + PRIOR_COUNT * np.eye(parts), slope
-        )  # relative to each weight
+        slope = counts @ shares + prior - total * weights
+        shares *= np.sqrt(counts)[:, None]
+        step = np.linalg.solve(shares.T @ shares + np.diag(prior), slope)  # relative to each weight
         if slope @ step < 1e-16 * total:
             break
         step /= max(1.0, -step.min() / 0.9)

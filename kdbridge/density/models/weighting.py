@@ -92,7 +92,7 @@ class Reweighted(Model):
         if self.base.support is not None:
             share = 1 - self.base.field_share
             return (share, whole.difference(field)) if whole is not None and share > 1e-9 else None
-        share = 0.0 if self.base.is_averaged else 1 - self.base.mass(field)
+        share = 1 - self.base.mass(field)
         far = shapely.affinity.scale(field, _TAIL_WIDTHS, _TAIL_WIDTHS)
         return (share, far.difference(field)) if share > _LONG_TAIL else None
 

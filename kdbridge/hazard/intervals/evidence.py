@@ -7,7 +7,6 @@ import numpy as np
 from kdbridge.catalog import Catalog
 from kdbridge.density import Model
 from kdbridge.density.mix import Mix
-from kdbridge.density.models.centres import event_shares
 from kdbridge.units import Array
 
 
@@ -52,7 +51,7 @@ class Evidence:
 def _row_shares(model: Model) -> Array:
     """Each row's share of the whole field's events, whatever part of the field the model's region holds."""
     if not model.members:
-        return event_shares(model.catalog)
+        return model.vent_shares
     shares = np.zeros(len(model.catalog))
     for own in model.members.values():
         shares[own.rows] = own.field_share * _row_shares(own.model)

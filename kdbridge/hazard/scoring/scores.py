@@ -1,6 +1,5 @@
 """Ranking models by how well they place vents that they have not seen."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -17,9 +16,11 @@ from kdbridge.density import Recipe
 from kdbridge.density.mix import Mix, MixRecipe
 from kdbridge.density.recipe import surroundings
 from kdbridge.display import Shown
-from kdbridge.errors import InputError, RError, named_warnings, warn
+from kdbridge.errors import InputError, RError, counted, named_warnings, require_choice, warn
 from kdbridge.geo.polygons import covers
+from kdbridge.hazard.scoring.backtest import Backtest
 from kdbridge.hazard.scoring.calibration import calibration_rows
+from kdbridge.hazard.scoring.ranking import ranking
 from kdbridge.hazard.scoring.trials import Trials, log_mass
 from kdbridge.units import Array, positive
 
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     import pandas
 
 MOST_REFITTED = 100
-_LEVEL = 0.05
 _ROUNDING = 1 + 1e-12  # a change of unit must not move a vent across the split
 
 
@@ -51,6 +51,15 @@ class Scores(Shown):
         How many were forecast.
     calibration : list of dict, optional
         For each model and contour, the share of unseen vents inside it beside the share that it claims.
+    backtest : list of dict, optional
+        With ages, the ranking by forecasts of each age's events from older ones. It has the median and the
+        worst step too, and is empty if no age can be forecast.
+    backtest_steps : list of dict, optional
+        Each of those ages, oldest first, with each model's gain.
+    backtest_refitted : bool, optional
+        Whether every step was fitted afresh. A long record is fitted in blocks.
+    verdict : str, optional
+        What the backtest shows, in words.
     """
 
     region_area_km2: float
@@ -60,10 +69,15 @@ class Scores(Shown):
     split_age_ma: float | None = None
     forecast_count: int | None = None
     calibration: list[dict[str, Any]] | None = None
+    backtest: list[dict[str, Any]] | None = None
+    backtest_steps: list[dict[str, Any]] | None = None
+    backtest_refitted: bool | None = None
+    verdict: str | None = None
 
     def _facts(self) -> dict[str, object]:
         return {
-            "best first": [row["model"] for row in self.leave_one_out],
+            "best first": [row["model"] for row in self.backtest or self.leave_one_out],
+            "steps in the backtest": self.backtest_steps and len(self.backtest_steps),
             "region, km²": self.region_area_km2,
             "vents forecast": self.forecast_count,
         }
@@ -75,15 +89,33 @@ class Scores(Shown):
             for row in rows or []
         ]
 
-    def to_dataframe(self) -> "pandas.DataFrame":
-        """The rankings, one after the other.
+    def _step_rows(self) -> extras.Rows:
+        return [
+            {**step, "gain_nats": gain, "model": name}
+            for step in self.backtest_steps or []
+            for name, gain in step["gain_nats"].items()
+        ]
+
+    def to_dataframe(self, table: str = "scores") -> "pandas.DataFrame":
+        """One of the command's tables.
+
+        Parameters
+        ----------
+        table : str
+            scores, which has the leave-one-out and the split rankings; backtest; or backtest_steps.
 
         Returns
         -------
         pandas.DataFrame
-            With the columns of the command's CSV file.
+            With the columns of the CSV file of that name.
         """
-        return extras.dataframe(self._rows())
+        tables = {
+            "scores": self._rows(),
+            "backtest": self.backtest or [],
+            "backtest_steps": self._step_rows(),
+        }
+        require_choice("The table", table, tables)
+        return extras.dataframe(tables[table])
 
 
 def score_models(
@@ -96,8 +128,8 @@ def score_models(
     """Rank models by their information gain per vent over the uniform one: the mean of ln(f × area), in nats.
 
     Vents at one place are left out together, and what a model tunes is tuned without them: afresh each time
-    up to 100 places, and above that without their fifth of the catalogue. With ages, the older vents also
-    forecast the younger.
+    up to 100 places, and above that without their fifth of the catalogue. With ages, the backtest
+    forecasts the events of each age from strictly older ones, and the older half also forecasts the younger.
 
     Parameters
     ----------
@@ -140,12 +172,15 @@ def score_models(
             f"{catalog.place(~inside)}: outside the region. Enlarge it, or leave those out with <<bbox>>."
         )
     split = _split_age(catalog, split_age) if catalog.ages is not None or split_age is not None else None
+    if catalog.ages is not None and (undated := int(np.isnan(catalog.ages).sum())):
+        warn(f"The tests forward in time leave out {counted(undated, 'vent')} with no age.")
     warn_of_near_repeats(catalog)
     if catalog.lines is not None:
         warn("A line that is left out is scored by the density at its centroid.")
     plain = Trials(catalog, polygon, MOST_REFITTED, scored)
     mixed = plain if mix is None else Trials(mix, polygon, MOST_REFITTED, mix.first_rows[scored])
-    left_out, forecasts = {}, {}
+    backtest = None if catalog.ages is None else Backtest(plain)
+    left_out, forecasts, steps = {}, {}, {}
     calibration: list[dict[str, Any]] = []
     for name, recipe in recipes.items():
         trials = mixed if isinstance(recipe, MixRecipe) else plain
@@ -153,6 +188,8 @@ def score_models(
         trials.fitted(recipe, np.empty(0, int))  # a fault in the recipe itself is the user's to mend
         with named_warnings(None):
             left_out[name] = _attempt(trials.leave_one_out, recipe, name)
+            if backtest is not None:
+                steps[name] = _attempt(backtest.log_densities, recipe, name)
             if split is not None:
                 forecasts[name] = _attempt(_forecast, recipe, catalog, split)
             if recipe._kind.uses_places and not isinstance(
@@ -160,12 +197,14 @@ def score_models(
             ):
                 calibration += calibration_rows(name, contours, sum(map(len, trials.folds)))
     area = catalog.plane.area(polygon)
-    ranking = _ranking(left_out, area, plain.place_of[scored])
-    scores = Scores(area, plain.refits_each, ranking, calibration=calibration)
+    ranked = ranking(left_out, area, plain.place_of[scored])
+    scores = Scores(area, plain.refits_each, ranked, calibration=calibration)
+    if backtest is not None:
+        scores = replace(scores, **backtest.results(steps, area))
     if split is None or catalog.ages is None:
         return scores
     younger = catalog.ages <= split * _ROUNDING
-    forecast = _ranking(forecasts, area, plain.place_of[younger])
+    forecast = ranking(forecasts, area, plain.place_of[younger])
     return replace(scores, forecast=forecast, split_age_ma=split, forecast_count=int(younger.sum()))
 
 
@@ -181,14 +220,16 @@ def _forecast(recipe: Recipe, catalog: Catalog, split: float) -> Array:
     assert catalog.ages is not None
     older = catalog.ages > split * _ROUNDING
     model = recipe.fit(replace(catalog.subset(older), ages=catalog.ages[older] - split))
-    return model.log_at(catalog.points[~older]) - log_mass(model, recipe.region)
+    return model.log_at(catalog.points[catalog.ages <= split * _ROUNDING]) - log_mass(model, recipe.region)
 
 
 def _split_age(catalog: Catalog, stated: Age | None) -> float:
+    if catalog.ages is not None and not np.isnan(catalog.ages).all():
+        catalog = catalog.subset(~np.isnan(catalog.ages))
     ages = np.sort(catalog.required_ages("a forecast of the younger vents", above_zero=False))
     unit = AgeUnit.of_reading(catalog.reading)
     if stated is not None:
-        (given,) = unit.to_ma([stated], "split_age", lambda age: age >= ages[1])
+        (given,) = unit.to_ma([stated], "split_age", lambda age: age >= ages[:2][-1])
     else:
         gaps = np.flatnonzero(np.diff(ages))
         at = gaps[np.argmin(np.abs(gaps + 1 - len(ages) / 2))] if len(gaps) else 0
@@ -201,46 +242,3 @@ def _split_age(catalog: Catalog, stated: Age | None) -> float:
             "Choose another <<split_age>>, or score without the ages."
         )
     return given
-
-
-def _ranking(results: Mapping[str, Array | str], area_km2: float, places: Array) -> list[dict[str, Any]]:
-    """Rank the models, and test each against the best by a paired t-test on the vents' log densities."""
-    from scipy.special import stdtr
-
-    _, places = np.unique(places, return_inverse=True)
-    count = int(places.max()) + 1
-
-    def standard_error(values: Array) -> float:
-        """The standard error of the mean. Vents at one place are not independent, so they count as one."""
-        by_place = np.bincount(places, values - values.mean())
-        return math.sqrt(by_place @ by_place * count / max(count - 1, 1)) / len(values)
-
-    logs = {name: values for name, values in results.items() if not isinstance(values, str)}
-    order = sorted(logs, key=lambda name: (int(np.isinf(logs[name]).sum()), -logs[name].mean()))
-    rows: list[dict[str, Any]] = []
-    for name in order:
-        own, best = logs[name], logs[order[0]]
-        row: dict[str, Any] = {"model": name, "missed": int(np.isinf(own).sum())}
-        row |= dict.fromkeys(("log_likelihood", "gain_nats", "gain_se_nats", "p_value"))
-        if row["missed"]:
-            rows.append(row | {"verdict": f"ruled out: no density at {row['missed']} of the vents"})
-            continue
-        row |= {
-            "log_likelihood": float(own.sum()),
-            "gain_nats": round(float(own.mean() + math.log(area_km2)), 12) + 0.0,
-        }
-        row |= {"gain_se_nats": round(standard_error(own), 12), "verdict": "best"}
-        if name != order[0]:
-            behind = best - own
-            row["p_value"] = float(
-                2 * stdtr(max(count - 1, 1), -behind.mean() / max(standard_error(behind), 1e-13))
-            )
-            row["verdict"] = (
-                "worse than the best" if row["p_value"] <= _LEVEL else "cannot be told from the best"
-            )
-        rows.append(row)
-    return rows + [
-        {"model": name, "verdict": f"not scored: {why}"}
-        for name, why in results.items()
-        if isinstance(why, str)
-    ]

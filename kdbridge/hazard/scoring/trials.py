@@ -52,7 +52,7 @@ class Trials:
         if recipe is not self._recipe or len(self._fits) > 2 * FOLDS:
             self._recipe, self._fits = recipe, {}
         if (model := self._fits.get(key := unseen.tobytes())) is None:
-            model = self._fits[key] = self._tuned(recipe, unseen).fit(self._without(unseen))
+            model = self._fits[key] = self.tuned(recipe, unseen).fit(self._without(unseen))
         return model
 
     def leave_one_out(self, recipe: Recipe, name: str) -> Array:
@@ -84,7 +84,7 @@ class Trials:
         def prepared() -> Iterator[Array]:
             for rows in map(self._rows, folds):
                 if is_large:  # selected here, where Ctrl-C can stop R
-                    self._tuned(recipe, rows)
+                    self.tuned(recipe, rows)
                 yield rows
 
         return in_threads_if(is_large, functools.partial(work, recipe), prepared(), spare=1)
@@ -135,7 +135,7 @@ class Trials:
             self.catalog, self.fitted(recipe, unseen), np.isin(range(len(self.catalog)), unseen)
         )
 
-    def _tuned(self, recipe: Recipe, unseen: Array) -> Recipe:
+    def tuned(self, recipe: Recipe, unseen: Array) -> Recipe:
         """Fix the recipe's bandwidth to the one selected without the `unseen` rows.
 
         Models that use one selector share its answer.

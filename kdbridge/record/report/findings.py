@@ -7,6 +7,7 @@ from typing import Any
 from kdbridge.density.recipe import BASELINE_MODEL
 from kdbridge.errors import counted, listing
 from kdbridge.hazard import Event, Rate
+from kdbridge.hazard.tails import FLOOR_MEANING, TAIL_WARNING
 from kdbridge.output.tables import shown, span
 from kdbridge.record.schema import analyses
 from kdbridge.record.schema.checking import checked
@@ -36,10 +37,15 @@ def _hazard(summary: analyses.HazardSummary) -> Words:
     sites, rate, event = summary["sites"], summary.get("rate"), summary.get("event")
     level = summary.get("confidence") or summary["run"]["options"].get("confidence") or 0.9
     years = f"{summary['years']:,.0f} years" if summary["years"] >= 10 else f"{summary['years']:g} years"
+    yield from (text for text in summary.get("warnings", ()) if TAIL_WARNING in text)
     for site in sorted(sites, key=lambda site: -_chance_of(site))[:_MOST_SPELT_OUT]:
         is_reached, chance = "hit_area_km2" in site, _chance(_chance_of(site))
         place = f"“{site['name']}”" + ("" if is_reached else f" ({shown(site['area_km2'], 3)} km²)")
-        if site["probability"] is None:
+        if site.get("in_kernel_tail"):
+            within = "" if site["probability"] is None else f" within {years}"
+            text = f"The probability for {place}{within} has no estimate, only the tail of a kernel."
+            yield f"{text} {_interval(site, level)}"
+        elif site["probability"] is None:
             yield f"If there is an event in the field, the probability that it hits {place} is {chance}."
         else:
             happen = "events hit" if is_reached else "vents open in"
@@ -73,7 +79,8 @@ def _chance(probability: float) -> str:
 
 def _interval(site: analyses.HazardSite, level: float) -> str:
     if site.get("interval_method") == "weighted count":
-        return f"Its {percent(level)} interval is {span(site['probability_interval'], 2)}."
+        floor = f" That upper limit is {FLOOR_MEANING}." if site.get("upper_limit_is_floor") else ""
+        return f"Its {percent(level)} interval is {span(site['probability_interval'], 2)}.{floor}"
     reason = site.get("interval_reason") or "the release that made this run gave none"
     spread = site.get("probability_bootstrap_range")
     instead = f" The bootstrap's range, which may miss the truth, is {span(spread, 2)}." if spread else ""
@@ -126,6 +133,10 @@ def _pattern(summary: analyses.PatternSummary) -> Words:
 
 
 def _score(summary: analyses.ScoreSummary) -> Words:
+    if verdict := summary.get("verdict"):
+        yield verdict
+    elif not summary["forecast"]:
+        yield "Nothing here was tested forward in time, which needs one catalogue with ages."
     tables = {
         "a vent that it has not seen": summary["leave_one_out"],
         "the younger vents": summary["forecast"],
@@ -203,7 +214,7 @@ FINDINGS: dict[str, tuple[str, Callable[[Any], Words]]] = {
     "bandwidth": ("The kernel's size and shape", _bandwidth),
     "compare": ("Volcanic fields compared", _compare),
     "pattern": ("Whether the vents cluster", _pattern),
-    "score": ("Which model forecasts best", _score),
+    "score": ("Which model does best", _score),
     "draw": ("Vents drawn at random", _draw),
     "variogram": ("How values vary with distance", _variogram),
     "krige": ("Values between the stations", _krige),

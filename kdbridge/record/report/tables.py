@@ -22,6 +22,7 @@ _TITLES = {
     "orientations": "Bandwidths with the axes turned",
     "fields": "Fields",
     "migration": "Migration of the centre",
+    "backtest": "Backtest: each age forecast from older events",
     "leave_one_out": "Scores, with each place left out",
     "forecast": "Scores, for the younger vents",
     "calibration": "Unseen vents inside each contour",

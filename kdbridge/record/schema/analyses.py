@@ -41,6 +41,8 @@ class HazardSite(parts.Site):
     probability: float | None
     probability_given_event: NotRequired[float]
     hit_area_km2: NotRequired[float]
+    in_kernel_tail: NotRequired[bool]
+    upper_limit_is_floor: NotRequired[bool | None]
     interval_method: NotRequired[Annotated[str | None, Needs("probability_interval", when="weighted count")]]
     interval_reason: NotRequired[str | None]
     probability_interval: NotRequired[Pair | None]
@@ -144,7 +146,11 @@ class ScoreSummary(PointsSummary):
     leave_one_out: list[Score]
     forecast: Annotated[list[Score] | None, Needs("split_age_ma")]
     split_age_ma: float | None
-    calibration: NotRequired[object]
+    calibration: NotRequired[list[parts.Scored] | None]
+    backtest: NotRequired[list[Score] | None]
+    backtest_steps: NotRequired[list[object] | None]
+    backtest_refitted: NotRequired[bool | None]
+    verdict: NotRequired[str | None]
 
 
 class Variograms(TypedDict):

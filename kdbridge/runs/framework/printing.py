@@ -148,6 +148,8 @@ def model_lines(model: Model) -> list[str]:
         lines.append(line("Bandwidth", bandwidth_text(model.bandwidth) + among))
     if parts := model.unweighted.parts_line():
         lines.append(line("Parts", parts))
+    if meaning := model.unweighted.parts_meaning():
+        lines.append(line("Meaning", meaning))
     for group, member in model.members.items():
         part, error = member.model, f" ± {percent(member.share_sd, 1)}" if member.share_sd else ""
         size = f"{percent(member.share, 1)}{error}, {_amount_text(part.catalog).rstrip(',')}"
@@ -156,6 +158,7 @@ def model_lines(model: Model) -> list[str]:
         else:
             fit = bandwidth_text(part.bandwidth) if part.bandwidth else part.name
             lines.append(line("Group", f"{group}: {size}, {fit}"))
+            lines += [f"  {line('Meaning', meaning)}"] if (meaning := part.parts_meaning()) else []
     return lines
 
 
