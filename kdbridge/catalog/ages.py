@@ -19,6 +19,11 @@ SOLAR_SYSTEM_MA = 4600.0
 _LATEST_MA = -1e-4  # ages "before present" count from 1950
 _STATE_IT = "State the unit with <<age_units>>: a (years), ka, Ma or Ga."
 _WITH_UNIT = re.compile(rf"\s*({NUMBER})\s*([A-Za-z.]+)\s*")
+_RATE = re.compile(
+    rf"(?i)(?P<events>{NUMBER}) ?(?:(?:event|vent|eruption)s? ?)?"
+    rf"(?:(?:/|per|in|every) ?(?P<time>[1-9]\d{{0,2}}(?:,\d{{3}})+|{NUMBER})? ?(?P<unit>[a-z.]+)"
+    r"|(?P<inverse>[a-z.]+)\^?-1)"
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,25 @@ def number_and_unit(age: Age, setting: str) -> tuple[float, str | None]:
             match[2], f"In <<{setting}>>, the unit"
         )
     return numbers(age, f"<<{setting}>>", "AGE")[0], None
+
+
+def rate_per_myr(rate: Any, setting: str = "rate") -> Any:
+    """Convert a rate that is written with its unit to events per Myr. Anything else is returned as it is.
+
+    >>> [rate_per_myr(rate) for rate in ("2.5e-4/yr", "0.25 per kyr", "1 in 4000 years", "0.25 ka^-1", 250)]
+    [250.0, 250.0, 250.0, 250.0, 250]
+    """
+    if not isinstance(rate, str) or re.fullmatch(NUMBER, rate.strip()):
+        return rate
+    match = _RATE.fullmatch(" ".join(rate[:100].replace("⁻¹", "-1").replace("−", "-").split()))
+    if not match or not float((match["time"] or "1").replace(",", "")):
+        raise InputError(
+            f"<<{setting}>> {rate!r} is not a rate. Give events per Myr, or a number with its unit, as in "
+            "2.5e-4/yr or 0.25/kyr."
+        )
+    unit = named_unit(match["unit"] or match["inverse"], f"In <<{setting}>>, the unit")
+    myr = float((match["time"] or "1").replace(",", "")) * MA_PER_UNIT[unit]
+    return float(f"{float(match['events']) / myr:.14g}")
 
 
 def listed_ages(given: Any) -> list[Age]:

@@ -235,6 +235,20 @@ class Catalog(Shown):
         """
         return errors_myr(self._table, column, AgeUnit.of_reading(self.reading), self.ages)
 
+    def _checked_errors(self, given: Any, name: str) -> Array:
+        """Check errors that are given for all the points or for each, and return one for each."""
+        values = float_array(0.0 if given is None else given, f"errors of {name}")
+        if values.shape not in ((), (len(self),)):
+            raise InputError(
+                f"{name} has {values.size} values for {len(self)} points. Give one, or one for each."
+            )
+        values = np.broadcast_to(values, len(self))
+        if (wrong := np.isinf(values) | (values < 0)).any():
+            raise InputError(
+                f"{self.place(wrong)}: the error for {name} is negative or infinite. Give 0 or more."
+            )
+        return values
+
     def subset(self, chosen: Array | Sequence[int] | slice) -> "Catalog":
         """Some of the points, on the same plane.
 

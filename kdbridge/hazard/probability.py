@@ -231,7 +231,7 @@ def assess(
     location_sd : float, str or array, optional
         The error of the vents' places in km, one for all or one for each. It widens the intervals.
     age_sd : float or array, optional
-        The error of their ages in Myr. It widens the intervals if the oldest age sets the rate.
+        The error of their ages in Myr. A rate from the ages allows for it.
     event : Event, optional
         The size of the events: a dike, a buffer or both. By default they are points.
 
@@ -248,7 +248,7 @@ def assess(
     0.00995
     """
     confidence, event = fraction(confidence, "<<confidence>>"), event if event and event.reach_km else None
-    found = None if rate is None and lacks_a_rate(model) else rate_for(model, rate, confidence)
+    found = None if rate is None and lacks_a_rate(model) else rate_for(model, rate, confidence, age_sd)
     table = _site_table(model, sized(sites, event, model.catalog), positive(years, "<<years>>"), found)
     rows, errors = table.rows(), stated_errors(model.catalog, location_sd, age_sd)
     limits = "there is no rate" if found is None else Limits.of(model, found, confidence, *errors)

@@ -355,6 +355,10 @@ _WRONG_IN_0_2: Corrections = {
         lambda run: run.warns("lags of few pairs were pooled"),
         "A lag of a few pairs can no longer decide a fitted variogram, and make the map flat.",
     ),
+    "age-errors": (
+        lambda run: run.gave("age_sd") and run.differs(r"rate|probability|^bootstrap"),
+        "The errors of the ages now reach the rate and its interval, and no longer lengthen the record.",
+    ),
     "outlines": (
         _has_outlines,
         "Outlines that cross themselves, cross 180° or circle a pole are now placed rightly.",

@@ -28,6 +28,8 @@ def hazard_methods(summary: HazardSummary) -> citation.Sentences:
         f"Probabilities over {summary['years']:,.0f} years follow a nonhomogeneous Poisson process (Connor "
         f"and Hill, 1995), integrated over each site, at {rate.per_myr:.3g} events per Myr ({rate.basis})."
     )
+    if rate.method:
+        yield rate.method
     sources = shared(summary).get("sources", [])
     if rate.events:
         for source in (source for source in sources if source["catalog"]["age"]):
@@ -61,8 +63,11 @@ def _interval(summary: HazardSummary) -> str:
         included.append("the errors of the shares")
     if options.get("location_sd") is not None:
         included.append(f"the errors of the places ({options['location_sd']})")
-    if (
-        options.get("age_sd") is not None
+    if summary["rate"].get("uses_age_errors"):
+        included.append("the errors of the ages")
+    elif (
+        "uses_age_errors" not in summary["rate"]  # as an earlier release stored it
+        and options.get("age_sd") is not None
         and summary["rate"]["interval_per_myr"]
         and options.get("time_span") is None
     ):

@@ -10,6 +10,7 @@ from kdbridge.density.maps.grids import check_spacing, why_no_default_grid
 from kdbridge.errors import warn
 from kdbridge.geo.grid import Field
 from kdbridge.hazard import Hazard, Site, assess, bootstrap, sweep
+from kdbridge.hazard.rates.rate import recurrence
 from kdbridge.hazard.sites import require_inside
 from kdbridge.hazard.tails import FLOOR_MEANING
 from kdbridge.output import hazards
@@ -103,7 +104,7 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
     elif rate is None:
         settings.report_unused("without a rate", "years", "location_sd", "confidence")
     elif isinstance(hazard._limits, str):
-        unused = ["location_sd", "age_sd"] + ([] if rate.interval_per_myr else ["confidence"])
+        unused = ["location_sd"] + ([] if rate.interval_per_myr else ["age_sd", "confidence"])
         settings.report_unused("without <<bootstrap>>, since there is no interval", *unused)
     _add_sites(outcome, hazard, settings.confidence)
     if swept:
@@ -132,6 +133,8 @@ def _rate_lines(hazard: Hazard, confidence: float) -> list[str]:
     if (share := rate.share_for(hazard.model)) != 1:
         text += f", of which the region gets {percent(share, 1)}"
     lines = [line("Rate", text)]
+    if how_often := recurrence(rate.per_myr):
+        lines.append(line("That is", how_often))
     if weight := hazard.model.catalog.reading["weight"]:
         lines.append(
             line(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from kdbridge.catalog.ages import Age
 from kdbridge.catalog.formats.sources import Source
 from kdbridge.files import PathLike
+from kdbridge.hazard.rates import RATE_MODELS
 from kdbridge.settings import kinds
 from kdbridge.settings.catalogue import EventsAnywhere
 from kdbridge.settings.declare import Settings, setting
@@ -42,12 +43,21 @@ class Time(Settings):
 
     years: float = setting(10_000.0, kinds.NUMBER, "The period of the forecast, in years.")
     rate: float | None = setting(
-        None, kinds.NUMBER, "Events per Myr in the whole field. By default estimated from the ages."
+        None,
+        kinds.RATE,
+        "Events per Myr in the whole field, or with a unit, as in 2.5e-4/yr. By default estimated from the "
+        "ages.",
+    )
+    rate_model: str | None = setting(
+        None,
+        kinds.choice(RATE_MODELS),
+        "How the rate is estimated from the ages: steady (the default), or today's value of one that follows "
+        "a power law or may have changed in any way.",
     )
     time_span: Age | None = setting(
         None,
         kinds.AGE,
-        "Length of the record over which the rate is estimated from ages. By default the oldest age.",
+        "Length of the record over which the rate is estimated. It needs no ages. By default the oldest age.",
     )
     group_rate: ByGroup = setting(
         (), kinds.amounts_by_name("NAME=RATE"), "With <<group>>, a group's rate in events per Myr."
@@ -68,7 +78,9 @@ class Replicates(Seed):
         None, kinds.whole(), "Run this many bootstrap replicates, to show how stable the map is."
     )
     age_sd: str | None = setting(
-        None, kinds.COLUMN, "Column of the ages' standard deviations, which widen the intervals."
+        None,
+        kinds.COLUMN,
+        "Column of the ages' standard deviations, which the rate and its interval allow for.",
     )
     location_sd: Length | None = setting(
         None,

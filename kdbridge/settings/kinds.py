@@ -15,6 +15,7 @@ from typing import Any
 from pyproj import CRS
 
 from kdbridge.bandwidth import Bandwidth
+from kdbridge.catalog.ages import rate_per_myr
 from kdbridge.catalog.formats.sources import held
 from kdbridge.catalog.regions import names_polygons
 from kdbridge.errors import listing, suggestion
@@ -181,6 +182,7 @@ FLAG = Kind("", _truth)
 NUMBER = Kind("NUMBER", _number)
 COLUMN, LENGTH = text("COLUMN"), text("LENGTH")
 AGE, AREA = Kind("AGE", _amount), Kind("AREA", _amount)
+RATE = Kind("RATE", lambda value: _number(rate_per_myr(value)))
 FILE = Kind("FILE", _file, may_be_file=True)
 FILES = Kind("FILE", _files, may_be_file=True, is_repeatable=True)
 PATH = Kind("FILE", os.fspath, may_be_file=True)

@@ -76,8 +76,10 @@ def test_the_rate_and_the_stated_errors_widen_it():
     given_rate, from_ages = interval(sd=2, rate=38 / 9.8), interval(sd=2, age="age_ma")
     with_ages = interval(sd=2, age="age_ma", age_sd="age_sd_ma")
     with_places = interval(sd=2, age="age_ma", location_sd="1km")
-    for inner, outer in ((given_rate, from_ages), (from_ages, with_ages), (from_ages, with_places)):
+    for inner, outer in ((given_rate, from_ages), (from_ages, with_places)):
         assert outer[0] < inner[0] and inner[1] < outer[1]
+    # The errors of the ages shorten the record too, and so move the interval up.
+    assert with_ages[1] / with_ages[0] > from_ages[1] / from_ages[0]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,8 @@ STORED = {
 }
 NAMES = [name for own in CORRECTIONS.values() for name in own]
 CORRECTED = [run for run, folder in STORED.items() if folder.name in (*NAMES, "refused")]
-UNCHANGED = [run for run in STORED if run not in CORRECTED]
+WITH_AGE_ERRORS = ["0.2/hazard-bootstrap", "0.1/hazard"]
+UNCHANGED = [run for run in STORED if run not in (*CORRECTED, *WITH_AGE_ERRORS)]
 
 
 def replay_stored(run):
@@ -38,6 +39,14 @@ def test_right_runs_still_replay(run):
 def test_replay_names_the_correction_that_an_old_run_meets(run):
     report = replay_stored(run)
     assert not report.passed and [own["name"] for own in report.corrections] == [STORED[run].name]
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("run", WITH_AGE_ERRORS)
+def test_replay_of_a_bootstrap_with_age_errors_changes_only_what_the_rate_does(run):
+    report = replay_stored(run)
+    assert "age-errors" in [own["name"] for own in report.corrections]
+    assert all("rate" in own["key"] or "probability" in own["key"] for own in report.differences), str(report)
 
 
 @pytest.mark.sampled

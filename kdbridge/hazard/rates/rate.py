@@ -20,9 +20,9 @@ class Rate:
     per_myr : float
         Events per million years.
     source : str
-        given, model or ages. Only the last has the rest.
+        given or model; or, with the rest, ages (a steady rate), power-law or changing.
     interval_per_myr : pair of float, optional
-        The exact Poisson interval.
+        Its confidence interval.
     events : int, optional
         How many were counted.
     span_myr : float, optional
@@ -44,7 +44,7 @@ class Rate:
     youngest_ma: float | None = None
 
     # As it stands this is a rate that was given, and has no spread. Other kinds override what follows.
-    _public = ("share_for",)
+    _public = ("share_for", "quantiles")
     _kinds: ClassVar[dict[str, type["Rate"]]] = {}
     in_replicates: ClassVar[str] = "held fixed"  # completes "The rate in each replicate was"
 
@@ -56,7 +56,7 @@ class Rate:
     def from_dict(record: Mapping[str, Any]) -> "Rate":
         """Rebuild a rate from a summary, as the kind that its source names."""
         kind = Rate._kinds.get(record["source"], Rate)
-        if record["source"] == "ages" and not (record.get("events") and record.get("span_myr")):
+        if kind is not ModelRate and not (record.get("events") and record.get("span_myr")):
             kind = Rate
         return kind(**{own.name: record[own.name] for own in fields(kind) if own.name in record})
 
@@ -71,6 +71,21 @@ class Rate:
     def moments(self, *, upper: bool) -> tuple[float, float]:
         """The mean and the relative variance of the rate's distribution, for one end of an interval."""
         return self.per_myr, 0.0
+
+    def quantiles(self, levels: Array) -> Array:
+        """The rates that the true one is below with these chances. The interval's ends are among them.
+
+        Parameters
+        ----------
+        levels : array
+            Between 0 and 1.
+
+        Returns
+        -------
+        array
+            Events per Myr; all the same for a rate that has no spread.
+        """
+        return np.full(np.shape(levels), float(self.per_myr))
 
     def draw(self, rng: np.random.Generator, model: Model, ages: Array | None) -> float:
         """Draw the rate of one replicate, which has this model and these perturbed ages."""
@@ -87,6 +102,11 @@ class Rate:
     def basis(self) -> str:
         """Where the rate comes from, in words to print after its value."""
         return "as given"
+
+    @property
+    def method(self) -> str | None:
+        """How it was estimated, as a sentence for `cite` and the report."""
+        return None
 
     @property
     def assumption(self) -> str | None:
@@ -124,6 +144,13 @@ class ModelRate(Rate, source="model"):
     @property
     def basis(self) -> str:
         return "the model's integral over the region"
+
+
+def recurrence(rate_per_myr: float) -> str | None:
+    """A young field's rate as one event in so many years; None for a slow field, where Myr read better."""
+    if not rate_per_myr >= 20:
+        return None
+    return f"one event in {float(f'{1e6 / rate_per_myr:.3g}'):,.10g} years"
 
 
 def poisson(mass: Any, rate_per_myr: Any, years: float) -> Any:

@@ -13,7 +13,7 @@ from kdbridge.density import Model, Recipe
 from kdbridge.density.mix import Mix, Source
 from kdbridge.errors import InputError
 from kdbridge.geo.polygons import Polygon, covers
-from kdbridge.units import Array, float_array
+from kdbridge.units import Array
 
 
 class Streams:
@@ -91,9 +91,10 @@ class Resampler:
         stated = self.catalog.ages
         if stated is None or self.age_sd is None:
             return stated
-        ages = np.zeros(len(stated))
-        while (again := ages <= 0).any():
+        ages, again = stated.copy(), np.isfinite(stated)
+        while again.any():
             ages[again] = rng.normal(stated[again], self.age_sd[again])
+            again &= (ages <= 0) & (self.age_sd > 0)
         return ages
 
 
@@ -153,22 +154,19 @@ def _with_shared_strata(mix: Mix, resamplers: dict[str, Resampler]) -> dict[str,
 def stated_errors(catalog: Catalog, location_sd: Any, age_sd: Any) -> tuple[Array | None, Array | None]:
     """Check the errors given, and return one for each vent: of its place in km, and of its age in Myr."""
     if age_sd is not None:
-        catalog.required_ages("<<age_sd>>")
+        if catalog.ages is None:
+            catalog.required_ages("<<age_sd>>")
+        age_sd = np.nan_to_num(catalog._checked_errors(age_sd, "<<age_sd>>"))
     if isinstance(location_sd, str | int | float):
         location_sd = plausible.length(location_sd, "<<location_sd>>", catalog, widths=0.25, allow_zero=True)
-    return _errors(location_sd, "<<location_sd>>", catalog), _errors(age_sd, "<<age_sd>>", catalog)
+    return _errors(location_sd, "<<location_sd>>", catalog), age_sd
 
 
 def _errors(given: Any, name: str, catalog: Catalog) -> Array | None:
     if given is None:
         return None
-    values = float_array(given, f"errors of {name}")
-    if values.shape not in ((), (len(catalog),)):
-        raise InputError(
-            f"{name} has {values.size} values for {len(catalog)} points. Give one, or one for each."
-        )
-    values = np.broadcast_to(values, len(catalog))
-    if (wrong := ~(np.isfinite(values) & (values >= 0))).any():
+    values = catalog._checked_errors(given, name)
+    if (wrong := np.isnan(values)).any():
         raise InputError(
             f"{catalog.place(wrong)}: the error for {name} is missing or negative. Give 0 or more."
         )

@@ -242,7 +242,7 @@ def bootstrap(
         density = density_map(model, spacing=spacing, region=recipe.region)
     nodes = density.grid.size if density else 1
     resampler = resampler_of(model, recipe, location_sd, age_sd)
-    found = rate_for(model, rate) if sites or rate is not None else None
+    found = rate_for(model, rate, confidence, age_sd) if sites or rate is not None else None
     if age_sd is not None and not (
         recipe._kind.uses_ages or (found and found.depends_on_age_errors(catalog))
     ):

@@ -13,7 +13,11 @@ _INDEPENDENT = "Each point is one independent event, and none is missing where i
 _STEADY = "New vents follow the density of the old ones: the field neither moves nor changes its shape."
 _STATIONARY = "One variogram holds over the whole area."
 _OF_METHODS = {
-    "hazard": (_INDEPENDENT, _STEADY, "Vents open at a steady rate, each independently of the last."),
+    "hazard": (
+        _INDEPENDENT,
+        _STEADY,
+        "The rate holds throughout the forecast, and vents open independently.",
+    ),
     "draw": (_INDEPENDENT, _STEADY),
     "pattern": (_INDEPENDENT, "Vents could have formed, and been found, anywhere in the window."),
     "variogram": (_STATIONARY,),
@@ -31,8 +35,8 @@ def assumptions(summary: Stored) -> Iterator[str]:
         yield from _of_reading(summary["catalog"])
     if window := summary.get("window"):
         yield f"The window is a {window['kind']} of {shown(window['area_km2'])} km²."
-    if (rate := summary.get("rate")) and (assumption := Rate.from_dict(rate).assumption):
-        yield assumption
+    if rate := summary.get("rate"):
+        yield from filter(None, (Rate.from_dict(rate).assumption, Rate.from_dict(rate).method))
     if rate and rate.get("region_share", 1) != 1:
         yield f"The region gets {percent(rate['region_share'], 1)} of the whole field's rate."
     yield from _OF_METHODS.get(summary["run"]["command"], (_INDEPENDENT,))

@@ -217,6 +217,9 @@ class Rate(TypedDict):
     events: int | None
     span_myr: Annotated[float | None, Needs("events")]
     youngest_ma: NotRequired[float | None]
+    undated: NotRequired[int]
+    uses_age_errors: NotRequired[bool]
+    steadiness_p_value: NotRequired[float | None]
     region_share: NotRequired[float]
 
 

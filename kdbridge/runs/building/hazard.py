@@ -30,18 +30,17 @@ def check_conflicting_options(settings: HazardSettings) -> None:
     if settings.bootstrap is None:
         if settings.scheduler is not None:
             raise InputError("<<scheduler>> is for the bootstrap. Add <<bootstrap=1000>>.")
-        if settings.age_sd is not None and (
-            settings.given("rate", "group_rate", "time_span") or not settings.age
-        ):
+        if settings.age_sd is not None and (settings.given("rate", "group_rate") or not settings.age):
             raise InputError(
-                "<<age_sd>> widens only a rate that the oldest age sets. Add <<bootstrap=1000>> for a "
+                "<<age_sd>> is for a rate from the ages. Add <<bootstrap=1000>> for a "
                 "model that uses ages, or leave it out."
             )
         settings.report_unused("without <<bootstrap>>", "workers", "seed")
     if settings.group_rate and (rivals := settings.mention("group_weight", "rate")):
         raise InputError(f"<<group_rate>> sets the shares and the total rate. Leave out {rivals}.")
-    if settings.time_span is not None and settings.given("rate", "group_rate"):
-        raise InputError("<<time_span>> is for a rate from the ages, and a rate was given. Give only one.")
+    for name in settings.given("time_span", "rate_model"):
+        if settings.given("rate", "group_rate"):
+            raise InputError(f"<<{name}>> is for a rate from the ages, and a rate was given. Give only one.")
 
 
 def swept_values(given: Any) -> list[Any]:
@@ -129,11 +128,22 @@ def rate_of(settings: HazardSettings, model: Model) -> Rate:
             )
         ((name, catalog),) = dated.items()
         warn(f"The rate of the whole mix is estimated from the ages of source {name!r} alone.")
-        return estimate_rate(catalog, span=settings.time_span, confidence=settings.confidence)
-    if settings.time_span is not None:
-        return estimate_rate(model.catalog, span=settings.time_span, confidence=settings.confidence)
+        return _estimated_rate(settings, catalog)
     given = sum(by_group(settings.group_rate, "<<group_rate>>").values()) or settings.rate
+    has_only_ages = given is None and model.rate_per_myr is None and model.catalog.ages is not None
+    if has_only_ages or settings.given("time_span", "rate_model"):
+        return _estimated_rate(settings, model.catalog)
     return rate_for(model, given, settings.confidence)
+
+
+def _estimated_rate(settings: HazardSettings, catalog: Catalog) -> Rate:
+    return estimate_rate(
+        catalog,
+        span=settings.time_span,
+        confidence=settings.confidence,
+        rate_model=settings.rate_model or "steady",
+        age_sd=None if settings.age_sd is None else catalog.age_errors(settings.age_sd),
+    )
 
 
 def errors_of(settings: HazardSettings, catalog: Catalog) -> dict[str, Any]:
