@@ -9,8 +9,10 @@ import numpy as np
 
 from kdbridge import Bandwidth, Body, density_at, density_map, rbridge, select_bandwidth, write_raster
 from kdbridge.bandwidth.native import FOLLOWS_KS
-from kdbridge.errors import KdbridgeError, NotInstalledError
+from kdbridge.errors import KdbridgeError, NotInstalledError, listing
 from kdbridge.geo import gdal
+from kdbridge.legacy.copies import old_copies
+from kdbridge.legacy.libraries import require_gdal_arrays
 from kdbridge.output.rasters import FORMATS
 from kdbridge.versions import installed_version, python_side_versions
 
@@ -25,7 +27,8 @@ _PACKAGES = (
     "threadpoolctl",
     "tqdm",
 )
-_OPTIONAL = ("Dask", "pandas", "geopandas", "xarray")
+_CONVERTERS = ("pandas", "geopandas", "xarray")
+_IF_FAILING = {"kdtools": "SHADOWED", **dict.fromkeys(("GDAL arrays", "Dask", *_CONVERTERS), "optional")}
 
 
 def _package(name: str, remedy: str = "") -> Callable[[], str]:
@@ -66,6 +69,22 @@ def _gdal() -> str:
     return f"{gdal.version()}, with every format; wrote a raster"
 
 
+def _gdal_arrays() -> str:
+    require_gdal_arrays()
+    dataset = gdal.load().gdal.GetDriverByName("MEM").Create("", 2, 2)
+    dataset.GetRasterBand(1).WriteArray(np.eye(2))
+    dataset.ReadAsArray()
+    return "WriteArray and ReadAsArray work, for old scripts"
+
+
+def _kdtools() -> str:
+    if copies := old_copies():
+        raise NotInstalledError(
+            f"Scripts would import an old copy in place of kdbridge's. Remove or rename: {listing(copies)}"
+        )
+    return "no old copy in this folder or on Python's path"
+
+
 def _ks() -> str:
     points = np.random.default_rng(0).normal(size=(30, 2))
     theirs, ours = (select_bandwidth(points, engine=engine).matrix for engine in ("ks", "native"))
@@ -77,7 +96,7 @@ def _ks() -> str:
 
 
 def check_components() -> list[dict[str, str]]:
-    """For each: its `status`, which is ok, optional or MISSING, and its version or the way to mend it."""
+    """For each: its `status` (ok, optional, MISSING or SHADOWED), and its version or the way to mend it."""
     checks: dict[str, Callable[[], str]] = {
         "kdbridge": lambda: "{kdbridge}, on Python {Python}".format(**python_side_versions()),
         "numpy": _package("numpy"),
@@ -85,12 +104,14 @@ def check_components() -> list[dict[str, str]]:
         "C++ loops": _compiled_loops,
         "PROJ": _proj,
         "GDAL": _gdal,
+        "GDAL arrays": _gdal_arrays,
         "R": lambda: f"{rbridge.r_versions()['R']}, through rpy2 {installed_version('rpy2')}",
         "ks": _ks,
+        "kdtools": _kdtools,
         "Dask": _package("distributed", "Only <<scheduler>> needs it: pip install distributed"),
         **{
             name: _package(name, f"Only conversions in Python need it: pip install {name}")
-            for name in _OPTIONAL[1:]
+            for name in _CONVERTERS
         },
     }
     rows = []
@@ -99,7 +120,7 @@ def check_components() -> list[dict[str, str]]:
             status, detail = "ok", check()
         except (KdbridgeError, OSError) as error:
             status, detail = (
-                "optional" if name in _OPTIONAL else "MISSING",
+                _IF_FAILING.get(name, "MISSING"),
                 getattr(error, "for_terminal", str(error)),
             )
         rows.append({"component": name, "status": status, "detail": detail})

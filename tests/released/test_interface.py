@@ -21,7 +21,8 @@ LAYERS = [
     "density",
     "hazard pattern geostat",
     "output",
-    "legacy health settings record",
+    "legacy settings record",
+    "health",
     "runs",
     "cli",
 ]
