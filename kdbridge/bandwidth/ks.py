@@ -7,7 +7,7 @@ import numpy as np
 from kdbridge import rbridge
 from kdbridge.bandwidth.checks import GIVE_ONE
 from kdbridge.bandwidth.matrix import Bandwidth
-from kdbridge.errors import InputError, RError, require_choice, warn
+from kdbridge.errors import InputError, RError, require_choice
 from kdbridge.progress import progress
 from kdbridge.spelling import as_given
 from kdbridge.units import Array, round_down
@@ -80,12 +80,6 @@ def _arguments(count: int, selector: str, diagonal: bool, options: dict[str, Any
     chosen = {name: type(default)(options.get(name, default)) for name, default in defaults.items()}
     if diagonal and chosen.get("pre") == "sphere":
         raise InputError("Sphering turns the axes, so it cannot give a diagonal matrix. Use <<pre=scale>>.")
-    if chosen.get("binned") and "binned" not in options:
-        warn(
-            f"With {count:,} points (over {MOST_UNBINNED:,}) ks was run binned, which can move the "
-            "bandwidth by a few percent. For an exact SAMSE or SCV use <<engine=native>> (fast) or "
-            "<<binned=False>> (slow)."
-        )
     return {{"stages": "nstage", "optimizer": "optim.fun"}.get(k, k): v for k, v in chosen.items()}
 
 

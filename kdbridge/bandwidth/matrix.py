@@ -35,6 +35,9 @@ class Bandwidth(Shown):
     azimuth_true_deg : float, optional
         The major axis, clockwise from true north at the field, in (-90, 90]. None until it is `on` a
         catalogue that has a CRS.
+    binning_error : float, optional
+        How far binning moved the matrix from the exact one, relative to that, in the Frobenius norm. None
+        if ks did not bin, or had options that no exact port has.
     _deviations_given : tuple
         For internal use: the lengths as they were written.
 
@@ -51,6 +54,7 @@ class Bandwidth(Shown):
     call: str | None = None
     versions: dict[str, str] = field(default_factory=dict)
     azimuth_true_deg: float | None = field(default=None, kw_only=True)
+    binning_error: float | None = field(default=None, kw_only=True)
     _deviations_given: tuple[Length, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
@@ -220,6 +224,7 @@ class Bandwidth(Shown):
             "selector": self.selector,
             "engine": self.engine,
             "binned": self.binned,
+            "binning_error": self.binning_error,
             "call": self.call,
         }
 

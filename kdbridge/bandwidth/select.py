@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from kdbridge.bandwidth import ks, native
+from kdbridge.bandwidth.binning import with_binning_error
 from kdbridge.bandwidth.checks import check_points
 from kdbridge.bandwidth.matrix import Bandwidth
 from kdbridge.catalog import as_catalog
@@ -42,7 +43,7 @@ def select_bandwidth(
     engine : str
         ks, in R, or native, the exact port in NumPy. The arguments below are ks's own.
     binned : bool, optional
-        Whether to bin. By default ks bins above 2,000 points.
+        Whether to bin. By default ks bins above 2,000 points. See the result's `binning_error`.
     pilot : str, optional
         samse, amse, unconstr, dscalar or dunconstr.
     stages : int, optional
@@ -87,7 +88,8 @@ def select_bandwidth(
 def _select(xy: Array, selector: str, engine: str, diagonal: bool, options: dict[str, Any]) -> Bandwidth:
     check_points(xy)
     if engine == "ks":
-        return ks.select(xy, selector, diagonal=diagonal, **options)
+        found = ks.select(xy, selector, diagonal=diagonal, **options)
+        return with_binning_error(found, xy, diagonal, options) if found.binned else found
     built_in = {"binned": False, "pilot": "samse", "stages": 2, "pre": "sphere", "diagonal": False}
     for name, value in {**options, "diagonal": diagonal}.items():
         if built_in.get(name) != value:

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -46,11 +46,13 @@ class Replay(Shown):
     changed_versions : dict
         The version `recorded` and `now` of each program that differs.
     files : dict
-        The state of each file: same, changed, differs, missing, absent or unchecked.
+        The state of each file: same, intact, changed, differs, missing, absent or unchecked.
     corrections : list of dict
         The `name` and `text` of each correction, since the run was stored, that explains a difference.
     refusal : str or None
         Why the run could not be repeated.
+    causes : list of dict
+        The `name` and `text` of each known cause of a difference that lies outside kdbridge.
     """
 
     command: str
@@ -64,6 +66,7 @@ class Replay(Shown):
     files: dict[str, str]
     corrections: list[dict[str, str]]
     refusal: str | None
+    causes: list[dict[str, str]] = field(default_factory=list)
 
     @property
     def changed_files(self) -> list[str]:
@@ -97,6 +100,7 @@ class Replay(Shown):
                 *self._number_lines(),
                 *self._file_lines(),
                 *(f"Corrected since this run was stored: {own['text']}" for own in self.corrections),
+                *(own["text"] for own in self.causes),
             ]
         )
 
@@ -119,6 +123,7 @@ class Replay(Shown):
     def _file_lines(self) -> list[str]:
         sentences = {
             "same": "Files that agree: {}.",
+            "intact": "Files as they were written, but not compared with the new run's: {}.",
             "changed": "Files CHANGED since they were written: {}.",
             "differs": "Files that DIFFER from the new run's: {}.",
             "missing": "Files MISSING: {}.",
@@ -184,7 +189,30 @@ def replay_summary(
         files,
         met,
         refusal,
+        _binning(before, versions) if differences and not (changed or refusal) else [],
     )
+
+
+def _binning(before: Stored, changed_versions: dict[str, dict[str, Any]]) -> list[dict[str, str]]:
+    """The cause, if ks binned and is now another version. A score tells of that only in its warnings."""
+    ks = changed_versions.get("ks")
+    was_binned = _has_binned(before) or any(
+        "ks was run binned" in text for text in before.get("warnings", ())
+    )
+    if not (ks and was_binned):
+        return []
+    text = (
+        f"The likely cause is binning: ks binned the points, and versions of ks bin differently (then "
+        f"{ks['recorded']}, now {ks['now']}). To repeat this run, install ks {ks['recorded']}. For a result "
+        "that every version repeats, run the analysis unbinned or with the native engine."
+    )
+    return [{"name": "binning", "text": text}]
+
+
+def _has_binned(value: Any) -> bool:
+    if isinstance(value, dict):
+        return value.get("binned") is True or _has_binned(list(value.values()))
+    return isinstance(value, list) and any(map(_has_binned, value))
 
 
 def _rough_rasters(files: dict[str, str], folder: Path, fresh: Path, tolerance: Tolerance) -> list[str]:

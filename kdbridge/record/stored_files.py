@@ -27,6 +27,7 @@ def check_files(summary: Record, folder: Path, fresh: Path | None, tolerance: To
     """The state of each file that the summary lists.
 
     | same      | As it was written, and as the run gives it now |
+    | intact    | As it was written, but with no numbers to compare with the new run's |
     | changed   | Not as it was written |
     | differs   | Not as the run gives it now |
     | missing   | A table, raster or layer is gone, though others are there |
@@ -56,7 +57,7 @@ def check_files(summary: Record, folder: Path, fresh: Path | None, tolerance: To
         elif again is not None and can_compare:
             states[name] = "same" if _same_numbers(stored, again, tolerance, summary) else "differs"
         else:
-            states[name] = "same" if recorded else "unchecked"
+            states[name] = "intact" if recorded else "unchecked"
     return states
 
 

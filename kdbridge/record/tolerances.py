@@ -156,6 +156,8 @@ def _scale(size: float, name: str, owner: dict[str, Any], may_widen: bool) -> fl
     if name in _MATRIX_ENTRIES:
         xx, xy, yy = (_beside(owner, entry) for entry in _MATRIX_ENTRIES)
         return math.hypot(xx, xy, xy, yy)
+    if name == "binning_error":  # a share of the matrix, whose noise it has
+        return 2.0
     if name in _SCORES:  # these pass through 0
         return max(size, 1.0) * (4 if may_widen else 1)
     if name.endswith(("distortion", "_deg", "lonlat")) or name in ("x", "y", "x_km", "y_km", "nodata_share"):

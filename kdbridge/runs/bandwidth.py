@@ -82,6 +82,9 @@ def run_bandwidth(request: Request, settings: BandwidthSettings) -> Outcome:
     rows: list[dict[str, Any]] = []
     for name, bandwidth in found.items():
         rows.append({"name": name, "engine": bandwidth.engine, **bandwidth.to_row()})
+        if any(one.binned for one in found.values()):
+            rows[-1]["binning_error"] = bandwidth.binning_error
+            headings["binning_error"] = "Binning error"
         if settings.orientations:
             rows[-1]["area_km2"] = density_map(catalog, bandwidth).cluster().area_km2
     summary = {

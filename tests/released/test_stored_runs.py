@@ -58,8 +58,9 @@ def test_stored_runs_are_cited_and_reported(run, tmp_path):
 
 
 def test_every_file_of_a_whole_run_agrees():
-    names = ["contours.gpkg", "density.tif", "map.png", "sites.csv"]
-    assert replay_stored("0.2/whole").files == dict.fromkeys(names, "same")
+    files = replay_stored("0.2/whole").files
+    assert files.pop("map.png") in ("same", "intact")
+    assert files == dict.fromkeys(["contours.gpkg", "density.tif", "sites.csv"], "same")
 
 
 def test_a_suite_exported_by_the_second_release_is_passed():

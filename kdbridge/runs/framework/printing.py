@@ -117,11 +117,14 @@ def bandwidth_text(bandwidth: Bandwidth) -> str:
         return f"{shown(bandwidth.major_sd_km, 3)} km, by leave-one-out likelihood. This is not SAMSE"
     origin = f"{bandwidth.selector} by {bandwidth.engine}" if bandwidth.engine else "as given"
     azimuth = north_up(bandwidth.to_row())["azimuth_true_deg"]
+    origin += ", binned" if bandwidth.binned else ""
+    if bandwidth.binning_error is not None:
+        origin += f", {bandwidth.binning_error:.2%} from exact"
     (xx, xy), (_, yy) = bandwidth.matrix
     return (
         f"{shown(bandwidth.major_sd_km, 3)} × {shown(bandwidth.minor_sd_km, 3)} km at azimuth "
         f"{round(azimuth)}°; H = {xx:.5g}, {xy:.5g}, {yy:.5g} km² "
-        f"({origin}{', binned' if bandwidth.binned else ''})"
+        f"({origin})"
     )
 
 
