@@ -12,7 +12,12 @@ Spelling = Callable[[str, str | None], str]
 
 _MENTION = re.compile(r"<<([a-z][a-z_0-9]*)(?:=(.+?))?>>( (?='))?")  # a quoted value may follow
 # The flag that sets each of these to False.
-OPPOSITES = {"west_positive": "east-positive", "planetographic": "planetocentric", "binned": "unbinned"}
+OPPOSITES = {
+    "west_positive": "east-positive",
+    "planetographic": "planetocentric",
+    "binned": "unbinned",
+    "intensity": "no-intensity",
+}
 # Outside `run`, these settings are arguments with other names.
 _ARGUMENTS = {
     "merge_within": "merge_events(within=)",

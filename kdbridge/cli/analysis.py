@@ -81,7 +81,7 @@ class AnalysisCommand(click.Command):
         elif overwrite:
             warn_no_effect("overwrite", "without <<out>>")
         with while_ks_loads(warm_up if out else None):
-            result = self.analysis.execute(source, settings, may_write=out is not None)
+            result = self.analysis.execute(source, settings, may_write=out is not None, given=given)
         summary = result.write(out, overwrite=overwrite) if out else result.summary
         if json:
             say(as_json(summary).rstrip())

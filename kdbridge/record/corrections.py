@@ -331,6 +331,10 @@ _WRONG_IN_0_2: Corrections = {
         ),
         "The probabilities of a coarse grid's cells are now scaled so that they add to no more than 1.",
     ),
+    "cells-of-intensity": (
+        lambda run: run.gave("intensity") and run.differs(r"^probability_per_cell\."),
+        "The cells of an intensity now add up to the number of vents, and not to 1.",
+    ),
     "repeated-vents": (
         lambda run: run.warns("count as one neighbour fewer"),
         "As many vents at one place as nearest-kernel has neighbours no longer give it a density of 0.",

@@ -6,6 +6,7 @@ from typing import Any
 from kdbridge.density import DensityMap, Level, density_map
 from kdbridge.density.maps.grids import check_spacing
 from kdbridge.errors import counted
+from kdbridge.geo.grid import Field
 from kdbridge.output import plot_map, write_contours
 from kdbridge.output.maps import SCALES, map_axes
 from kdbridge.output.tables import as_text, shown
@@ -13,6 +14,7 @@ from kdbridge.record import citation
 from kdbridge.record.schema.analyses import MapSummary
 from kdbridge.runs.building.places import located
 from kdbridge.runs.building.recipes import recipe_of
+from kdbridge.runs.building.spatial_density import expand_configuration
 from kdbridge.runs.framework.analysis import Request, analysis
 from kdbridge.runs.framework.outcome import Outcome
 from kdbridge.runs.framework.printing import (
@@ -76,11 +78,13 @@ def _methods(summary: MapSummary) -> citation.Sentences:
     usual="body crs x y where weight selector engine sd region spacing",
     example="vents.csv --body mars --out results",
     methods=_methods,
+    expand=expand_configuration,
 )
 def run_map(request: Request, settings: MapSettings) -> Outcome:
     """Map the density of a catalogue's points.
 
-    Its files are density.tif, contours.gpkg, map.png and summary.json.
+    Its files are density.tif, contours.gpkg, map.png and summary.json. The source may also be a .conf file of
+    the program spatial_density, whose settings give way to any that are given here.
 
     Examples
     --------
@@ -126,12 +130,19 @@ def run_map(request: Request, settings: MapSettings) -> Outcome:
     )
     add_sources(outcome, model, density)
     if settings.per_cell:
-        outcome.maps["probability_per_cell"] = density.per_cell
+        outcome.maps["probability_per_cell"] = lambda: _per_cell(density)
     if sites:
         outcome.lines.append(as_text(rows, {"name": "Site", key: f"{density.name}, {density.unit}"}))
         outcome.tables["sites"] = rows
         outcome.layers["sites"] = lambda lonlat: site_layer(rows, sites, catalog.plane, lonlat)
     return outcome
+
+
+def _per_cell(density: DensityMap) -> Field:
+    """Of an intensity, the cells add up to the count or the total weight."""
+    chances = density.per_cell()
+    name = "intensity" if density.name == "intensity" else chances.name
+    return chances.with_values(chances.values * density.total, name, chances.unit)
 
 
 def _level_row(level: Level) -> dict[str, Any]:

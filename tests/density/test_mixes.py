@@ -110,5 +110,5 @@ def test_cells_add_to_one_in_the_order_that_molasses_reads(tmp_path, more):
     kb.run("map", YUCCA, crs=UTM, sd=8, spacing=1, per_cell=True, raster_format="xyz", **more).write(tmp_path)
     x, y, chance = np.loadtxt(tmp_path / "probability_per_cell.xyz").T
     rows = (x == x[0]).sum()
-    assert np.nansum(chance) == pytest.approx(1, abs=2e-3)
+    assert np.nansum(chance) == pytest.approx(39 if "intensity" in more else 1, rel=2e-3)
     assert (np.diff(y.reshape(-1, rows)) > 0).all() and (np.diff(x[::rows]) > 0).all()

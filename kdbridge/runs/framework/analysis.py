@@ -2,7 +2,7 @@
 
 import inspect
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -24,6 +24,7 @@ from kdbridge.spelling import as_keyword, as_run_keywords, spell
 Keywords = ParamSpec("Keywords")
 Own = TypeVar("Own", bound=Settings)
 Opener = Callable[[Any, Any], tuple[Any, Settings, Any]]
+Expand = Callable[[Any, Any, Collection[str]], tuple[Any, Any]]
 DECLARED: dict[str, "Analysis"] = {}
 
 
@@ -45,6 +46,9 @@ class Analysis:
     Where the source is a document that names the points, `opens` reads it. That returns the source to record,
     the settings together with the document's own, and the content, which becomes the request's source.
     `points` finds in that content the catalogue that a report shows.
+
+    Where a source may only stand for another and for settings, `expand` returns those, to be run and
+    recorded. It is told which settings were stated.
     """
 
     name: str
@@ -56,6 +60,7 @@ class Analysis:
     takes_several: bool
     opens: Opener | None = None
     points: Callable[[Any], Catalog] | None = None
+    expand: Expand | None = None
 
     @property
     def description(self) -> str:
@@ -63,9 +68,13 @@ class Analysis:
 
     def run(self, source: Any, keywords: Mapping[str, Any]) -> Result:
         with as_run_keywords():
-            return self.execute(source, self.settings.from_keywords(keywords, self.name), may_write=True)
+            settings = self.settings.from_keywords(keywords, self.name)
+            return self.execute(source, settings, may_write=True, given=keywords)
 
-    def execute(self, source: Any, settings: Settings, *, may_write: bool) -> Result:
+    def execute(
+        self, source: Any, settings: Settings, *, may_write: bool, given: Mapping[str, Any] | None = None
+    ) -> Result:
+        """`given` has the keywords that made the settings, since one may have been given its default."""
         key, source = ("file", source) if self.opens else self._checked(source)
         known = declared(self.settings)
         with (
@@ -80,6 +89,10 @@ class Analysis:
                 settings.report_unused(
                     "without <<out>>", *(name for name in known if known[name].heading == OUTPUT)
                 )
+            if self.expand:
+                stated = [name for name in known if (given or {}).get(name) is not None]
+                source, settings = self.expand(source, settings, {*stated, *settings.given(*known)})
+                content = source
             ground = settings.ground() if isinstance(settings, Maps) else Ground()
             outcome = self.compute(Request(content, may_write), settings)
             ground.require_on(outcome.planes)
@@ -115,6 +128,7 @@ def analysis(
     takes_several: bool = False,
     opens: Opener | None = None,
     points: Callable[[Any], Catalog] | None = None,
+    expand: Expand | None = None,
 ) -> Callable[[Callable[[Request, Own], Outcome]], Callable[Concatenate[Source, Keywords], Result]]:
     """Declare the analysis of a module, and give its function the settings as keywords."""
     group: Any = settings
@@ -124,7 +138,7 @@ def analysis(
     ) -> Callable[Concatenate[Source, Keywords], Result]:
         name = compute.__module__.rpartition(".")[2]
         DECLARED[name] = Analysis(
-            name, group, compute, tuple(usual.split()), example, methods, takes_several, opens, points
+            name, group, compute, tuple(usual.split()), example, methods, takes_several, opens, points, expand
         )
         return _typed_function(DECLARED[name])
 
