@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from kdbridge.catalog.coordinates import gazetteer, zones
+from kdbridge.catalog.coordinates.choosing import Clues
 from kdbridge.catalog.coordinates.positions import (
     Coordinates,
     from_columns,
@@ -47,7 +48,7 @@ def located_for(
             degrees = plane.degrees
             own = None if degrees else (plane.source or plane).crs
             west = bool(degrees and degrees.west_positive)
-            coordinates = from_columns(table, x, y, own, projected=degrees is None, usually_west=west)
+            coordinates = from_columns(table, x, y, Clues(own, projected=degrees is None), usually_west=west)
         else:
             coordinates = from_geometries(layer, table)
         if codes is not None:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from kdbridge.catalog.coordinates.choosing import Clues
+from kdbridge.catalog.coordinates.ends import joined_ends
 from kdbridge.catalog.coordinates.positions import Coordinates, from_columns
 from kdbridge.catalog.coordinates.segments import as_lines
 from kdbridge.catalog.coordinates.shapes import simple_shapes
@@ -29,7 +31,9 @@ class Overlay:
     def opened(cls, source: Any) -> "Overlay":
         layer = open_source(source, dimension=1)
         if layer.geometries is None:
-            places = from_columns(layer.table, None, None, None, projected=False)
+            places = from_columns(layer.table, None, None, Clues(may_be_lines=True, lines="spread"))
+            if places.are_ends:  # longitudes are unwrapped once the plane is known
+                places = joined_ends(places.located({}), None, may_be_degrees=False)
             count = len(places.values)
         else:
             places = Coordinates(layer.table, np.empty((0, 2)))
@@ -52,9 +56,12 @@ class Overlay:
     def _projected(self, plane: Plane) -> tuple[Array, Array]:
         layer, places = self.layer.settled_for(plane), self.places
         shapes = shapely.points(places.values) if layer.geometries is None else layer.geometries
+        if places.shapes is not None:
+            shapes = np.where(shapely.is_missing(places.shapes), shapes, places.shapes)
         halved = shapely.get_coordinates(shapes) / (2, 1)  # a line's longitudes may run on past 360°
         in_degrees = is_in_degrees(replace(places, values=halved), layer, plane)
-        lines = as_lines(places, layer.segments, "spread", in_degrees).shapes if layer.segments else None
+        segments = layer.segments if places.shapes is None else None
+        lines = as_lines(places, segments, "spread", in_degrees).shapes if segments else None
         are_arcs = layer.has_great_circles and lines is None
         paths = _paths(shapes if lines is None else lines, in_degrees, are_arcs)
         corners, path_of = shapely.get_coordinates(paths, return_index=True)

@@ -13,6 +13,8 @@ from kdbridge.catalog import ages, filters
 from kdbridge.catalog.ages import Ages
 from kdbridge.catalog.coordinates import gazetteer, placing, shapes, zones
 from kdbridge.catalog.coordinates import meaning as frames
+from kdbridge.catalog.coordinates.choosing import Clues, naming_others
+from kdbridge.catalog.coordinates.ends import joined_ends
 from kdbridge.catalog.coordinates.positions import (
     Coordinates,
     from_columns,
@@ -78,7 +80,8 @@ def read_catalog(
     crs : str, int or pyproj.CRS, optional
         That of the coordinates, such as "EPSG:26911".
     x : str or int, optional
-        The column of longitudes or eastings, by name or by position from 1. Usually found.
+        The column of longitudes or eastings, by name or by position from 1. Usually found. Two, as in
+        "x1,x2", are the start and the end of a line.
     y : str or int, optional
         The column of latitudes or northings.
     weight : str, optional
@@ -165,22 +168,25 @@ def read_catalog(
         elif age_units is not None:
             warn_no_effect("age_units", "without <<age>>")
 
-        may_be_degrees = units is None and not (crs and crs.is_projected)
+        clues = Clues(crs, bool(crs and crs.is_projected), units, may_be_lines=True, lines=lines)
         columns = (x, y) if uses_columns else None
-        coordinates = _coordinates(layer, table, crs, columns, west_positive, lines, may_be_degrees)
-        coordinates = coordinates.without_codes().located(reading)
-        if uses_columns:
-            report_assumed_order(coordinates, crs)
-            coordinates = gazetteer.in_stated_system(coordinates, body, planetographic)
-            if body in (None, EARTH):
-                coordinates, crs = zones.in_one_system(coordinates, crs, units)
-            if layer.segments:
-                coordinates = as_lines(coordinates, layer.segments, lines, may_be_degrees)
-        is_array = table.source == "the array"
-        frame = frames.frame_of(coordinates, crs, body, planetographic, units, array=is_array)
-        frame = frames.with_said(frame, layer.crs, west_positive, planetographic)
-        if frame.degrees:
-            coordinates = frames.within_range(coordinates)
+        coordinates = _coordinates(layer, table, clues, columns, west_positive)
+        with naming_others(coordinates.others, table):
+            coordinates = coordinates.without_codes().located(reading)
+            if uses_columns:
+                report_assumed_order(coordinates, crs)
+                coordinates = gazetteer.in_stated_system(coordinates, body, planetographic)
+                if body in (None, EARTH):
+                    coordinates, crs = zones.in_one_system(coordinates, crs, units)
+                if layer.segments and not coordinates.are_ends:
+                    coordinates = as_lines(coordinates, layer.segments, lines, not clues.are_lengths)
+            is_array = table.source == "the array"
+            frame = frames.frame_of(coordinates, crs, body, planetographic, units, array=is_array)
+            frame = frames.with_said(frame, layer.crs, west_positive, planetographic)
+            if frame.degrees:
+                coordinates = frames.within_range(coordinates)
+        if coordinates.are_ends:
+            coordinates = joined_ends(coordinates, lines, may_be_degrees=frame.degrees is not None)
         if bbox is not None:
             west = bool(frame.degrees and frame.degrees.west_positive)
             coordinates = filters.in_box(coordinates, bbox, frame.degrees is not None, west)
@@ -193,7 +199,8 @@ def read_catalog(
         coordinates.table.leave_out(np.isnan(weights), "a weight", reading)
         coordinates, weights = coordinates.take(~np.isnan(weights)), weights[~np.isnan(weights)]
 
-    placed = placing.place(coordinates, frame, keep_crs, sphere)
+    with naming_others(coordinates.others, table):
+        placed = placing.place(coordinates, frame, keep_crs, sphere)
     shaped = shapes.on_plane(coordinates.shapes, placed.points, weights, placed.plane, lines, table.source)
     table, ages_ma = coordinates.table, None
     if age is not None:
@@ -239,24 +246,13 @@ def _body_and_crs(
 
 
 def _coordinates(
-    layer: Layer,
-    table: Table,
-    crs: CRS | None,
-    columns: tuple[Any, Any] | None,
-    west_positive: bool | None,
-    lines: str | None,
-    may_be_degrees: bool,
+    layer: Layer, table: Table, clues: Clues, columns: tuple[Any, Any] | None, west_positive: bool | None
 ) -> Coordinates:
-    projected = bool(crs and crs.is_projected)
     if columns is None:
-        kind = "plane" if projected else "either"
-        return replace(
-            from_shapes(layer, table, lines, may_be_degrees), kind=kind, west_positive=west_positive
-        )
-    west = bool(crs and not projected and "west" in directions(crs))
-    return from_columns(
-        table, *columns, crs, projected=projected, west_positive=west_positive, usually_west=west
-    )
+        found = from_shapes(layer, table, clues.lines, not clues.are_lengths)
+        return replace(found, kind="plane" if clues.projected else "either", west_positive=west_positive)
+    west = bool(clues.crs and not clues.projected and "west" in directions(clues.crs))
+    return from_columns(table, *columns, clues, west_positive=west_positive, usually_west=west)
 
 
 def _counted_area(layer: Layer, plane: Plane, bbox: Numbers | None, is_cut_by_place: bool) -> Polygon | None:

@@ -142,7 +142,7 @@ def test_projected_forms(text, options):
         ("a,b,c\n1.5,2,3\n4,5,6\n", {}, "no coordinates.*a, b, c"),
         ("V1,V2,V3\n1.5,2,3\n4,5,6\n", {}, "not clear which columns"),
         ("101 -120.5 -9.5\n107 -120.2 -9.1\n", {}, "not clear which columns"),
-        ("lon,longitude,lat\n1,5,2\n2,6,3\n", {}, "any of 'lon', 'longitude'"),
+        ("lon,longitude,lat\n1,5,2\n2,6,3\n", {}, 'x="lon" y="lat", or x="longitude" y="lat"'),
         ("Lon (°W),Lat\n-120,5\n-121,6\n", {}, "west_positive=False"),
         ("lon,lat\n1,2\n", {"weight": "volum"}, "no column 'volum'"),
         ("lon,lat\n1,2\n", {"crs": "EPSG:32611", "body": None}, "look like degrees"),

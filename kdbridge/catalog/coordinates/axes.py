@@ -39,6 +39,21 @@ def read_axis(table: Table, index: int, *, angles: bool) -> Parsed:
     return _with_o_settled(table, index, parsed)
 
 
+def with_metres_read(table: Table, parsed: Parsed, letter: str) -> Parsed | None:
+    """Read the cells that are written as 523230 mE, with this letter. Return None if there are none."""
+    matches = {row: cells.IN_METRES.fullmatch(text) for row, text in parsed.unreadable.items()}
+    texts = {row: match[1] for row, match in matches.items() if match and match[2] == letter}
+    if not texts:
+        return None
+    values, unreadable = parsed.values.copy(), dict(parsed.unreadable)
+    mark = table.decimal or next(iter(cells.decimal_marks(texts.values())), ".")
+    for row, text in texts.items():
+        if (value := cells.number(text, mark)) is not None:
+            values[row] = value
+            del unreadable[row]
+    return replace(parsed, values=values, unreadable=unreadable)
+
+
 def _are_lengths(values: Array) -> bool:
     sample = np.abs(values[:: max(1, len(values) // 5000)])
     return bool(np.sum(sample > 360) > np.sum(sample <= 360))

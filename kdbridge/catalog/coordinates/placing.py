@@ -1,11 +1,10 @@
 """Choosing the plane on which a catalogue is analysed, so that its lengths and areas are true."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kdbridge.catalog.coordinates.choosing import NAME_THEM
+from kdbridge.catalog.coordinates.choosing import FAR_FROM_USE_DEG, NAME_THEM, degrees_outside_use
 from kdbridge.catalog.coordinates.meaning import Frame
 from kdbridge.catalog.coordinates.positions import Coordinates
 from kdbridge.errors import InputError, warn, warn_no_effect
@@ -19,7 +18,6 @@ WIDEST_DEG = 60.0  # from the centre; there an equal-area plane is 15% out of sc
 MOST_DISTORTION = 0.005  # of a length or an area, in a projection that is kept
 MOST_TURN_DEG = 5.0  # more than anywhere in a UTM zone
 _NOTABLE_DISTORTION = 0.03
-_FAR_FROM_USE_DEG = 5.0
 _OUTLIER_GAP = 4.0
 _MANY_POINTS = 200_000
 _FARTHEST_KM = 1e12  # beyond this, powers of a length overflow
@@ -158,24 +156,15 @@ def _check_area_of_use(coordinates: Coordinates, plane: Plane, points: Array) ->
     A wrong zone or a wrong unit has the same effect as swapped axes.
     """
     assert plane.crs is not None
-    area = unbound(plane.crs).area_of_use
-    if area is None:
+    if unbound(plane.crs).area_of_use is None:
         return
     middle = np.median(points[:: max(1, len(points) // 5000)], axis=0)
     as_read, swapped = plane.to_lonlat(np.array([middle, middle[::-1]]))
-
-    def degrees_outside(lonlat: Array) -> float:
-        half_width = ((area.east - area.west) % 360 or 360) / 2
-        across = abs(float(sphere.wrap(lonlat[0] - area.west - half_width))) - half_width
-        along = max(area.south - lonlat[1], lonlat[1] - area.north, 0)
-        gap = math.hypot(max(across, 0) * math.cos(math.radians(lonlat[1])), along)
-        return gap if math.isfinite(gap) else math.inf
-
-    if degrees_outside(as_read) <= _FAR_FROM_USE_DEG:
+    if degrees_outside_use(plane.crs, as_read) <= FAR_FROM_USE_DEG:
         return
     where = sphere.lonlat_text(*as_read) if np.isfinite(as_read).all() else "no place on the body"
     fault = f"{coordinates.table.source}: the field is at {where}, far from where {plane.crs.name} is used"
-    if degrees_outside(swapped) == 0 and coordinates.were_found:
+    if degrees_outside_use(plane.crs, swapped) == 0 and coordinates.were_found:
         raise InputError(f"{fault}. With its two columns swapped it would be there. {NAME_THEM}")
     warn(f"{fault}. Check <<crs>>, <<units>> and the order of the columns.")
 

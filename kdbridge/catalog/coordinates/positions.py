@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from kdbridge.catalog.coordinates.axes import read_axis
-from kdbridge.catalog.coordinates.choosing import NAME_THEM, choose_columns, is_unnamed
+from kdbridge.catalog.coordinates.axes import read_axis, with_metres_read
+from kdbridge.catalog.coordinates.choosing import NAME_THEM, Clues, choose_columns, is_unnamed, naming_others
 from kdbridge.catalog.coordinates.shapes import middles, simple_shapes
 from kdbridge.catalog.formats.layers import Layer
 from kdbridge.catalog.tables.headers import Heading, names_a_direction
@@ -23,6 +23,8 @@ class Coordinates:
     """Positions as written, NaN where absent. `kind` is degrees, plane or either.
 
     `were_found` says that nobody named the columns, and `has_letters` that values state their hemisphere.
+    With `are_ends`, each row of the source comes twice: at its start, then at its end. `others` is a sentence
+    on the other columns that may be the coordinates.
     """
 
     table: Table
@@ -35,6 +37,8 @@ class Coordinates:
     were_found: bool = False
     has_letters: bool = False
     shapes: Array | None = None  # the line or polygon of each row that has one
+    are_ends: bool = False
+    others: str = ""
 
     def take(self, chosen: Array) -> "Coordinates":
         shapes = None if self.shapes is None else self.shapes[chosen]
@@ -59,6 +63,11 @@ class Coordinates:
         missing = np.isnan(self.values[:, 0]) | np.isnan(self.values[:, 1])
         if not missing.any():
             return self
+        if self.are_ends:  # a row stays if it has either
+            self.table.take(slice(None, None, 2)).leave_out(
+                missing[::2] & missing[1::2], "coordinates", record
+            )
+            return self.take(~missing)
         return replace(self.take(~missing), table=self.table.leave_out(missing, "coordinates", record))
 
 
@@ -109,19 +118,59 @@ def from_columns(
     table: Table,
     x: Any,
     y: Any,
-    crs: CRS | None,
+    clues: Clues,
     *,
-    projected: bool,
     west_positive: bool | None = None,
     usually_west: bool = False,
 ) -> Coordinates:
-    """Read the coordinates from two columns of a table, which are found if they are not named.
+    """Read the coordinates from two columns of a table, or four for lines. They are found if not named.
 
     `usually_west` is how longitudes count if neither `west_positive` nor the table says.
     """
-    if (x is None) != (y is None):
-        raise InputError("Give both <<x>> and <<y>>, or neither.")
-    indexes = choose_columns(table, projected) if x is None else (table.index_of(x), table.index_of(y))
+    pair, others = choose_columns(table, x, y, clues)
+    with naming_others(others, table):
+        read = [
+            _from_pair(table, indexes, x is None, clues, west_positive, usually_west)
+            for indexes in zip(pair.x, pair.y)
+        ]
+        if not pair.is_line:
+            return replace(read[0][0], others=others).without_bad(read[0][1])
+        (start, start_problems), (end, end_problems) = read
+        problems = {
+            2 * row + i: text for row, text in (end_problems | start_problems).items() for i in (0, 1)
+        }
+        return replace(_both_ends(start, end), others=others).without_bad(problems)
+
+
+def _both_ends(start: Coordinates, end: Coordinates) -> Coordinates:
+    assert start.columns and end.columns
+    x, y = (",".join(names) for names in zip(start.columns, end.columns))
+    kinds, units = {start.kind, end.kind} - {"either"}, {start.unit, end.unit} - {None}
+    if len(kinds) > 1 or len(units) > 1 or bool(start.west_positive) != bool(end.west_positive):
+        raise InputError(
+            f"{start.table.source}: the starts and the ends in {x!r} and {y!r} differ in their unit or "
+            "direction. Write and head them alike."
+        )
+    return replace(
+        start,
+        table=start.table.take(np.repeat(np.arange(len(start.table)), 2)),
+        values=np.hstack([start.values, end.values]).reshape(-1, 2),
+        columns=(x, y),
+        kind=next(iter(kinds), "either"),
+        unit=start.unit or end.unit,
+        are_ends=True,
+    )
+
+
+def _from_pair(
+    table: Table,
+    indexes: tuple[int, int],
+    were_found: bool,
+    clues: Clues,
+    west_positive: bool | None,
+    usually_west: bool,
+) -> tuple[Coordinates, dict[int, str]]:
+    """Read two columns as coordinates, and return the problem of each bad row too."""
     names = table.names[indexes[0]], table.names[indexes[1]]
     across, up = (Heading.of(table.heading(index)) for index in indexes)
     if indexes[0] == indexes[1]:
@@ -137,7 +186,11 @@ def from_columns(
         raise InputError(f"{table.source}: {names[0]!r} and {names[1]!r} are in different units. {NAME_THEM}")
     kind = next(iter(kinds), "either")
     first, second = (read_axis(table, index, angles=kind != "plane") for index in indexes)
-    if x is None and kind == "either" and _is_marked_north_or_south(first):
+    unit = across.unit or up.unit
+    in_metres = with_metres_read(table, first, "E"), with_metres_read(table, second, "N")
+    if any(in_metres):
+        first, second, kind, unit = in_metres[0] or first, in_metres[1] or second, "plane", "m"
+    if were_found and kind == "either" and _is_marked_north_or_south(first):
         first, second, names = second, first, names[::-1]
     has_letters = first.letters is not None or second.letters is not None
     kind, problems = "degrees" if has_letters else kind, _unreadable(names, first, second)
@@ -150,13 +203,13 @@ def from_columns(
         east = _signed(first, marked_flip=bool(west_positive), unmarked_flip=False)
         north = _signed(second, marked_flip=False, unmarked_flip=_counts_south(table, names[1], up, second))
     values = np.column_stack([east, north])
-    if crs and projected and not has_usual_axes(crs) and x is None and all(map(names_a_direction, names)):
+    crs = clues.crs if clues.projected else None
+    if crs and not has_usual_axes(crs) and were_found and all(map(names_a_direction, names)):
         values, names = _along_unusual_axes(table, values, names, crs)
-    unit = across.unit or up.unit
     found = Coordinates(
-        table, values, names, kind, unit, west_positive, up.planetographic, x is None, has_letters
+        table, values, names, kind, unit, west_positive, up.planetographic, were_found, has_letters
     )
-    return found.without_bad(problems)
+    return found, problems
 
 
 def _along_unusual_axes(

@@ -2,14 +2,18 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from kdbridge.catalog.tables import cells
-from kdbridge.catalog.tables.headers import is_unit_row, names_coordinates
-from kdbridge.errors import InputError
+from kdbridge.catalog.tables.headers import Heading, is_unit_row, names_coordinates
+from kdbridge.errors import InputError, counted, listing, warn
 
 TOP_ROWS = 300
 COMMENT_MARKS = ("#", "%", "//", ">")
+_TITLE_WORDS = {"of", "the", "from", "for", "near", "vents", "locations", "positions", "coordinates"}
+_TITLE_WORDS |= {"catalog", "catalogue"}
 _ERROR = (
     r"#(?:N/[AD]|NV|Н/Д|YOK|[¡¿]?[^\W\d_]{3,12}(?:/0)?[!?])"  # such as #REF! and #DIV/0!, in any language
 )
@@ -24,6 +28,7 @@ class Layout:
     first: int
     has_header: bool
     unmatched: str = ""  # a comment that puts latitude first, but does not fit the columns
+    strays: tuple[int, ...] = ()  # rows above `first` that look like data
 
 
 def count_numbers(row: list[str]) -> int:
@@ -43,7 +48,20 @@ def is_comment(row: list[str], width: int) -> bool:
     return not (starts_like_data(first) and len(row) == width and count_numbers(row[1:]) >= 2)
 
 
-def find_layout(rows: list[list[str]], source: str) -> Layout:
+def hides_data(comment: list[str]) -> bool:
+    return count_numbers([comment[0].lstrip("#%/ "), *comment[1:]]) >= 2
+
+
+def warn_of_hidden(lines: list[int], source: str, row_word: str) -> None:
+    if lines:
+        warn(
+            f"{source}: {counted(len(lines), 'row')} behind a comment mark, not read ({row_word} "
+            f"{listing(lines)})."
+        )
+
+
+def find_layout(rows: list[list[str]], source: str, *, is_spaced: bool = False) -> Layout:
+    """Find the layout. `is_spaced` says that the rows were cut at spaces, so that a title has cells too."""
     numbers = [count_numbers(row) for row in rows]
     widths = Counter(len(row) for row, count in zip(rows, numbers) if count >= 2 and not is_comment(row, 0))
     width = widths.most_common(1)[0][0] if widths else max(map(len, rows), default=0)
@@ -53,32 +71,74 @@ def find_layout(rows: list[list[str]], source: str) -> Layout:
     # Years as column names, or numbers in a title, do not start the data.
     named = [i for i, row in enumerate(plain) if _may_be_names(row, numbers[i]) and names_coordinates(row)]
     start = next((i for i in data if i not in named and len(rows[i]) == width), len(rows))
-    header = _best_header([i for i in named if i < start] or named[:1], plain, comments, width)
+    later = [i for i in named if not comments[i]][:1]
+    header = _best_header([i for i in named if i < start] or later, plain, comments, width)
     if header is None and not data:
         raise InputError(
             f"{source} has no coordinates: no row has two numbers. It should have a row for each point, in "
             "columns parted by commas, semicolons, tabs or spaces."
         )
+    body = [rows[i] for i in data if i >= start][:20]
+    numeric = [i for i, column in enumerate(zip_longest(*body, fillvalue="")) if _is_numeric(column)]
     if header is None:
-        above = [i for i in range(start) if not numbers[i] and _filled(plain[i]) >= max(2, width - 1)]
-        above = [i for i in above if len(plain[i]) <= width]
+        above = [
+            i
+            for i in range(start)
+            if not numbers[i] and _may_head(plain[i], numeric, width, is_spaced or comments[i])
+        ]
         if len(above) > 1 and is_unit_row(plain[above[-1]]):
             above.pop()
         header = _best_header(above, plain, comments, width)
     if header is None:
         # Rows that lack a coordinate are still rows, to be counted.
-        partial = (i for i in range(start) if numbers[i] and not comments[i] and _is_data(rows[i], width))
-        return Layout([str(column + 1) for column in range(width)], (), next(partial, start), False)
-    return _under_header(plain, numbers, comments, header, width)
+        partial = (
+            i
+            for i in range(start)
+            if numbers[i] and not comments[i] and _is_data(rows[i], width, [] if is_spaced else numeric)
+        )
+        layout = Layout([str(column + 1) for column in range(width)], (), next(partial, start), False)
+    else:
+        layout = _under_header(plain, numbers, comments, header, width, numeric)
+    strays = [i for i in data if i < layout.first and i != header and i not in named]
+    return replace(layout, strays=tuple(i for i in strays if not is_spaced or _is_data(rows[i], width, [])))
+
+
+def is_title(names: list[str]) -> bool:
+    """Whether these are the words of a sentence, which happen to be as many as the columns."""
+    return not _TITLE_WORDS.isdisjoint(name.lower() for name in names[1:])
+
+
+def _is_numeric(column: Sequence[str]) -> bool:
+    return 2 * count_numbers(list(column)) > _filled(column)
+
+
+def _may_head(row: list[str], numeric: list[int], width: int, may_be_prose: bool) -> bool:
+    """Whether a row of words may name the columns, though it names no coordinates."""
+    over_numbers = [i < len(row) and not cells.is_missing(row[i]) for i in numeric]
+    if _filled(row) < 2 or (numeric and not any(over_numbers)):  # a row of data that lacks its numbers
+        return False
+    if _filled(row) >= width - 1 and len(row) <= width:
+        return True
+    if may_be_prose or is_title(["", *" ".join(row).split()[:4]]):
+        return False
+    # Empty cells may follow the names or the data, and a column of notes may have no name.
+    return all(over_numbers[:2]) and (len(row) >= width or 2 * sum(over_numbers) > len(numeric))
 
 
 def _under_header(
-    rows: list[list[str]], numbers: list[int], comments: list[bool], header: int, width: int
+    rows: list[list[str]],
+    numbers: list[int],
+    comments: list[bool],
+    header: int,
+    width: int,
+    numeric: list[int],
 ) -> Layout:
     names = [" ".join(cells.cleaned(name).split()) for name in rows[header]]
+    if header and not comments[header - 1] and not numbers[header - 1]:
+        names = _with_groups(names, rows[header - 1])
     first, units = header + 1, []
     below = next((i for i in range(first, len(rows)) if _filled(rows[i])), None)
-    if below is not None and not numbers[below] and is_unit_row(rows[below]):
+    if below is not None and not numbers[below] and _holds_units(rows[below], numeric, width):
         first, units = below + 1, rows[below] if len(rows[below]) >= len(names) or not comments[below] else []
     # R writes row names with no name above them.
     body = [row for row, count in zip(rows[first:], numbers[first:]) if count >= 2]
@@ -91,6 +151,27 @@ def _under_header(
         if indexes == sorted(set(indexes)):
             names, units = ["", *names], ["", *units]
     return Layout([name or str(i + 1) for i, name in enumerate(names)], tuple(units), first, True)
+
+
+def _holds_units(row: list[str], numeric: list[int], width: int) -> bool:
+    """Whether a row has units. A row of data without its numbers may have one in a name, such as Km Hill."""
+    if len(row) != width or not numeric or row[0].strip().lower() in ("unit", "units"):
+        return is_unit_row(row)
+    return is_unit_row(row) and not all(
+        cells.is_missing(row[i]) and "--" not in row[i] for i in numeric if i < width
+    )
+
+
+def _with_groups(names: list[str], above: list[str]) -> list[str]:
+    """Tell repeated names of coordinates apart by the row above, as with Start and End over Lat, Lon."""
+    counts = Counter(names)
+    joined, group = {}, ""
+    for i, (name, over) in enumerate(zip_longest(names, above[: len(names)], fillvalue="")):
+        group = over.strip() or group
+        if counts[name] > 1 and Heading.of(name).axis is not None:
+            joined[i] = f"{group} {name}".strip()
+    is_clear = len(set(joined.values())) == len(joined)
+    return [joined.get(i, name) for i, name in enumerate(names)] if is_clear else names
 
 
 def _best_header(
@@ -121,13 +202,16 @@ def _uncommented(row: list[str]) -> list[str]:
     return [first, *row[1:]] if first or len(row) == 1 or not row[0].endswith(" ") else row[1:]
 
 
-def _is_data(row: list[str], width: int) -> bool:
+def _is_data(row: list[str], width: int, numeric: list[int]) -> bool:
     """Whether a row is data, even if incomplete or mistyped, and not a title with a year or a version."""
     if all(cells.looks_numeric(cell) or cells.is_missing(cell) for cell in row[1:] or row):
+        return True
+    own = [row[i] for i in numeric if i < len(row) and not cells.is_missing(row[i])]
+    if own and count_numbers(own) == len(own) and 2 * len(row) > width:
         return True
     precise = sum(bool(re.fullmatch(r"-?\d+[.,]\d{3,}|\d{6,7}", cell.strip())) for cell in row)
     return precise >= (1 if len(row) == width else 2)
 
 
-def _filled(row: list[str]) -> int:
+def _filled(row: Sequence[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)

@@ -4,13 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from kdbridge.catalog.formats.layout import COMMENT_MARKS, Layout
+from kdbridge.catalog.formats.layout import COMMENT_MARKS, Layout, is_title
 from kdbridge.catalog.tables.headers import Heading, names_coordinates
 from kdbridge.catalog.tables.vocabulary import hemisphere
 
 _NUMBERED = re.compile(r"(?i)(?:col(?:umn)?\.? ?)?\(?(\d\d?) ?[):=.-]? +(\S.*)")
-_TITLE_WORDS = {"of", "the", "from", "for", "near", "vents", "locations", "positions", "coordinates"}
-_TITLE_WORDS |= {"catalog", "catalogue"}
 _LONGEST_LINE = 5000
 
 
@@ -23,13 +21,13 @@ def with_names_above(layout: Layout, above: list[str], sample: list[list[str]], 
         fitting = _fitting(lines[-1], width) if is_spaced and lines and len(layout.names) > width else None
         return replace(layout, names=fitting, units=()) if fitting else layout
     if layout.has_header and lines and not lines[-1].startswith(COMMENT_MARKS):
-        return _unnamed(layout, width, comments) if is_spaced and _is_title(layout.names) else layout
+        return _unnamed(layout, width, comments) if is_spaced and is_title(layout.names) else layout
     if names := _in_comments(comments, width):
-        return Layout(names, (), layout.first, True)
+        return replace(layout, names=names, units=(), has_header=True)
     is_counted = all(row[0].strip().isdecimal() for row in sample)
     if is_counted and comments and (names := _fitting(comments[-1], width - 1)):  # the mark heads a column
-        return Layout(["#", *names], (), layout.first, True)
-    return layout if layout.has_header and not _is_title(layout.names) else _unnamed(layout, width, comments)
+        return replace(layout, names=["#", *names], units=(), has_header=True)
+    return layout if layout.has_header and not is_title(layout.names) else _unnamed(layout, width, comments)
 
 
 def _unnamed(layout: Layout, width: int, comments: list[str]) -> Layout:
@@ -40,7 +38,9 @@ def _unnamed(layout: Layout, width: int, comments: list[str]) -> Layout:
         ] == [1, 0]
 
     unmatched = next(filter(puts_north_first, reversed(comments)), "")
-    return Layout([str(column + 1) for column in range(width)], (), layout.first, False, unmatched)
+    return Layout(
+        [str(column + 1) for column in range(width)], (), layout.first, False, unmatched, layout.strays
+    )
 
 
 def _in_comments(comments: list[str], width: int) -> list[str] | None:
@@ -73,8 +73,3 @@ def _partings(line: str) -> Iterator[list[str]]:
             else:
                 joined.append(word)
         yield joined
-
-
-def _is_title(names: list[str]) -> bool:
-    """Whether these are the words of a sentence, which happen to be as many as the columns."""
-    return not _TITLE_WORDS.isdisjoint(name.lower() for name in names[1:])

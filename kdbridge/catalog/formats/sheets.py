@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from kdbridge.catalog.formats.excel_xml import worksheets
-from kdbridge.catalog.formats.layout import TOP_ROWS, count_numbers, find_layout, is_comment
+from kdbridge.catalog.formats.layout import (
+    TOP_ROWS,
+    count_numbers,
+    find_layout,
+    hides_data,
+    is_comment,
+    warn_of_hidden,
+)
 from kdbridge.catalog.formats.workbook_limits import Span, ods_extents, xlsx_extent
 from kdbridge.catalog.tables import cells
 from kdbridge.catalog.tables.headers import Heading
@@ -28,12 +35,17 @@ def read_sheet(content: bytes | str, source: str, sheet: str | None, decimal: st
     rows, source = sheets[name], f"{source} [{name}]"
     layout = find_layout(tops[name], source)
     width = len(layout.names)
-    kept = [
-        number
-        for number, row in enumerate(rows[layout.first :], layout.first)
-        if any(cell != "" for cell in row)
-        and not (isinstance(row[0], str) and is_comment(list(map(cell_text, row)), width))
-    ]
+    kept, hidden = [], []
+    for number, row in enumerate(rows[layout.first :], layout.first):
+        if (
+            isinstance(row[0], str)
+            and is_comment(row[:1], 0)
+            and is_comment(texts := [*map(cell_text, row)], width)
+        ):
+            hidden += [number + 1] if hides_data(texts) else []
+        elif row.count("") < len(row):
+            kept.append(number)
+    warn_of_hidden(hidden, source, "row")
     require_row_limit(len(kept), source)
     columns = HeldColumns([[rows[number][index] for number in kept] for index in range(width)])
     marks = cells.decimal_marks(
@@ -58,6 +70,7 @@ def read_sheet(content: bytes | str, source: str, sheet: str | None, decimal: st
         layout.units,
         decimal,
         usual,
+        strays=tuple(row + 1 for row in layout.strays),
     )
 
 

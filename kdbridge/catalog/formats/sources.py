@@ -15,7 +15,17 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 
-from kdbridge.catalog.formats import craterstats, cratertools, geojson, gmt, gslib, kml, quakeml, snapshot
+from kdbridge.catalog.formats import (
+    craterstats,
+    cratertools,
+    excel_xml,
+    geojson,
+    gmt,
+    gslib,
+    kml,
+    quakeml,
+    snapshot,
+)
 from kdbridge.catalog.formats.archives import Archive
 from kdbridge.catalog.formats.decoding import decode
 from kdbridge.catalog.formats.layers import Layer, Request, read_content, read_file, stacked
@@ -126,6 +136,8 @@ def _from_content(content: bytes, path: Path | None, request: Request, unpacked:
     if kind:
         return _from_layer(path, kind, request) if path else read_content(content, kind, request)
     text = decode(content, source, request.encoding)
+    if excel_xml.is_excel_xml(text):
+        return _from_workbook(text, request)
     if text.lstrip()[:1] == "{":
         return geojson.read_geojson(text, request)
     if re.match(r"(?s)\s*<.{0,2000}?\bkml", text) and not quakeml.is_quakeml(text):
@@ -165,14 +177,15 @@ def _in_memory(layer: Layer, sheets: tuple[str, ...], encoding: str | None) -> L
     return layer
 
 
-def _from_workbook(content: bytes, request: Request) -> Layer:
-    if request.encoding:
+def _from_workbook(content: bytes | str, request: Request) -> Layer:
+    if request.encoding and isinstance(content, bytes):
         warn_no_effect("encoding", f"on {request.source}, which is a workbook")
     tables = [
         read_sheet(content, request.source, sheet, request.decimal) for sheet in request.sheets or [None]
     ]
     names = [table.source.removeprefix(f"{request.source} [").removesuffix("]") for table in tables]
-    return stacked(dict(zip(names, map(Layer, tables))), request.source)
+    layer = stacked(dict(zip(names, map(Layer, tables))), request.source)
+    return replace(layer, table=layer.table.numbered_as(dict(zip(names, tables))))
 
 
 def _layer_kind(content: bytes) -> str | None:

@@ -6,7 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -18,8 +18,10 @@ from kdbridge.catalog.formats.layout import (
     Layout,
     count_numbers,
     find_layout,
+    hides_data,
     is_comment,
     starts_like_data,
+    warn_of_hidden,
 )
 from kdbridge.catalog.formats.preamble import with_names_above
 from kdbridge.catalog.formats.text_lines import Lines
@@ -27,7 +29,7 @@ from kdbridge.catalog.tables import cells
 from kdbridge.catalog.tables.bad_rows import BadRows
 from kdbridge.catalog.tables.headers import names_coordinates
 from kdbridge.catalog.tables.table import Table, require_row_limit
-from kdbridge.errors import InputError, counted, listing, warn
+from kdbridge.errors import InputError
 from kdbridge.progress import progress
 from kdbridge.units import Array
 
@@ -77,7 +79,7 @@ def _table(lines: Lines, source: str, decimal: str | None) -> Table:
     delimiter = max(_DELIMITERS, key=lambda candidate: _delimiter_score(top, candidate))
     # One stray quote must not hide the rows below it.
     rows, ends = zip(*((row or [""], end) for row, _, end in _closed_records(top, delimiter, 2)))
-    layout = find_layout(list(rows), source)
+    layout = find_layout(list(rows), source, is_spaced=delimiter is None)
     start = skipped + (ends[layout.first - 1] if layout.first else 0)
     if data := [
         row for row in rows[layout.first :] if count_numbers(row) >= 2 and not is_comment(row, len(row))
@@ -88,7 +90,8 @@ def _table(lines: Lines, source: str, decimal: str | None) -> Table:
             [row for row in data if len(row) == width],
         )
         layout = with_names_above(layout, above, sample, is_spaced=delimiter is None)
-    return _body_table(lines.after(start), start, delimiter, layout, source, decimal)
+    table = _body_table(lines.after(start), start, delimiter, layout, source, decimal)
+    return replace(table, strays=tuple(skipped + ends[row] for row in layout.strays))
 
 
 def free_format_table(body: list[str], start: int, layout: Layout, source: str, decimal: str | None) -> Table:
@@ -237,9 +240,8 @@ def _records(
         elif not "".join(row).strip() or row == layout.names:
             continue
         elif is_comment(row, width) or (delimiter is None and body[first].lstrip().startswith("# ")):
-            disabled += (
-                [line] if len(row) == width and count_numbers([row[0].lstrip("#%/ "), *row[1:]]) >= 2 else []
-            )
+            fits = len(row) == width or (delimiter and not row[0].lstrip().startswith(">"))
+            disabled += [line] if fits and hides_data(row) else []
         elif _misfits(row, width, delimiter):
             bad.add(
                 line,
@@ -249,11 +251,7 @@ def _records(
         else:
             records.append(" ".join(body[first:end]))
             numbers.append(line)
-    if disabled:
-        warn(
-            f"{source}: {counted(len(disabled), 'row')} behind a comment mark, not read (line "
-            f"{listing(disabled)})."
-        )
+    warn_of_hidden(disabled, source, "line")
     return records, np.array(numbers, dtype=int)
 
 

@@ -33,6 +33,7 @@ _ANGLE = re.compile(
 _UNSPACED_MARKS = str.maketrans("度分秒도분초", "°'\"°'\"")
 _WORD_AT_AN_END = re.compile(r"^[^\W\d_][^\d,;|\t+-]*|(?<![^\W\d_])[^\W\d_][^\d,;|\t°'\"]*$")
 _LONGEST_ANGLE = 60
+IN_METRES = re.compile(r"(-?\d[\d.,' ]{0,20}?) ?m ?([EN])")  # as in 523230 mE
 
 
 def cleaned(text: str) -> str:
@@ -89,6 +90,8 @@ def _english_angle(text: str) -> tuple[float, str] | None:
 def looks_numeric(text: str) -> bool:
     text = cleaned(text)
     if _SHORT_DECIMAL.fullmatch(text) or number(text, ".") is not None or number(text, ",") is not None:
+        return True
+    if text.endswith(("E", "N")) and IN_METRES.fullmatch(text):
         return True
     # A bare E5 or N12 is more often a name than an angle.
     if not re.search(r"[°度도]|\d ?[NSEWnsew]$|\d[.,: ]\d", text):

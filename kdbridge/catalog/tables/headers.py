@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from kdbridge.catalog.tables.vocabulary import COMPASS, split_words, translated
+from kdbridge.catalog.tables.vocabulary import COMPASS, GRIDS, split_words, translated
 from kdbridge.units import LENGTH_WORDS
 
 # Kind of coordinate and axis, by the English word in the name. The first that a name has decides.
@@ -25,6 +25,11 @@ _TELLING = {"degrees", "utm", *COMPASS, *_KEYS[0], *_KEYS[1]}
 _NOT_A_PLACE = {"err", "error", "sd", "std", "sigma", "unc", "uncertainty", "max", "axis", "hemisphere"}
 _NOT_A_PLACE |= {"minutes", "seconds", "diam", "diameter", "radius", "length", "width", "size", "extent"}
 _NOT_A_PLACE |= {"velocity", "vel", "speed", "displacement", "slope", "gradient", "scale", "count"}
+_NOT_A_PLACE |= {"offset", "offsets", "delta", "shift", "residual", "diff", "difference"}
+_NOT_A_PLACE |= {"errors", "stdev", "stddev", "rms", "accuracy", "precision", "uncert", "δ"}
+_NO_LABEL = {*LENGTH_WORDS, *_DIRECTIONS, *_KEYS[0], *_KEYS[1], "degrees", "d", "coordinate", "in"}
+_NO_LABEL |= {"positive", "negative"}
+_BESIDE_A_LETTER = {*GRIDS, "start", "end"}  # words that leave no doubt of E and N
 # Also a width, a length, lutetium, an estimate and so on.
 _TWO_FACED = {
     "breite",
@@ -61,6 +66,9 @@ class Heading:
 
     `direction` is e, w, n or s, or o where that may be east or west. `is_compass` marks a name such as
     North, with no word for the coordinate. `is_doubtful` marks one that often means something else.
+
+    `label` has the words and numbers that tell one pair of columns from another, as in `start` or `nad 27`.
+    `needs_twin` marks a name such as Yb, which is a coordinate only beside an Xb.
     """
 
     kind: str = "either"
@@ -71,6 +79,8 @@ class Heading:
     extra_words: int = 0
     is_compass: bool = False
     is_doubtful: bool = False
+    label: frozenset[str] = frozenset()
+    needs_twin: bool = False
 
     @staticmethod
     @functools.lru_cache(maxsize=4096)
@@ -92,7 +102,8 @@ class Heading:
         others = set(translated(" ".join(sorted(written - _TWO_FACED))))
         is_doubtful = key in _KEYS[3] or (bool(written & _TWO_FACED) and not others & _TELLING)
         is_size = unit and is_doubtful and kind == "degrees"
-        if _NOT_A_PLACE.intersection(rest) or (extra and key in ("e", "n", *_KEYS[3])) or is_size:
+        is_unclear = key in ("e", "n", *_KEYS[3]) and not _UNDERSTOOD.issuperset(set(rest) - _BESIDE_A_LETTER)
+        if _NOT_A_PLACE.intersection(rest) or is_unclear or is_size:
             axis = None
         # These yield to a plainer pair: beside x and y, n is a count, and Longitud (km) is a length.
         extra += kind == "either" and key in _KEYS[2] and (key in ("e", "n") or key not in written)
@@ -101,7 +112,16 @@ class Heading:
             (word.endswith("ographic") for word in rest if re.fullmatch("(planet)?o(graph|centr)ic", word)),
             None,
         )
-        return Heading(kind, axis, unit, direction, graphic, extra, key in _KEYS[2] | _KEYS[3], is_doubtful)
+        label = frozenset([*rest, *re.findall("[0-9]+", name)]) - _NO_LABEL
+        needs_twin = (
+            key in _KEYS[1]
+            and key not in written
+            and any(re.fullmatch("[xy][abif]", word) for word in written)
+        )
+        is_compass = key in _KEYS[2] | _KEYS[3]
+        return Heading(
+            kind, axis, unit, direction, graphic, extra, is_compass, is_doubtful, label, needs_twin
+        )
 
 
 def _direction(parts: list[str], axis: int | None) -> str | None:

@@ -1,5 +1,6 @@
 """Rows and named columns, whatever file or object they came from."""
 
+import itertools
 import math
 from collections import Counter
 from contextlib import suppress
@@ -9,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from kdbridge.catalog.tables import cells
-from kdbridge.catalog.tables.bad_rows import BadRows
+from kdbridge.catalog.tables.bad_rows import BadRows, Parts
 from kdbridge.catalog.tables.missing import Codes, Found, matching, same_name
 from kdbridge.errors import InputError, counted, listing, suggestion, warn
 from kdbridge.units import Array
@@ -73,12 +74,28 @@ class Table:
     codes: Codes = field(default_factory=Codes)  # for a missing value
     bad: BadRows = field(default_factory=BadRows)  # shared with every selection of the rows
     unmatched: str = ""  # as in Layout
+    strays: tuple[int, ...] = ()  # the lines above the table that look like data
+    parts: Parts = field(default_factory=Parts)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def take(self, chosen: Any) -> "Table":
         return replace(self, rows=self.rows[chosen], lines=self.lines[chosen])
+
+    def numbered_as(self, parts: dict[str, "Table"]) -> "Table":
+        """Let a table that holds the rows of these parts, in order, name each row as its own part does."""
+        if len(parts) < 2:
+            return self
+        sizes = [max((int(own.lines.max(initial=0)), *own.strays)) for own in parts.values()]
+        offsets = (0, *itertools.accumulate(sizes[:-1]))
+        placed = list(zip(offsets, parts.values()))
+        return replace(
+            self,
+            lines=np.concatenate([offset + own.lines for offset, own in placed]),
+            strays=tuple(offset + line for offset, own in placed for line in own.strays),
+            parts=Parts(tuple(parts), offsets),
+        )
 
     def heading(self, index: int) -> str:
         """A column's name, followed by its unit if the file has a row of units."""
@@ -113,7 +130,7 @@ class Table:
         if not parsed.unreadable:
             return parsed.values
         problems = {int(self.lines[row]): text for row, text in self._not_numbers(index, parsed).items()}
-        bad = BadRows(self.source, self.row_word, self.bad.are_skipped, problems)
+        bad = BadRows(self.source, self.row_word, self.bad.are_skipped, problems, self.parts)
         bad.settle({}, f"took column {self.names[index]!r} as blank in")
         return np.where(np.isinf(parsed.values), np.nan, parsed.values)
 
@@ -141,15 +158,24 @@ class Table:
         return mask
 
     def new_reading(self) -> dict[str, Any]:
-        """Start the record of how the source was read, before any row is left out."""
-        return {"source": self.source, "rows": len(self) + len(self.bad.problems), "left_out": []}
+        """Start the record of how the source was read, before any row of the table is left out."""
+        rows, left_out = len(self) + len(self.bad.problems) + len(self.strays), []
+        if count := len(self.strays):
+            warn(
+                f"{self.source}: left out {counted(count, 'row')} of numbers above the table "
+                f"({self.parts.place(self.row_word, self.strays)}). If that is data, move it into the table."
+            )
+            left_out.append(
+                {"lacking": "a place in the table", "count": count, "lines": [*self.strays[:100]]}
+            )
+        return {"source": self.source, "rows": rows, "left_out": left_out}
 
     def ready_to_read(self, skip_bad_rows: bool | None = None) -> "Table":
         """Copy the table with its own list of bad rows, and refuse it if it has no rows.
 
         The list starts with those that the file's reader found.
         """
-        bad = BadRows(self.source, self.row_word, skip_bad_rows, dict(self.bad.problems))
+        bad = BadRows(self.source, self.row_word, skip_bad_rows, dict(self.bad.problems), self.parts)
         if not len(self):
             raise (
                 bad.refusal(any_remain=False)
@@ -238,8 +264,8 @@ class Table:
 
     def place(self, rows: Any) -> str:
         """Say where these rows are in the source, as in `lines 4, 9`."""
-        lines = np.atleast_1d(self.lines[rows]).tolist()
-        return f"{self.row_word}{'s' if len(lines) > 1 else ''} {listing(lines)}"
+        lines = list(dict.fromkeys(np.atleast_1d(self.lines[rows]).tolist()))
+        return self.parts.place(self.row_word, lines)
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.source}, {self.place(row)}: {problem}")
@@ -247,11 +273,13 @@ class Table:
     def without_totals(self, record: dict[str, Any]) -> "Table":
         """Drop a spreadsheet's last rows if they are totals or averages, which would pass for points."""
         totals = np.full(len(self), False)
-        for row in range(len(self) - 1, 0, -1):
-            label = next((cell for cell in map(cell_text, self.columns.row(self.rows[row])) if cell), "")
-            if label.lower().strip(" :") not in _TOTALS:
-                break
-            totals[row] = True
+        edges = [0, *np.searchsorted(self.lines, self.parts.offsets[1:], "right"), len(self)]
+        for first, end in itertools.pairwise(edges):
+            for row in range(end - 1, first, -1):
+                label = next((cell for cell in map(cell_text, self.columns.row(self.rows[row])) if cell), "")
+                if label.lower().strip(" :") not in _TOTALS:
+                    break
+                totals[row] = True
         return self.leave_out(totals, "a place of its own, being a total", record)
 
     def leave_out(self, missing: Array, lacking: str, record: dict[str, Any]) -> "Table":

@@ -27,6 +27,10 @@ WORDS = {
         "centre": "center",
         "negative": "neg",
         "utm zone": "utmzone",
+        "start": "starting begin beginning beg from first initial init ini",
+        "end": "ending finish stop last final fin",
+        "nztm easting": "nztme",
+        "nztm northing": "nztmn",
     },
     "Spanish": {
         "longitude": "longitud",
@@ -44,6 +48,8 @@ WORDS = {
         "utm zone": "huso",
         "band": "banda",
         "m": "metros",
+        "start": "inicio inicial desde",
+        "end": "hasta",
     },
     "Portuguese": {
         "longitude": "longitude",
@@ -53,6 +59,7 @@ WORDS = {
         "south": "sul",
         "degrees": "graus decimais",
         "utm zone": "fuso",
+        "end": "fim",
     },
     "French": {
         "longitude": "longitude",
@@ -65,6 +72,7 @@ WORDS = {
         "seconds": "secondes",
         "coordinate": "coordonnée coordonnées",
         "utm zone": "fuseau",
+        "start": "début",
     },
     "Italian": {
         "longitude": "longitudine",
@@ -76,6 +84,8 @@ WORDS = {
         "hemisphere": "emisfero",
         "coordinate": "coordinata",
         "m": "metri",
+        "start": "inizio iniziale",
+        "end": "fine finale",
     },
     "German": {
         "longitude": "längengrad laengengrad länge laenge",
@@ -91,6 +101,8 @@ WORDS = {
         "seconds": "sekunden",
         "hemisphere": "halbkugel hemisphäre",
         "coordinate": "koordinate koordinaten",
+        "start": "anfang beginn",
+        "end": "ende",
     },
     "Icelandic": {
         "longitude": "lengdargráða lengd",
@@ -103,6 +115,8 @@ WORDS = {
         "south": "suður suðlæg",
         "degrees": "gráður",
         "coordinate": "hnit",
+        "start": "upphaf",
+        "end": "endir",
     },
     "Indonesian": {
         "longitude": "bujur",
@@ -119,6 +133,8 @@ WORDS = {
         "minutes": "menit",
         "seconds": "detik",
         "coordinate": "koordinat garis",
+        "start": "awal",
+        "end": "akhir",
     },
     "Turkish": {
         "longitude": "boylam boylamı",
@@ -134,6 +150,8 @@ WORDS = {
         "seconds": "saniye",
         "coordinate": "koordinatı değer",
         "utm zone": "dilim",
+        "start": "başlangıç",
+        "end": "bitiş",
     },
     "Russian": {
         "longitude": "долгота долготы долг",
@@ -154,6 +172,8 @@ WORDS = {
         "zone": "зона",
         "m": "м",
         "km": "км",
+        "start": "начало начала",
+        "end": "конец конца",
     },
     "Japanese": {
         "longitude": "経度",
@@ -172,6 +192,8 @@ WORDS = {
         "hemisphere": "半球",
         "coordinate": "座標",
         "zone": "ゾーン 帯",
+        "start": "始点 起点",
+        "end": "終点",
     },
     "Chinese": {
         "longitude": "经度 經度",
@@ -183,6 +205,8 @@ WORDS = {
         "east": "东",
         "coordinate": "坐标 坐標",
         "zone": "带号 帶號",
+        "start": "起点 起點",
+        "end": "终点 終點",
     },
     "Korean": {
         "longitude": "경도",
@@ -195,6 +219,8 @@ WORDS = {
         "minutes": "분",
         "seconds": "초",
         "coordinate": "좌표",
+        "start": "시점",
+        "end": "종점",
     },
 }
 # The legacy encodings of the languages that Windows-1252 does not serve.
@@ -210,6 +236,14 @@ ENCODINGS = {
 COMPASS = {"east": "E", "west": "W", "north": "N", "south": "S"}
 EAST_OR_WEST = "O"  # Ost in German, but oeste, ouest and ovest elsewhere
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
+GRIDS = {"utm", "nztm", "nzmg", "mga", "amg", "bng", "osgb", "itm", "isn", "lv", "grid", "gps"}
+_AXIS = "[xy]|lon(?:g(?:itude?)?)?|lat(?:itude?)?|east(?:ing)?|north(?:ing)?"
+_OF_A_LINE = "start|beg(?:in)?|from|ini|end|to|fin|mid"
+_RUN_ON = re.compile(
+    r"(lon(?:g(?:itude?)?)?)(w|west|east|oeste|este|dd|deg|dec)"
+    r"|(lat(?:itude?)?)(n|north|south|sur|norte|dd|deg|dec)"
+    rf"|({_AXIS})({_OF_A_LINE})|({_OF_A_LINE})({_AXIS})|([xy]|lon|lat)([abif])"
+)
 _PLAIN_LETTERS = str.maketrans({"ı": "i", "ð": "d", "þ": "th", "æ": "ae"})
 
 
@@ -243,9 +277,19 @@ def _word_pattern() -> re.Pattern[str]:
 
 
 def split_words(text: str) -> list[str]:
-    plain = folded(re.sub(r"([a-z]{2})([A-Z])", r"\1 \2", text))
+    plain = folded(re.sub(r"([a-z]{2})([A-Z])", r"\1 \2", _with_metres_spelt(text)))
     plain = re.sub(r"\b([сювз])\. ?([шд])\b", r"\1\2", plain)  # с.ш. and its kin
     return _word_pattern().findall(plain)
+
+
+def _with_metres_spelt(text: str) -> str:
+    """Write out mE and mN. Mn is manganese, so other capitals count only after the name of a grid."""
+
+    def spelt(match: re.Match[str]) -> str:
+        return f"{match[1]} m {'easting' if match[2] in 'Ee' else 'northing'} "
+
+    text = re.sub(r"(?<![a-z])()m([EN])(?![A-Za-z])", spelt, text)
+    return re.sub(rf"(?i)((?:{'|'.join(GRIDS)})[\W\d_]{{0,9}})m([en])(?![a-z])", spelt, text)
 
 
 def languages_of(word: str) -> set[str]:
@@ -272,11 +316,8 @@ def translated(text: str, context: str = "") -> list[str]:
 
 
 def _parts(word: str) -> list[str]:
-    """Split a run-on word such as lonw, latdd or latitudsur in two."""
-    run_on = re.fullmatch(
-        r"(lon(?:g(?:itude?)?)?)(w|west|east|oeste|este|dd|deg|dec)|(lat(?:itude?)?)(n|north|south|sur|norte|dd|deg|dec)",
-        word,
-    )
+    """Split a run-on word such as lonw, latdd, latitudsur or xstart in two."""
+    run_on = _RUN_ON.fullmatch(word)
     return [part for part in run_on.groups() if part] if run_on else [word]
 
 
