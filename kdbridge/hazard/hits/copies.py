@@ -19,7 +19,7 @@ from kdbridge.progress import progress
 from kdbridge.units import Array
 
 _MOST_PRODUCTS = 4e9  # of a direct convolution, which unlike an FFT keeps the tails
-_LATTICE_CELLS = 600_000
+_LATTICE_CELLS, _COARSEST = 400_000, 4  # the second is a lattice's step, over the step that was wanted
 _NOISE = 1e-13  # of an FFT, beside its largest value
 
 
@@ -144,19 +144,31 @@ class Copies:
 
     def counts(self, kernels: Kernels, needed: Array) -> Counts:
         """The vents are shared among the nodes of a lattice, and so many may be counted at once."""
-        (points, shares), places = kernels.kernels, self.centres[needed]
-        deviations, narrowest = np.sqrt(np.diag(kernels.matrix)), kernels.resolution_km
-        margin = REACH * deviations + self.footprint.extent_km
+        wanted = max(kernels.resolution_km / 6, self.footprint.detail_km / 96)
+        total, squares, best = self._summed(kernels, self.centres[needed], wanted)
+        most = most_of(kernels, best, self.areas[needed])
+        # Far from every vent, what is left of the sums is rounding.
+        is_counted = (total > 1e-5 * most * kernels.kernels[1].max()) & (squares > 0)
+        return Counts(total * is_counted, squares * is_counted, most)
+
+    def _summed(self, kernels: Kernels, places: Array, wanted: float) -> Array:
+        """For each place: the sums of the counts and of their squares, and the highest count of one vent."""
+        points, shares = kernels.kernels
+        reach = REACH * np.sqrt(np.diag(kernels.matrix))
+        margin = reach + np.abs(np.reshape(self.footprint.bounds, (2, 2))).max(axis=0)
         near = ((points >= places.min(axis=0) - margin) & (points <= places.max(axis=0) + margin)).all(axis=1)
-        near[0] = True  # so that there is a lattice
-        ends = np.array([points[near].min(axis=0) - margin, points[near].max(axis=0) + margin])
-        lattice = _Lattice.over(ends, max(narrowest / 6, self.footprint.detail_km / 96))
+        held = points[near] if near.any() else places[:1]
+        lattice = _Lattice.over(np.array([held.min(axis=0) - reach, held.max(axis=0) + reach]), wanted)
+        if lattice.step > _COARSEST * wanted and (sides := np.ptp(places, axis=0) / margin).max() > 1:
+            along, found = places[:, sides.argmax()], np.empty((3, len(places)))
+            is_low = along < (along.min() + along.max()) / 2
+            for half in (is_low, ~is_low):  # each half of a wide field gets a finer lattice of its own
+                found[:, half] = self._summed(kernels, places[half], wanted)
+            return found
+
         step, (first, chances) = lattice.step, self.footprint.cells(lattice.step)
         # The footprint's cells, the sharing of vents and the reading at sites each add a little variance.
-        matrix, pad = (
-            less_variance(kernels.matrix / step**2, 5 / 12),
-            np.ceil(REACH * deviations / step).astype(int),
-        )
+        matrix, pad = less_variance(kernels.matrix / step**2, 5 / 12), np.ceil(reach / step).astype(int)
         hits = np.minimum(_blurred(np.pad(chances, [(pad[1],) * 2, (pad[0],) * 2]), matrix), 1)
         vents = lattice.spread(points[near], shares[near])
         total = lattice.summed(vents, first - pad, hits, places)
@@ -166,13 +178,10 @@ class Copies:
             inside = _blurred(vents, matrix) * lattice.cells.coverage(self.ground)
             kept = np.minimum(lattice.summed(inside, first, chances, places) / np.maximum(total, 1e-300), 1)
             total, squares = total * kept, squares * kept**2
-        most = most_of(kernels, float(hits.max()), self.areas[needed])
-        # Far from every vent, what is left of the sums is rounding.
-        is_counted = (total > 1e-5 * most * shares.max()) & (squares > 0)
-        return Counts(total * is_counted, squares * is_counted, most)
+        return np.array([total, squares, np.full(len(places), hits.max())])
 
 
-def most_of(kernels: Kernels, on_any_ground: float, areas: Array | float) -> Array:
+def most_of(kernels: Kernels, on_any_ground: Array | float, areas: Array | float) -> Array:
     """The most of one kernel that can hit a site, of which only this area may be on the model's ground."""
     return np.minimum(on_any_ground, areas / (2 * math.pi * math.sqrt(np.linalg.det(kernels.matrix))))
 
