@@ -26,6 +26,7 @@ nav:
       - The sphere: sphere.md
       - Bandwidths: bandwidths.md
       - Hazard: hazard.md
+      - Dikes and flows: dikes.md
       - Intervals: intervals.md
       - Lines, mixes and draws: sources.md
       - Point patterns: patterns.md

@@ -25,8 +25,9 @@ FACTORS = {
     "mix": (None, "apart", "shared"),
     "sphere": (False, True),
     "site": (None, "square", "table", "overhang"),
-    "rate": (None, "given", "ages", "span", "groups", "model"),
+    "rate": (None, "given", "ages", "span", "groups", "model", "none"),
     "bootstrap": (False, True),
+    "size": (None, "dikes", "reach"),
 }
 SIZES = {
     "epanechnikov": {"radius": "25km"},
@@ -61,6 +62,9 @@ def is_allowed(run):
         has(model="forecast", mix=any_mix, rate=["ages", "span"]),
         has(rate="model") and (lacks("model", "space-time") or has(mix=any_mix)),
         has(rate="groups") and (has(group=False) or has(mix=any_mix)),
+        lacks("size", None) and (has(command=["map", "score"]) or has(sphere=True)),
+        has(command="draw", size="reach"),
+        has(rate="none") and (has(bootstrap=True) or has(model=["space-time", "forecast"])),
     ]
     return not any(refused)
 
@@ -189,6 +193,15 @@ class Study:
             return {"polygons": self.layer("county", [{"type": "Polygon", "coordinates": [ring]}])}
         return {}
 
+    def sizes(self):
+        if self.run["size"] == "dikes":
+            length = "1000m:5000m" if self.restated else (1, 5)
+            return {"event_length": length, "event_azimuth": 40, "event_azimuth_sd": 20}
+        if self.run["size"] == "reach":
+            flow = np.pad(np.linspace(0.1, 1, 48).reshape(6, 8), 1)
+            return {"reach": write_grid(self.folder / "flow.tif", flow, *self.at(-12, -8))}
+        return {}
+
     def question(self):
         """The source and the settings of `kdbridge.run`."""
         run, source, fit = self.run, self.vents(), self.fit()
@@ -218,4 +231,6 @@ class Study:
         settings |= rates.get(run["rate"], {})
         if run["bootstrap"] and not self.restated:
             settings |= {"bootstrap": 3, "workers": 1}
-        return source, settings
+        if run["rate"] == "none":
+            settings.pop("age", None)
+        return source, settings | self.sizes()
