@@ -49,6 +49,9 @@ def assert_are_the_dykes(catalog):
     [
         "Xstart,Ystart,Xend,Yend",
         "STARTX,STARTY,ENDX,ENDY",
+        "XFIRST,YFIRST,XLAST,YLAST",
+        "EStart,NStart,EEnd,NEnd",
+        "startpoint_x,startpoint_y,endpoint_x,endpoint_y",
         "x1,y1,x2,y2",
         "x_0,y_0,x_1,y_1",
         "E1,N1,E2,N2",
@@ -112,6 +115,8 @@ def test_ends_by_name_and_one_end_as_points():
     with pytest.raises(kb.InputError, match="one column each for points, or two each"):
         read(text, x="a,c", y="b")
     assert_at(read(DYKES, x="lon2", y="lat2"), END)
+    with pytest.raises(kb.InputError, match="only one says south"):
+        read(table("lon_s,lat_s,lon_e,lat_e", *START.T, *END.T), x="1,3", y="2,4")
     with pytest.raises(kb.InputError, match="differ in their unit"):
         read(table("x1_m,y1_m,x2_km,y2_km", *UTM.T, *UTM_END.T / 1000), x="1,3", y="2,4")
 

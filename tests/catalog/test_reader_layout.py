@@ -62,6 +62,16 @@ def test_a_ragged_header_is_a_header(form, after_names, after_data, title, gaps)
         assert catalog.reading["rows"] == len(gaps + BODY)
 
 
+@pytest.mark.parametrize("top", ["#unit,age,error,by,,", "Name of vent,Age of flow,Error,,,", "a,b,c,2020,,"])
+def test_other_headers_that_name_no_place(top):
+    with pytest.raises(kb.InputError, match="no coordinates"):
+        read(written([[top], *([*row, "", ""] for row in BODY)], ","))
+
+
+def test_a_comment_heads_rows_with_empty_cells_after_them():
+    assert_at(read(table("# lat,lon", *PLACES.T[::-1], [",,"] * 8)), PLACES)
+
+
 @pytest.mark.parametrize("title", ["Vents of Etna, Sicily, Italy", "Etna,,,", "Etna, Sicily"])
 def test_a_title_is_no_header(title):
     assert_at(read(table(title, *PLACES.T, PLACES[:, 0], PLACES[:, 1], PLACES[:, 0])), PLACES)

@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from kdbridge.catalog.coordinates.pairs import Pair, Sample, named_pairs, with_lines
 from kdbridge.catalog.tables import cells
-from kdbridge.catalog.tables.headers import is_placeholder
+from kdbridge.catalog.tables.headers import Heading, is_placeholder
 from kdbridge.catalog.tables.table import Table, quoted
 from kdbridge.errors import InputError, listing, warn
 from kdbridge.geo import sphere
@@ -59,6 +59,11 @@ def choose_columns(table: Table, x: str | int | None, y: str | int | None, clues
     else:
         across, up = _by_position(table, sample) if is_unnamed(table) else _find_by_hemispheres(table)
         chosen = Pair((across,), (up,))
+    if len({Heading.of(table.heading(index)).direction == "s" for index in chosen.y}) > 1:
+        raise InputError(
+            f"{table.source}: of {' and '.join(repr(table.names[index]) for index in chosen.y)}, only one "
+            "says south. If they count alike, head them as in start_lat and end_lat."
+        )
     others = [pair for pair in pairs if {*pair.x, *pair.y} != {*chosen.x, *chosen.y}]
     return chosen, f"The table has other coordinates too: {_listed(others, table)}." if others else ""
 

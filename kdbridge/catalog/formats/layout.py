@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 
@@ -60,6 +59,33 @@ def warn_of_hidden(lines: list[int], source: str, row_word: str) -> None:
         )
 
 
+@dataclass(frozen=True)
+class _Body:
+    """The shape of a table's first rows of data.
+
+    `width` is their usual length, `used` the columns that they fill, and `numeric` those with numbers.
+    """
+
+    width: int
+    used: list[int]
+    numeric: list[int]
+
+    @classmethod
+    def of(cls, rows: list[list[str]], width: int) -> "_Body":
+        columns = [list(own) for own in zip_longest(*(row[:width] for row in rows[:20]), fillvalue="")]
+        used = [i for i, column in enumerate(columns) if _filled(column)]
+        numeric = [i for i in used if 2 * count_numbers(columns[i]) > _filled(columns[i])]
+        return cls(width, used or list(range(width)), numeric)
+
+    def fits(self, row: list[str]) -> bool:
+        """Whether a row is as long as the data, but for empty cells at the end of either."""
+        return len(row) > max(self.used, default=0) and not _filled(row[self.width :])
+
+    def over_numbers(self, row: list[str]) -> list[str]:
+        """A row's cells in the columns of numbers, with "" for one that is missing."""
+        return [row[i] if i < len(row) and not cells.is_missing(row[i]) else "" for i in self.numeric]
+
+
 def find_layout(rows: list[list[str]], source: str, *, is_spaced: bool = False) -> Layout:
     """Find the layout. `is_spaced` says that the rows were cut at spaces, so that a title has cells too."""
     numbers = [count_numbers(row) for row in rows]
@@ -71,36 +97,35 @@ def find_layout(rows: list[list[str]], source: str, *, is_spaced: bool = False) 
     # Years as column names, or numbers in a title, do not start the data.
     named = [i for i, row in enumerate(plain) if _may_be_names(row, numbers[i]) and names_coordinates(row)]
     start = next((i for i in data if i not in named and len(rows[i]) == width), len(rows))
+    body = _Body.of([rows[i] for i in data if i >= start], width)
     later = [i for i in named if not comments[i]][:1]
-    header = _best_header([i for i in named if i < start] or later, plain, comments, width)
+    header = _best_header([i for i in named if i < start] or later, plain, comments, body)
     if header is None and not data:
         raise InputError(
             f"{source} has no coordinates: no row has two numbers. It should have a row for each point, in "
             "columns parted by commas, semicolons, tabs or spaces."
         )
-    body = [rows[i] for i in data if i >= start][:20]
-    numeric = [i for i, column in enumerate(zip_longest(*body, fillvalue="")) if _is_numeric(column)]
     if header is None:
-        above = [
-            i
-            for i in range(start)
-            if not numbers[i] and _may_head(plain[i], numeric, width, is_spaced or comments[i])
-        ]
+        above = [i for i in range(start) if _may_head(plain[i], numbers[i], body, is_spaced or comments[i])]
         if len(above) > 1 and is_unit_row(plain[above[-1]]):
             above.pop()
-        header = _best_header(above, plain, comments, width)
+        header = _best_header(above, plain, comments, body)
     if header is None:
         # Rows that lack a coordinate are still rows, to be counted.
-        partial = (
-            i
-            for i in range(start)
-            if numbers[i] and not comments[i] and _is_data(rows[i], width, [] if is_spaced else numeric)
-        )
+        partial = (i for i in range(start) if numbers[i] and not comments[i] and _is_data(rows[i], width))
         layout = Layout([str(column + 1) for column in range(width)], (), next(partial, start), False)
     else:
-        layout = _under_header(plain, numbers, comments, header, width, numeric)
-    strays = [i for i in data if i < layout.first and i != header and i not in named]
-    return replace(layout, strays=tuple(i for i in strays if not is_spaced or _is_data(rows[i], width, [])))
+        layout = _under_header(plain, numbers, comments, header, body)
+
+    def is_stray(i: int) -> bool:
+        if i == header or i in named or comments[i]:
+            return False
+        if is_spaced:
+            return numbers[i] >= 2 and _is_data(rows[i], width)
+        is_row = header is None and body.fits(rows[i]) and count_numbers(body.over_numbers(rows[i]))
+        return numbers[i] >= 2 or bool(is_row)
+
+    return replace(layout, strays=tuple(filter(is_stray, range(min(layout.first, len(rows))))))
 
 
 def is_title(names: list[str]) -> bool:
@@ -108,58 +133,51 @@ def is_title(names: list[str]) -> bool:
     return not _TITLE_WORDS.isdisjoint(name.lower() for name in names[1:])
 
 
-def _is_numeric(column: Sequence[str]) -> bool:
-    return 2 * count_numbers(list(column)) > _filled(column)
-
-
-def _may_head(row: list[str], numeric: list[int], width: int, may_be_prose: bool) -> bool:
-    """Whether a row of words may name the columns, though it names no coordinates."""
-    over_numbers = [i < len(row) and not cells.is_missing(row[i]) for i in numeric]
-    if _filled(row) < 2 or (numeric and not any(over_numbers)):  # a row of data that lacks its numbers
+def _may_head(row: list[str], numbers: int, body: _Body, may_be_prose: bool) -> bool:
+    """Whether a row may name the columns, though it names no coordinates."""
+    filled, heads = _filled(row), body.over_numbers(row)
+    if filled < 2 or (heads and not any(heads)):  # a row of data that lacks its numbers
         return False
-    if _filled(row) >= width - 1 and len(row) <= width:
+    has_words_first = all(heads[:2]) and not count_numbers(heads[:2])
+    if numbers:  # one name may be a year
+        return not may_be_prose and has_words_first and filled >= max(4, len(body.used)) and body.fits(row)
+    if filled >= len(body.used) - 1 and not _filled(row[body.width :]):
         return True
-    if may_be_prose or is_title(["", *" ".join(row).split()[:4]]):
+    if may_be_prose or not has_words_first:
         return False
-    # Empty cells may follow the names or the data, and a column of notes may have no name.
-    return all(over_numbers[:2]) and (len(row) >= width or 2 * sum(over_numbers) > len(numeric))
+    # Some columns may have no name, and some names no data.
+    is_most = 2 * _filled(heads) > len(heads) and not is_title(" ".join(row).split()[:4])
+    return len(row) == body.width or is_most
 
 
 def _under_header(
-    rows: list[list[str]],
-    numbers: list[int],
-    comments: list[bool],
-    header: int,
-    width: int,
-    numeric: list[int],
+    rows: list[list[str]], numbers: list[int], comments: list[bool], header: int, body: _Body
 ) -> Layout:
     names = [" ".join(cells.cleaned(name).split()) for name in rows[header]]
     if header and not comments[header - 1] and not numbers[header - 1]:
         names = _with_groups(names, rows[header - 1])
     first, units = header + 1, []
     below = next((i for i in range(first, len(rows)) if _filled(rows[i])), None)
-    if below is not None and not numbers[below] and _holds_units(rows[below], numeric, width):
+    if below is not None and not numbers[below] and _holds_units(rows[below], body):
         first, units = below + 1, rows[below] if len(rows[below]) >= len(names) or not comments[below] else []
     # R writes row names with no name above them.
-    body = [row for row, count in zip(rows[first:], numbers[first:]) if count >= 2]
+    data = [row for row, count in zip(rows[first:], numbers[first:]) if count >= 2]
     if (
-        width == len(names) + 1
-        and body
-        and all(row[0].strip().isdecimal() and row[-1].strip() for row in body)
+        body.width == len(names) + 1
+        and data
+        and all(row[0].strip().isdecimal() and row[-1].strip() for row in data)
     ):
-        indexes = [int(row[0]) for row in body]
+        indexes = [int(row[0]) for row in data]
         if indexes == sorted(set(indexes)):
             names, units = ["", *names], ["", *units]
     return Layout([name or str(i + 1) for i, name in enumerate(names)], tuple(units), first, True)
 
 
-def _holds_units(row: list[str], numeric: list[int], width: int) -> bool:
+def _holds_units(row: list[str], body: _Body) -> bool:
     """Whether a row has units. A row of data without its numbers may have one in a name, such as Km Hill."""
-    if len(row) != width or not numeric or row[0].strip().lower() in ("unit", "units"):
-        return is_unit_row(row)
-    return is_unit_row(row) and not all(
-        cells.is_missing(row[i]) and "--" not in row[i] for i in numeric if i < width
-    )
+    has_none = body.numeric and body.fits(row) and not any(body.over_numbers(row))
+    is_marked = row[0].strip().lower() in ("unit", "units") or "---" in row[0]
+    return is_unit_row(row) and (is_marked or not has_none)
 
 
 def _with_groups(names: list[str], above: list[str]) -> list[str]:
@@ -175,14 +193,14 @@ def _with_groups(names: list[str], above: list[str]) -> list[str]:
 
 
 def _best_header(
-    candidates: list[int], rows: list[list[str]], comments: list[bool], width: int
+    candidates: list[int], rows: list[list[str]], comments: list[bool], body: _Body
 ) -> int | None:
     """Choose the row of column names: the last that fits the data, preferring one that is no comment."""
-    candidates = [i for i in candidates if not comments[i] or len(rows[i]) == width]
+    candidates = [i for i in candidates if not comments[i] or body.fits(rows[i])]
     under_another = {i for i in candidates if i - 1 in candidates and _only_units(rows[i])}
     return max(
         candidates,
-        key=lambda i: (i not in under_another, len(rows[i]) == width, not comments[i], i),
+        key=lambda i: (i not in under_another, body.fits(rows[i]), not comments[i], i),
         default=None,
     )
 
@@ -202,16 +220,13 @@ def _uncommented(row: list[str]) -> list[str]:
     return [first, *row[1:]] if first or len(row) == 1 or not row[0].endswith(" ") else row[1:]
 
 
-def _is_data(row: list[str], width: int, numeric: list[int]) -> bool:
+def _is_data(row: list[str], width: int) -> bool:
     """Whether a row is data, even if incomplete or mistyped, and not a title with a year or a version."""
     if all(cells.looks_numeric(cell) or cells.is_missing(cell) for cell in row[1:] or row):
-        return True
-    own = [row[i] for i in numeric if i < len(row) and not cells.is_missing(row[i])]
-    if own and count_numbers(own) == len(own) and 2 * len(row) > width:
         return True
     precise = sum(bool(re.fullmatch(r"-?\d+[.,]\d{3,}|\d{6,7}", cell.strip())) for cell in row)
     return precise >= (1 if len(row) == width else 2)
 
 
-def _filled(row: Sequence[str]) -> int:
+def _filled(row: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)

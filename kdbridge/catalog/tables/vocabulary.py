@@ -27,8 +27,8 @@ WORDS = {
         "centre": "center",
         "negative": "neg",
         "utm zone": "utmzone",
-        "start": "starting begin beginning beg from first initial init ini",
-        "end": "ending finish stop last final fin",
+        "start": "starting startpoint startpt begin beginning beg from first initial init ini",
+        "end": "ending endpoint endpt finish stop last final fin",
         "nztm easting": "nztme",
         "nztm northing": "nztmn",
     },
@@ -238,7 +238,7 @@ EAST_OR_WEST = "O"  # Ost in German, but oeste, ouest and ovest elsewhere
 _UNSPACED = "\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af"
 GRIDS = {"utm", "nztm", "nzmg", "mga", "amg", "bng", "osgb", "itm", "isn", "lv", "grid", "gps"}
 _AXIS = "[xy]|lon(?:g(?:itude?)?)?|lat(?:itude?)?|east(?:ing)?|north(?:ing)?"
-_OF_A_LINE = "start|beg(?:in)?|from|ini|end|to|fin|mid"
+_OF_A_LINE = "start|beg(?:in)?|from|first|ini(?:t|tial|cial)?|end|to|stop|last|finish|fin(?:al)?|mid"
 _RUN_ON = re.compile(
     r"(lon(?:g(?:itude?)?)?)(w|west|east|oeste|este|dd|deg|dec)"
     r"|(lat(?:itude?)?)(n|north|south|sur|norte|dd|deg|dec)"
@@ -277,7 +277,7 @@ def _word_pattern() -> re.Pattern[str]:
 
 
 def split_words(text: str) -> list[str]:
-    plain = folded(re.sub(r"([a-z]{2})([A-Z])", r"\1 \2", _with_metres_spelt(text)))
+    plain = folded(re.sub(r"([a-z]{2}|\b[EN](?=Start|End))([A-Z])", r"\1 \2", _with_metres_spelt(text)))
     plain = re.sub(r"\b([сювз])\. ?([шд])\b", r"\1\2", plain)  # с.ш. and its kin
     return _word_pattern().findall(plain)
 
