@@ -1,6 +1,7 @@
 """Telling where a site's numbers come from the method, and not from the vents."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,10 @@ def marks(table: SiteTable, limits: Limits | str) -> list[dict[str, Any]]:
     in_tail = _are_in_tail(table)
     if names := [table.sites[row].name for row in np.flatnonzero(in_tail)]:
         where = repr(names[0]) if len(names) == 1 else f"{len(names):,} sites ({listing(names)})"
+        way_out = _way_out(table.model, not isinstance(limits, str))
         warn(
             f"The estimate for {where} is {TAIL_WARNING}. It is the tail of a kernel, and the vents cannot "
-            f"rule out a new cluster there. Do not quote it. {_way_out(table.model)}"
+            f"rule out a new cluster there. Do not quote it. {way_out}".rstrip()
         )
     floors = [None] * len(in_tail) if isinstance(limits, str) else _are_floors(table, limits).tolist()
     return [
@@ -48,8 +50,6 @@ def _are_in_tail(table: SiteTable) -> Array:
     if not table.sites or all(part.guards_tails and part.uses_ages for part in fits):
         return np.full(len(table.sites), False)
     vents = plane.embedded(Evidence.of(model).vents.points)
-    if not len(vents):
-        return np.full(len(table.sites), False)
     variance = max(vents.var(axis=0).sum() / 2, min(part.resolution_km for part in fits) ** 2)
     squared = ((plane.embedded(table.centres) - vents.mean(axis=0)) ** 2).sum(axis=1)
     densities = (1 + squared / variance) ** -1.5 / (2 * math.pi * variance)
@@ -70,7 +70,7 @@ def _are_in_tail(table: SiteTable) -> Array:
     return is_low
 
 
-def _way_out(model: Model) -> str:
+def _way_out(model: Model, has_interval: bool) -> str:
     """Offer the model that best allows for a new cluster, among those that suit these vents."""
     fits = [part for _, part in model.leaves() if part.uses_places]
     guarded = sorted(
@@ -79,9 +79,10 @@ def _way_out(model: Model) -> str:
     for kind in guarded:
         if all(kind.suits(part.catalog) for part in fits) and any(part.name != kind.name for part in fits):
             return f"Use <<model={kind.name}>>, which keeps some density far from the vents."
-    if all(part.catalog.lines is None for part in fits) and model.catalog.plane.geometry == "plane":
-        return f"Quote the interval's upper limit, or give <<age>> and use <<model={guarded[0].name}>>."
-    return "Quote the interval's upper limit."
+    ways = ["Quote the upper limit of its interval instead."] if has_interval else []
+    if all(guarded[0].suits(replace(part.catalog, ages=np.ones(len(part.catalog)))) for part in fits):
+        ways.append(f"With <<age>>, <<model={guarded[0].name}>> keeps more density far from the vents.")
+    return " ".join(ways)
 
 
 def _are_floors(table: SiteTable, limits: Limits) -> Array:

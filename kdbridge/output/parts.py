@@ -1,6 +1,6 @@
 """The figure of the parts that a model weighs together."""
 
-import itertools
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,7 +44,9 @@ def plot_parts(model: Model) -> "Figure":
     >>> figure = plot_parts(kb.Recipe("multiscale", selection={"engine": "native"}).fit(vents))
     """
     if not (models := models_with_parts(model)):
-        raise InputError(f"The {model.name} model has no parts to draw. Use <<model=multiscale>>.")
+        raise InputError(
+            f"The {model.name} model has no parts to draw. Use <<model=multiscale>> or <<model=forecast>>."
+        )
     figure, axes = panels(len(models), width=5.2, height=3.9)
     for (name, own), ax in zip(models.items(), axes):
         _draw_weights(ax, own)
@@ -52,13 +54,20 @@ def plot_parts(model: Model) -> "Figure":
     return figure
 
 
+def _colours(count: int) -> list[Any]:
+    from matplotlib import colormaps
+
+    if count > 5:
+        return list(colormaps["viridis"](np.linspace(0, 1, count)))
+    return [COLOURS[number] for number in ((4,) if count == 1 else (0, 4, 1, 2, 3))]
+
+
 def _draw_weights(ax: Any, model: Model) -> None:
     """A bar for each size, with the kinds of part stacked in it."""
     parts = model.weighed_parts()
     sizes, kinds = sorted({part.size_km for part in parts}), list(dict.fromkeys(part.kind for part in parts))
     places, totals = range(len(sizes)), np.zeros(len(sizes))
-    colours = itertools.cycle(COLOURS[number] for number in ((4,) if len(kinds) == 1 else (0, 4, 1, 2, 3)))
-    for kind, colour in zip(kinds, colours):
+    for kind, colour in zip(kinds, _colours(len(kinds))):
         weights = [
             sum(own.weight for own in parts if (own.kind, own.size_km) == (kind, size)) for size in sizes
         ]
@@ -68,6 +77,7 @@ def _draw_weights(ax: Any, model: Model) -> None:
     bases = {part.size_km for part in parts if part.is_base}
     ticks = [f"{float(f'{size:.2g}'):,g}" + ("\n(base)" if size in bases else "") for size in sizes]
     ax.set_xticks(places, ticks)
-    ax.set(xlabel="Kernel's mean deviation (km)", ylabel="Weight", ylim=(0, 1.3 * totals.max()))
+    headroom = max(1.3, 1.1 + 0.1 * math.ceil(len(kinds) / 2))  # for the legend
+    ax.set(xlabel="Kernel's mean deviation (km)", ylabel="Weight", ylim=(0, headroom * totals.max()))
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False, ncols=2, loc="upper center", fontsize=8)

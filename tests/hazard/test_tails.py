@@ -48,7 +48,7 @@ def test_the_model_that_is_offered_has_no_such_hole():
         ({}, "model multiscale"),
         ({"sphere": True, "age": "age_ma", "region": (-118, -112, 36, 38)}, "model multiscale"),
         ({"model": "multiscale", "age": "age_ma"}, "model forecast"),
-        ({"model": "multiscale"}, "upper limit, or give --age"),
+        ({"model": "multiscale"}, "With --age, --model forecast"),
     ],
 )
 def test_the_offer_suits_the_catalogue(settings, offer):

@@ -75,7 +75,7 @@ class Forecast(Model):
     resampling, refitting = "own", "the parts were weighted again"
     kernel_label = "base kernel"
     why_limited = "The kernel that allows for new clusters is defined only for points on a plane."
-    off_the_map = 0.01
+    off_the_map = 0.02
     is_averaged = True
     is_smooth = True
     bandwidth: Bandwidth

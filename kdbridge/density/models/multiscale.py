@@ -26,7 +26,7 @@ class Multiscale(Stack):
 
     f = Σ πₖ fₖ, where the Gaussian estimates fₖ have the bandwidths cH and c√|H| I, for c = 4⁻⁴ to 4².
 
-    The weights π are those that best forecast each vent from those at other places. As in choosing H, each
+    The weights π are those that best place each vent from those at other places. As in choosing H, each
     vent counts once there.
     """
 

@@ -1,4 +1,4 @@
-"""The weights with which Gaussian estimates best forecast left-out vents (Smyth and Wolpert, 1999)."""
+"""The weights with which estimates best place unseen vents (Smyth and Wolpert, 1999)."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ PRIOR_COUNT = 0.125  # of each part, which keeps every weight above 0
 def stacking_weights(
     log_densities: Array, prior: Array | float = PRIOR_COUNT, counts: Array | float = 1.0
 ) -> Array:
-    """Find the mixture weights that best forecast the left-out vents.
+    """Find the mixture weights that best place the unseen vents.
 
     They are the π that maximise Σᵢ countᵢ ln Σₖ πₖLᵢₖ + Σₖ priorₖ ln πₖ, which is the fixed point of EM.
 
