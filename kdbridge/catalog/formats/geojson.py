@@ -21,7 +21,13 @@ _WAY_OUT = 'Put a code such as EPSG:26911 or IAU_2015:49900 in its "crs", or rem
 
 def read_geojson(text: str, request: Request) -> Layer:
     stated = _stated_crs(text, request.source)
-    layer = read_content(text.encode(), "json", request)
+    try:
+        layer = read_content(text.encode(), "json", request)
+    except InputError:
+        if stated is None:
+            raise
+        # GDAL fails on some spellings of a CRS, so it is shown none.
+        layer = read_content(re.sub(r'(?i)"crs"(?=\s*:\s*\{)', '"_crs"', text).encode(), "json", request)
     if stated is None or layer.crs is None:
         return replace(layer, crs=stated or layer.crs, crs_is_default=stated is None)
     is_fallback = layer.crs.name == "WGS 84" and not stated.equals(layer.crs, ignore_axis_order=True)
