@@ -110,7 +110,8 @@ def test_one_set_of_polygons_in_every_format_is_where_ogr2ogr_puts_it(tmp_path, 
         elif suffix == "kmz":
             zipped(path, [("doc.kml", path.with_suffix(".kml").read_bytes())])
         else:
-            output_of("ogr2ogr", *(["-f", "OGR_GMT"] if suffix == "gmt" else []), path, first)
+            cut = ["-t_srs", degrees, "-wrapdateline"]  # GDAL writes no KML that crosses 180°
+            output_of("ogr2ogr", *{"gmt": ["-f", "OGR_GMT"], "kml": cut}.get(suffix, []), path, first)
         for plane in (catalog.plane for catalog in catalogs):
             found = read_polygons(path, plane)
             assert suffix == "txt" or list(found) == names, suffix
