@@ -12,6 +12,7 @@ import numpy as np
 import kdbridge as kb
 from kdbridge import units
 from kdbridge.catalog.ages import number_and_unit
+from kdbridge.catalog.regions import as_region
 from kdbridge.catalog.tables import cells, dates, vocabulary
 from kdbridge.catalog.tables.headers import Heading
 from kdbridge.geo.bodies import as_body
@@ -38,6 +39,13 @@ def catalogue(data):
     found = kb.read_catalog(io.BytesIO(data[1:]), **_OPTIONS[data[0] % len(_OPTIONS) if data else 0])
     assert len(found) and np.isfinite(found.points).all()
     found.summary()
+
+
+def layers(data):
+    """As vents, and as a region."""
+    with contextlib.suppress(kb.InputError):
+        assert np.isfinite(kb.read_catalog(io.BytesIO(data)).points).all()
+    assert as_region(io.BytesIO(data), kb.read_catalog([[90, 1], [91, 2]], body="mars").plane).is_valid
 
 
 def coordinates(data):
@@ -130,6 +138,18 @@ TARGETS = {
             '<Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet">'
             f"{_WORKSHEET.format('a', *_ROWS)}{_WORKSHEET.format('b', '', '', '')}</Workbook>"
         ),
+    ),
+    "layers": (
+        layers,
+        [
+            b'<kml hint="target=mars"><Document><Folder><name>a</name><Placemark><Polygon><outerBoundaryIs>'
+            b"<LinearRing><coordinates>1,1 2,1 2,2 1,1</coordinates></LinearRing></outerBoundaryIs></Polygon>"
+            b"</Placemark><NetworkLink><Link><href>b</href></Link></NetworkLink></Folder></Document></kml>",
+            b"# @VGMT1.0 @GPOLYGON @Nname @Tstring\n>\n# @P\n# @Da\n0 0\n4,0\n4 4\n\n>\n# @H\n2 1\n3 1\n3 2\n",
+            b'> -L"a b"\n179 0\n-179 0\n-179 4\n> -Ph\n180 1\n180.5 1\n180.5 2\n> c\n1 1\n2 1\n2 2\n',
+            b'{"crs":{"type":"name","properties":{"name":"IAU2000:49900"}},"type":"Polygon",'
+            b'"coordinates":[[[0,0],[4,0],[6,0],[4,0],[4,4],[0,0]]]}',
+        ],
     ),
     "gazetteer": (
         catalogue,

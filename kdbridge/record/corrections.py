@@ -150,6 +150,10 @@ def _is_from_a_workbook(run: Replayed) -> bool:
     return any(catalog["source"].endswith("]") for catalog in run.catalogs)
 
 
+def _is_from(run: Replayed, *suffixes: str) -> bool:
+    return any(catalog["source"].lower().endswith(suffixes) for catalog in run.catalogs)
+
+
 def _is_only_contours(run: Replayed) -> bool:
     return run.differs(r"^(cluster|levels)|^fields.*area") and not run.differs(r"peak|^count|matrix")
 
@@ -365,7 +369,23 @@ _WRONG_IN_0_2: Corrections = {
     ),
     "outlines": (
         _has_outlines,
-        "Outlines that cross themselves, cross 180° or circle a pole are now placed rightly.",
+        "Outlines that cross themselves, cross 180° or circle a pole are now placed rightly. Each of GMT's "
+        "segments is its own polygon, and in degrees follows great circles.",
+    ),
+    "layer-crs": (
+        lambda run: run.differs(r"catalog\.body$") or (_is_from(run, ".gmt") and run.differs(r"catalog\.")),
+        "A GeoJSON, KML or OGR/GMT file now keeps the CRS that it states, and OGR/GMT its features.",
+    ),
+    "layer-rows": (
+        lambda run: (
+            (_is_from(run, ".kml", ".kmz") and run.differs(r"catalog\.rows$"))
+            or (_is_from(run, ".shp") and run.gave("where", "group") and run.differs("count|groups"))
+        ),
+        "A KML folder now includes its folders, and a shapefile's text is decoded as given or guessed.",
+    ),
+    "stated-degrees": (
+        lambda run: run.warns("shares the catalogue's CRS"),
+        "What is said of the catalogue's latitudes and longitudes now holds for other files in its CRS.",
     ),
 }
 

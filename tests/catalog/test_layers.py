@@ -386,6 +386,8 @@ def test_ogr_gmt_as_gmt_allows_it_loses_nothing(write, yucca):
     assert {name: own.area for name, own in found.items()} == pytest.approx({"Area 1": 17.5, "other": 1})
     with pytest.raises(kb.InputError, match="line 8: '116:30W 36:45N' is not two plain numbers"):
         read_polygons(write(BY_HAND.replace("540000,4070000", "116:30W 36:45N")), yucca.plane)
+    with pytest.raises(kb.InputError, match="feature 2: one of its corners is no place"):
+        read_polygons(write(BY_HAND.replace("530000", "1e999")), yucca.plane)
     with pytest.raises(kb.InputError, match=r"CRS that GDAL does not know|crs not found"):
         read_polygons(write(BY_HAND.replace("26911", "99")), yucca.plane)
 

@@ -32,6 +32,7 @@ _DRIVERS = {
     "kml": ["LIBKML", "KML"],
     "gmt": ["OGR_GMT"],
 }
+_FARTHEST = 1e15
 IS_HOLE = "is_hole"  # the one column of a layer of rings
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SYSTEM_CODE_PAGE = "87"  # which many programs put in a .dbf, whatever its text is
@@ -239,9 +240,16 @@ def _read(layer: Any, kind: str, request: Request) -> Layer:
     if kind == "shp":
         names, *columns = _recoded([names, *columns], layer.GetMetadata("SHAPEFILE") or {}, request)
     crs = gdal.crs_of(layer.GetSpatialRef())
+    table = held_table(source, names, columns, len(shapes), "feature")
+    with np.errstate(invalid="ignore"):
+        geometries = shapely.from_wkb(np.array(shapes, dtype=object), on_invalid="ignore")
+    rows = np.flatnonzero(shapely.get_dimensions(geometries) > 0)
+    corners, owner = shapely.get_coordinates(geometries[rows], return_index=True)
+    for row in rows[owner[~(np.abs(corners) < _FARTHEST).all(axis=1)][:1]]:
+        raise table.error(row, "one of its corners is no place on any body. Mend or remove it.")
     return Layer(
-        held_table(source, names, columns, len(shapes), "feature"),
-        shapely.from_wkb(np.array(shapes, dtype=object), on_invalid="ignore"),
+        table,
+        geometries,
         as_crs(crs) if crs else None,
         north_first=crs is not None and gdal.first_direction(layer.GetSpatialRef()) == "north",
     )
