@@ -28,6 +28,7 @@ nav:
       - Hazard: hazard.md
       - Dikes and flows: dikes.md
       - Intervals: intervals.md
+      - Logic trees: trees.md
       - Lines, mixes and draws: sources.md
       - Point patterns: patterns.md
       - Comparing fields: compare.md

@@ -29,6 +29,7 @@ if TYPE_CHECKING:  # for editors; each of these loads on first use
     from kdbridge.runs.map import run_map
     from kdbridge.runs.pattern import run_pattern
     from kdbridge.runs.score import run_score
+    from kdbridge.runs.tree import run_tree
     from kdbridge.runs.variogram import run_variogram
 else:
 
@@ -77,6 +78,7 @@ __all__ = [
     "run_map",
     "run_pattern",
     "run_score",
+    "run_tree",
     "run_variogram",
     "select_bandwidth",
     "split_groups",

@@ -1,6 +1,6 @@
 """Runs that between them draw each figure of each analysis. test_every_figure.py saves them for real."""
 
-from helpers import NEVADA, YUCCA
+from helpers import NEVADA, ROOT, YUCCA
 
 VENTS = f"{YUCCA.name} --crs EPSG:26911"
 RAIN = (
@@ -30,6 +30,7 @@ FIGURE_RUNS = {
         f"hazard {VENTS} --sd 8 --rate 10 --site 548500,4078000 --bootstrap 20 --workers 1 --sweep 6,8"
     ),
     "backtest scores calibration": f"score {VENTS} --engine native --age age_ma",
+    "tree distribution tornado mean fractiles": f"tree {ROOT / 'examples' / 'tree.toml'} --spacing 4",
     "variogram directional cauchy_schwarz": f"variogram {RAIN} {HEIGHT} --directions 0,90",
     "estimate variance cross_validation network": (
         f"krige {RAIN} --spacing 5 --cross-validate --add-stations 2"

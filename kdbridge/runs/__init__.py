@@ -43,9 +43,10 @@ def run(analysis: str, source: Source | Sequence[Source] = (), **settings: objec
     Parameters
     ----------
     analysis : str
-        map, bandwidth, compare, pattern, hazard, score, draw, variogram, krige or crosscheck.
+        map, bandwidth, compare, pattern, hazard, score, tree, draw, variogram, krige or crosscheck.
     source : path, DataFrame, GeoDataFrame or array
-        The points. One that is no file is saved with the results, so that the run replays.
+        The points. One that is no file is saved with the results, so that the run replays. For tree,
+        a TOML file or a dict.
     **settings
         The command's flags, with underscores for dashes. `help(kdbridge.run_map)` lists those of map, and
         so on; an editor can complete the keywords of those functions.

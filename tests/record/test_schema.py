@@ -34,6 +34,7 @@ EXAMPLES = {
     "map": {**VENTS, "sd": 8, "spacing": 4, "site": SITE},
     "pattern": {**VENTS, "simulations": 39},
     "score": {**VENTS, "model": ["normal", "uniform"], "age": "age_ma"},
+    "tree": {"source": ROOT / "examples" / "tree.toml", "threshold": 1e-4},
     "variogram": STATIONS,
 }
 GONE = object()

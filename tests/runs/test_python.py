@@ -66,6 +66,7 @@ RUNS = {
         "--crs EPSG:26911 --model gaussian:5 --model normal",
         {"crs": UTM, "model": ["gaussian:5", "normal"]},
     ),
+    "tree": ("tree.toml", "--threshold 1e-8/yr --spacing 4", {"threshold": "1e-8 per year", "spacing": 4}),
     "draw": (VENTS, "--crs EPSG:26911 --sd 5 --count 50", {"crs": UTM, "sd": 5, "count": 50}),
     "variogram": (GAUGES, f"{RAIN[0]} --directions 0,90", {**RAIN[1], "directions": (0, 90)}),
     "krige": (

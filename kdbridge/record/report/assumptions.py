@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from kdbridge.geo.sphere import lonlat_text
 from kdbridge.hazard import Rate
 from kdbridge.output.tables import shown
-from kdbridge.record.schema.checking import known
+from kdbridge.record.schema.checking import checked, known
 from kdbridge.record.schema.parts import Field, Reading, Source, Stored
+from kdbridge.record.schema.tree import TreeSummary
+from kdbridge.record.tree_methods import by_branch
 from kdbridge.units import percent
 
 _INDEPENDENT = "Each point is one independent event, and none is missing where it is buried or unmapped."
@@ -28,6 +30,10 @@ _AGE_ORIGINS = {"heading": "as their heading says", "given": "as given", "assume
 
 
 def assumptions(summary: Stored) -> Iterator[str]:
+    if summary["run"]["command"] == "tree":
+        yield "One alternative of each choice is true, and the choices are independent of each other."
+        yield from by_branch(checked(summary, TreeSummary), assumptions)
+        return
     parts: Sequence[Source | Field] = summary.get("sources") or summary.get("fields") or ()
     for own in parts:
         yield from (f"{own['name']}: {text}" for text in _of_reading(own["catalog"]))

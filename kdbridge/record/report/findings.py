@@ -11,6 +11,7 @@ from kdbridge.hazard.tails import FLOOR_MEANING, TAIL_WARNING
 from kdbridge.output.tables import shown, span
 from kdbridge.record.schema import analyses
 from kdbridge.record.schema.checking import checked
+from kdbridge.record.tree_methods import tree_findings
 from kdbridge.units import percent
 
 Words = Iterator[str]
@@ -211,6 +212,7 @@ def _crosscheck(summary: analyses.CrosscheckSummary) -> Words:
 FINDINGS: dict[str, tuple[str, Callable[[Any], Words]]] = {
     "map": ("Where the vents cluster", _map),
     "hazard": ("The probability of a new vent", _hazard),
+    "tree": ("The probability of a hit, over a logic tree", tree_findings),
     "bandwidth": ("The kernel's size and shape", _bandwidth),
     "compare": ("Volcanic fields compared", _compare),
     "pattern": ("Whether the vents cluster", _pattern),

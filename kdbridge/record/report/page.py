@@ -18,6 +18,11 @@ from kdbridge.versions import VERSION
 _KINDS = {".png": "image/png", ".svg": "image/svg+xml", ".pdf": "application/pdf"}
 # In the order in which they are shown.
 _CAPTIONS = {
+    "tree": "The choices, and the share of each alternative",
+    "distribution": "The share of the tree at or below each probability. It is no confidence interval",
+    "tornado": "How far each choice moves the mean. Each tick is one alternative",
+    "mean": "The mean probability for a site about each place, on a logarithmic scale",
+    "fractiles": "Fractiles of the branches' probabilities at each place",
     "map": "The density, with its contours and the points",
     "log_probability": "The probability of a new vent in a site about each place, on a logarithmic scale",
     "probability_limits": "That probability between the limits of its interval",

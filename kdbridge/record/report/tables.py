@@ -35,6 +35,8 @@ _TITLES = {
     "invariance": "Invariance",
 }
 _FILE_TITLES = {
+    "sensitivity": "The mean with each alternative fixed",
+    "branches": "Branches",
     "cross_validation_as_mapped": "Cross-validation, as mapped",
     "cross_validation": "Cross-validation, by Hevesi's scores",
     "ripley": "Ripley's K and L",
@@ -82,6 +84,7 @@ def tables(run: StoredRun) -> Iterator[Table]:
 
 def _flattened(entry: Row) -> list[dict[str, Any]]:
     parts = {f"share_of {part['name']}": part["share"] for part in entry.get("sources", ())}
+    parts |= {f"fractile {level}%": own for level, own in checked(entry.get("fractiles", {}), dict).items()}
     return [{**entry, **parts, **site} for site in entry.get("sites") or [{}]]
 
 

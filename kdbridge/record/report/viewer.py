@@ -33,6 +33,9 @@ _LABELS = {
     "probability": "Probability",
     "probability_low": "Probability, lower limit",
     "probability_high": "Probability, upper limit",
+    "probability_p05": "Probability, 5% fractile",
+    "probability_p50": "Probability, median",
+    "probability_p95": "Probability, 95% fractile",
     "density": "Density",
     "estimate": "Estimate",
     "variance": "Kriging variance",
@@ -128,8 +131,7 @@ def _rasters(run: StoredRun, paths: list[Path]) -> tuple[Frame, list[dict[str, A
         if stem == "density":
             grid = checked(summary.get("grid"), DensityGrid, "grid")
             label = f"{grid['quantity'].capitalize()}, {grid['unit']}"
-        elif stem.startswith("probability"):
-            area = run.options.get("site_area", "")
+        elif stem.startswith("probability") and (area := run.options.get("site_area")):
             label += f", in {shown(area_km2(area, '<<site_area>>'))} km²"
         elif stem == "estimate":
             label += f" of {checked(summary, VariogramSummary)['value']}"

@@ -1,5 +1,6 @@
 """The TOML file that lists the sources of a mix, and what a run says about them."""
 
+import itertools
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from kdbridge.density.maps.density_map import map_on
 from kdbridge.density.mix import Mix, Source
 from kdbridge.density.models.registry import WITH_FLAGS, model_class
 from kdbridge.density.recipe import DEFAULT_MODEL
-from kdbridge.errors import InputError, warn
+from kdbridge.errors import InputError, listing, warn
 from kdbridge.geo.plane import Plane
 from kdbridge.output.sources import plot_sources
 from kdbridge.runs.building.recipes import recipe_of
@@ -47,7 +48,7 @@ class SourceSettings(EventsAnywhere, Modelling):
 def read_events(given: Any, settings: Events, region: Region | None) -> Catalog:
     """A catalogue, or a Mix from a TOML file. There the run's settings are the defaults of every source."""
     if not is_toml(given):
-        return settings.events(given, settings.values().get("group"), spread=True)
+        return settings.events(given, getattr(settings, "group", None), spread=True)
     tables = TomlTables.read(given, "source", _FORM)
     if len(tables.entries) > MOST_SOURCES:
         raise InputError(
@@ -62,7 +63,7 @@ def read_events(given: Any, settings: Events, region: Region | None) -> Catalog:
     for name, (file, keys) in tables.entries.items():
         with tables.about(name):
             own[name] = SourceSettings.from_keywords(
-                _overridden(defaults, _with_paths(keys, tables)), "A source"
+                overridden(defaults, _with_paths(keys, tables)), "A source"
             )
             catalogs[name] = own[name].events(file, own[name].group, spread=True)
     plane = joining.shared_plane(list(catalogs.values()), next(iter(own.values())).keep_crs)
@@ -73,7 +74,24 @@ def read_events(given: Any, settings: Events, region: Region | None) -> Catalog:
     if abs((total := sum(source.share for source in sources.values())) - 1) > 1e-6:
         positive(total, f"{tables.name}: the sum of the shares")
         warn(f"The shares in {tables.name} add to {total:g}, so they and their errors were divided by that.")
-    return Mix.of(sources, _joint_reading(tables.name, list(catalogs.values()), plane))
+    mix = Mix.of(sources, _joint_reading(tables.name, list(catalogs.values()), plane))
+    _warn_of_same_vents(mix)
+    return mix
+
+
+def _warn_of_same_vents(mix: Mix) -> None:
+    """Sources that are mostly the same vents are alternatives, and not separate evidence."""
+    events = {name: mix.event_of[mix.rows_of[name]] for name in mix.witnesses}
+    alike: dict[str, None] = {}
+    for (first, own), (second, other) in itertools.combinations(events.items(), 2):
+        if len(np.intersect1d(own, other)) > min(len(own), len(other)) / 2:
+            alike |= dict.fromkeys([repr(first), repr(second)])
+    if alike:
+        warn(
+            f"The sources {listing(list(alike))} are largely the same vents. A mix adds separate evidence. "
+            "If these are alternatives, of which one is true, weigh them with kdbridge tree, which also "
+            "gives their spread."
+        )
 
 
 def _with_paths(keys: dict[str, Any], tables: TomlTables) -> dict[str, Any]:
@@ -86,8 +104,8 @@ def _with_paths(keys: dict[str, Any], tables: TomlTables) -> dict[str, Any]:
     return keys
 
 
-def _overridden(defaults: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
-    """A source that sets its own model or bandwidth takes nothing of the run's that would clash."""
+def overridden(defaults: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A source or a branch that sets its own model or bandwidth takes no default that would clash."""
     dropped: set[str] = set()
     model = declared(Modelling)["model"].checked(keys["model"]) if "model" in keys else None
     if model and model != defaults.get("model"):

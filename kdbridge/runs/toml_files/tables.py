@@ -49,6 +49,12 @@ def parsed_toml(content: bytes, name: str, form: str = "") -> dict[str, Any]:
         raise InputError(f"{name} is not valid TOML: {error}. {form}") from None
 
 
+def read_toml(given: str, form: str) -> tuple[Path, dict[str, Any]]:
+    path = local_file(given)
+    with path.open("rb") as stream:
+        return path, parsed_toml(stream.read(_MOST_BYTES + 1), path.name, form)
+
+
 def is_toml(source: Any) -> bool:
     return is_path(source) and os.fspath(source).lower().endswith(".toml")
 
@@ -64,12 +70,11 @@ class TomlTables:
     @classmethod
     def read(cls, given: str, kind: str, form: str) -> "TomlTables":
         """Read a file of [[kind]] tables. `form` describes the expected layout, for error messages."""
-        path = local_file(given)
-        with path.open("rb") as stream:
-            document = parsed_toml(stream.read(_MOST_BYTES + 1), path.name, form)
+        path, document = read_toml(given, form)
         listed, tables = document.get(kind), cls(path, kind, {})
         if list(document) != [kind] or not isinstance(listed, list) or not listed:
-            raise InputError(f"{path.name} must hold {kind}s and nothing else. {form}")
+            advice = "It is a logic tree: run it with kdbridge tree." if "choice" in document else form
+            raise InputError(f"{path.name} must hold {kind}s and nothing else. {advice}")
         for number, entry in enumerate(listed, 1):
             if not isinstance(entry, dict) or not isinstance(entry.get("file"), str):
                 raise InputError(f"{path.name}: {kind} {number} has no file. {form}")
