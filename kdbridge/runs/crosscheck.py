@@ -7,6 +7,7 @@ from typing import Any
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.bandwidth.crosscheck import Report, Suite, crosscheck, kept_stderr
+from kdbridge.bandwidth.crosscheck.forms import FORM_NAMES
 from kdbridge.bandwidth.crosscheck.steps import STEPS
 from kdbridge.bandwidth.crosscheck.suite import SELECTORS
 from kdbridge.catalog.formats.sources import Source
@@ -125,32 +126,34 @@ def run_crosscheck(request: Request, settings: CrosscheckSettings) -> Outcome:
         tolerance=settings.tolerance,
         timeout=settings.timeout,
     )
-    rows = [{**vars(case), "result": _result(vars(case))} for case in report.cases]
+    shown = report.telling
+    rows = [{**vars(case), "result": _result(vars(case))} for case in shown.cases]
     rows += [
         {**check, "name": f"invariance: {check['name']}", "result": _result(check)}
         for check in report.invariance
     ]
-    if report.selector == "samse-symmetric":
+    if shown.selector == "samse-symmetric":
         reference = "the published formula, in the native engine"
+    elif shown is not report:
+        reference = "ks's form, in the native engine"
     else:
         reference = f"ks {report.reference_versions['ks']}, unbinned, with nlm"
     outcome = Outcome(
         {**report.to_dict(), "stderr_file": None},
         [
-            f"{report.selector} against {reference}. Errors are relative.",
+            f"{shown.selector} against {reference}. Errors are relative.",
             as_text(rows, _HEADINGS, digits=2),
-            *_step_lines(report),
+            *_step_lines(shown),
             report.verdict,
         ],
         objects={"report": report},
         tables={"cases": [{key: row.get(key) for key in _HEADINGS} for row in rows]},
-        figures={"ellipses": lambda: _figure(report)},
+        figures={"ellipses": lambda: _figure(shown)},
         failed=not report.passed,
     )
-    if "symmetric-pilot" in report.causes:
-        outcome.lines.append(
-            Advice("To check it against the published formula, use <<selector=samse-symmetric>>.")
-        )
+    if report.nearer:
+        form = report.nearer_form
+        outcome.lines.append(Advice(f"To pass or fail it by {FORM_NAMES[form]}, use <<selector={form}>>."))
     if report.stderr and not report.passed:
         outcome.others[_STDERR] = lambda path: path.write_bytes(report.stderr)
         outcome.summary["stderr_file"] = _STDERR if request.may_write else kept_stderr(report)

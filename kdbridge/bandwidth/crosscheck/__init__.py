@@ -99,7 +99,7 @@ def assert_matches_ks(
     if not report.passed:
         failures = [
             f"  {case.name}: {case.problem or f'relative error {case.matrix_error:.2g}'}"
-            for case in report.cases
+            for case in report.telling.cases
             if not case.passed
         ]
         if report.stderr:

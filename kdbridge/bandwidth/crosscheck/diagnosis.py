@@ -3,13 +3,13 @@
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kdbridge.bandwidth.crosscheck.methods import Method, Samse, methods
+from kdbridge.bandwidth.crosscheck.methods import Method, Samse, methods, methods_with_slips
 from kdbridge.bandwidth.crosscheck.steps import relative_error, scv_steps
-from kdbridge.bandwidth.crosscheck.suite import KS_VARIANTS, Case, Suite
+from kdbridge.bandwidth.crosscheck.suite import KS_VARIANTS, Suite
 from kdbridge.errors import InputError
 from kdbridge.units import Array
 
@@ -19,10 +19,14 @@ CAUSES = {
     "scaling": "it scales each axis, where the reference spheres the points",
     "covariance-over-n": "its covariance is divided by n, not by n − 1",
     "binning": "it bins the points, where the reference sums over every pair",
+    "undoubled-pairs": "its functionals sum over i < j, and do not double that",
+    "own-pairs": "its functionals do not count the pairs with i = j once each",
+    "normalisation": "its functionals are not the mean of the whole kernel over n² pairs",
     "one-stage": "it has one pilot stage, where the reference has two",
     "symmetric-pilot": "it has the published, symmetric pilot, where ks's depends on the column order",
     "ks-pilot": "it has ks's pilot, which depends on the column order, where the published one does not",
     "odd-indices": "its pilot sums run over all indices, where the reference takes only the even ones",
+    "missing-factors": "its matrix of fourth-order functionals lacks factors",
     "diagonal": "its matrix is diagonal, where the reference's is full",
     "square-root": "it returns √H, in units of length, and not H",
     "triangular-factor": "it returns a Cholesky factor of H, and not H",
@@ -43,6 +47,7 @@ class _Guess:
     causes: frozenset[str]
     predict: Callable[[str], Array | None]
     form: str | None = None
+    details: dict[str, str] = field(default_factory=dict)
 
     @property
     def all_causes(self) -> frozenset[str]:
@@ -63,8 +68,16 @@ def is_near(distance: float, error: float) -> bool:
     return distance < min(_MATCH, error / _GAIN)
 
 
-def diagnose(suite: Suite, matrices: Mapping[str, Array], tolerance: float) -> dict[str, str | None]:
-    """The cause for each case that differs, given the port's symmetric or triangular matrices."""
+@dataclass(frozen=True)
+class Diagnosis:
+    """The cause for each case that differs, and what was found of each cause that has several forms."""
+
+    by_case: dict[str, str | None] = field(default_factory=dict)
+    details: dict[str, str] = field(default_factory=dict)
+
+
+def diagnose(suite: Suite, matrices: Mapping[str, Array], tolerance: float) -> Diagnosis:
+    """Diagnose a port from its symmetric or triangular matrices."""
     return _Search(suite, matrices, tolerance).causes()
 
 
@@ -91,19 +104,21 @@ class _Search:
             if np.abs(matrix[[0, 1], [1, 0]]).max() < 1e-9 * abs(suite.cases[name].matrix[0, 1])
         ]
 
-    def causes(self) -> dict[str, str | None]:
+    def causes(self) -> Diagnosis:
         if not self._failed:
-            return {}
+            return Diagnosis()
         guesses = self._in_every_form(self._exact_guesses())
         best = self._best(guesses)
-        if best is None or max(self._distance(best, name) for name in self._errors) > _NOISE:
-            guesses += self._in_every_form(self._binned_guesses())
-            best = self._best(guesses)
+        for further in (self._slip_guesses, self._binned_guesses):
+            if best is None or max(self._distance(best, name) for name in self._errors) > _NOISE:
+                guesses += self._in_every_form(further())
+                best = self._best(guesses)
         if best is None and self._suite.selector == "samse":  # this ks may bin in some other way
             guesses += self._in_every_form(self._guesses_by_ks())
             best = self._best(guesses)
         causes: dict[str, str | None] = {name: "diagonal" for name in self._failed if name in self._flat}
-        return causes | {name: best.name for name in self._failed if best and self._explains(best, name)}
+        causes |= {name: best.name for name in self._failed if best and self._explains(best, name)}
+        return Diagnosis(causes, best.details if best else {})
 
     def _best(self, guesses: list[_Guess]) -> _Guess | None:
         for guess in sorted(filter(self._is_likely, guesses), key=self._misfit):
@@ -136,12 +151,16 @@ class _Search:
     def _in_every_form(self, guesses: Iterable[_Guess]) -> list[_Guess]:
         found = list(guesses)
         found += [
-            _Guess(guess.causes | {"covariance-over-n"}, functools.partial(self._shrunk, guess))
+            replace(
+                guess,
+                causes=guess.causes | {"covariance-over-n"},
+                predict=functools.partial(self._shrunk, guess),
+            )
             for guess in found
             if "covariance-over-n" not in guess.causes
         ]
         forms = (None, "square-root", "triangular-factor")
-        return [_Guess(guess.causes, guess.predict, form) for form in forms for guess in found]
+        return [replace(guess, form=form) for form in forms for guess in found]
 
     def _shrunk(self, guess: _Guess, name: str) -> Array | None:
         """Where only the step that undoes the sphering has a covariance over n."""
@@ -157,6 +176,10 @@ class _Search:
         over_n = functools.cache(lambda name: scv_steps(self._suite.cases[name].points, True)["matrix"])
         yield _Guess(frozenset({"covariance-over-n"}), over_n)
 
+    def _slip_guesses(self) -> Iterator[_Guess]:
+        if self._suite.selector != "scv":
+            yield from map(self._guess, methods_with_slips(self._suite.selector == "samse-symmetric"))
+
     def _binned_guesses(self) -> Iterator[_Guess]:
         """They take longer. For SCV, ks's other options come with them."""
         return self._guesses_by_ks() if self._suite.selector == "scv" else self._samse_guesses(binned=True)
@@ -167,19 +190,29 @@ class _Search:
 
     def _samse_guesses(self, binned: bool) -> Iterator[_Guess]:
         symmetric = self._suite.selector == "samse-symmetric"
-        for method in methods(symmetric, binned=binned, diagonal=2 * len(self._flat) > len(self._failed)):
-            yield _Guess(frozenset(method.causes(symmetric)), functools.partial(self._by_method, method))
+        return map(
+            self._guess, methods(symmetric, binned=binned, diagonal=2 * len(self._flat) > len(self._failed))
+        )
+
+    def _guess(self, method: Method) -> _Guess:
+        causes = method.causes(self._suite.selector == "samse-symmetric")
+        return _Guess(
+            frozenset(causes),
+            functools.cache(functools.partial(self._by_method, method)),
+            details=method.details,
+        )
 
     def _by_ks(self, cause: str, name: str) -> Array | None:
         return self._suite.variants(name).get(cause)
 
     def _by_method(self, method: Method, name: str) -> Array | None:
-        return _predictor(self._suite.cases[name])(method)
+        return _predictor(self._suite.cases[name].points.tobytes())(method)
 
 
 @functools.lru_cache(256)
-def _predictor(case: Case) -> Callable[[Method], Array | None]:
-    working = Samse(case.points)
+def _predictor(points: bytes) -> Callable[[Method], Array | None]:
+    """Keyed by the points, so that the two forms of a suite share the work."""
+    working = Samse(np.frombuffer(points).reshape(-1, 2))
 
     @functools.cache
     def predict(method: Method) -> Array | None:

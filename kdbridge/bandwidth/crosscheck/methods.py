@@ -4,11 +4,13 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import hermite_e, polynomial
 
+from kdbridge.bandwidth.crosscheck import slips
 from kdbridge.bandwidth.matrix import matrix_power
 from kdbridge.bandwidth.native import newton, plugin
 from kdbridge.bandwidth.native.spectrum import Spectrum, normal_derivatives_at_zero
@@ -42,6 +44,13 @@ class Method:
     sums: str = "even"
     binning: str | None = None
     shape: str = "full"
+    pair_sum: slips.PairSum = field(default_factory=slips.PairSum)
+    bias: slips.Bias = field(default_factory=slips.Bias)
+
+    @property
+    def details(self) -> dict[str, str]:
+        """What was found, of each cause that has several forms."""
+        return self.pair_sum.slips() | self.bias.slips()
 
     def causes(self, symmetric: bool) -> set[str]:
         """How it departs from the reference, whose pilot is `symmetric` or not."""
@@ -56,7 +65,7 @@ class Method:
             "binning": self.binning is not None,
             "diagonal": self.shape != "full",
         }
-        return {cause for cause, present in found.items() if present}
+        return {cause for cause, present in found.items() if present} | set(self.details)
 
 
 def methods(symmetric: bool, *, binned: bool, diagonal: bool) -> Iterator[Method]:
@@ -71,6 +80,28 @@ def methods(symmetric: bool, *, binned: bool, diagonal: bool) -> Iterator[Method
     ):
         if shape != "diagonal" or root == "deviations":
             yield Method(root, over_n, stages, pilot, sums, binning, shape)
+
+
+def methods_with_slips(symmetric: bool) -> Iterator[Method]:
+    """Every slip in the arithmetic, on both pilots; and the usual slips together and with other faults.
+
+    The whole product would take minutes.
+    """
+    plain = [Method(symmetric=symmetric), Method(symmetric=not symmetric)]
+    for base in plain:
+        yield from (replace(base, pair_sum=pair_sum) for pair_sum in slips.pair_sums())
+        yield from (replace(base, bias=bias) for bias in slips.biases())
+    faults: list[dict[str, Any]] = [
+        {"root": "lower"},
+        {"root": "deviations"},
+        {"over_n": True},
+        {"sums": "all"},
+    ]
+    others = [replace(base, **fault) for base in plain for fault in faults] + [replace(plain[0], stages=1)]
+    for pair_sum, bias in itertools.product(slips.USUAL_SUMS, slips.USUAL_BIASES):
+        count = len(pair_sum.slips() | bias.slips())
+        for base in ([], others, plain)[count]:
+            yield replace(base, pair_sum=pair_sum, bias=bias)
 
 
 def pre_transformed(points: Array, root: str, over_n: bool) -> tuple[Array, Array, Array]:
@@ -94,19 +125,28 @@ class Samse:
         steps = {"covariance": covariance, "sphered": sphered}
         inverse = np.linalg.inv(root)
         spread = inverse @ covariance @ inverse.T
-        data = method.root, method.over_n, method.binning
+
+        def estimate(order: int, pilot: float) -> Array:
+            right = self._functionals(method.root, method.over_n, method.binning, order, pilot)
+            return method.pair_sum.applied(right, order, pilot, self._count)
+
+        def reference(order: int) -> Array:
+            return _normal_functionals(order, spread) * method.pair_sum.shared_factor(math.sqrt(2), order)
+
         if method.stages == 1:
-            order_six = _normal_functionals(6, spread)
+            order_six = reference(6)
         else:
-            g6 = self._pilot(6, _normal_functionals(8, spread), method.sums)
-            steps |= {"g6": np.array(g6), "psi6": self._functionals(*data, 6, g6)}
+            g6 = self._pilot(6, reference(8), method)
+            steps |= {"g6": np.array(g6), "psi6": estimate(6, g6)}
             order_six = steps["psi6"] if method.symmetric else steps["psi6"][_AS_KS_READS]
-        g4 = self._pilot(4, order_six, method.sums)
-        order_four = self._functionals(*data, 4, g4)
+        g4 = self._pilot(4, order_six, method)
+        order_four = estimate(4, g4)
         if method.shape == "diagonal":
             best = _best_diagonal(order_four, self._count)
         else:
-            best = newton.unpacked(plugin.minimise_amise(order_four, self._count))
+            best = newton.unpacked(
+                plugin.minimise_amise(order_four, self._count, method.bias.form(order_four))
+            )
         matrix = root @ best @ root.T
         return steps | {
             "g4": np.array(g4),
@@ -115,15 +155,16 @@ class Samse:
             "matrix": matrix * np.eye(2) if method.shape == "zeroed" else matrix,
         }
 
-    def _pilot(self, order: int, higher: Array, sums: str) -> float:
+    def _pilot(self, order: int, higher: Array, method: Method) -> float:
         indices = range(order + 1)
         counts = {
             "even": [1 - index % 2 for index in indices],
             "all": [1 for _ in indices],
             "ordered": [math.comb(order, index) for index in indices],
         }
-        weights = np.sqrt(counts[sums])
+        weights = np.sqrt(counts[method.sums])
         kernel, laplacian = normal_derivatives_at_zero(order, 1.0), higher[:-2] + higher[2:]
+        kernel = kernel * method.pair_sum.shared_factor(1.0, order)
         return plugin.pilot_from_terms(order, weights * kernel, weights * laplacian, self._count)
 
     def _estimate(self, root: str, over_n: bool, binning: str | None, order: int, pilot: float) -> Array:

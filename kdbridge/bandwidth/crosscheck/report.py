@@ -10,6 +10,7 @@ import numpy as np
 from kdbridge.bandwidth import native
 from kdbridge.bandwidth.crosscheck.cases import INVARIANCES
 from kdbridge.bandwidth.crosscheck.diagnosis import CAUSES, JOINER, diagnose, is_near, is_triangular
+from kdbridge.bandwidth.crosscheck.forms import FORM_NAMES, OTHER_FORM, in_other_form, is_nearer
 from kdbridge.bandwidth.crosscheck.ports import Answer
 from kdbridge.bandwidth.crosscheck.steps import STEPS, relative_error, step_errors
 from kdbridge.bandwidth.crosscheck.suite import Suite
@@ -17,6 +18,8 @@ from kdbridge.bandwidth.matrix import Bandwidth
 from kdbridge.display import Shown
 from kdbridge.errors import InputError, listing, warn
 from kdbridge.units import Array
+
+_PILOTS = {"symmetric-pilot", "ks-pilot"}
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,10 @@ class Report(Shown):
         Whether the port survives moving, scaling and shuffling the points.
     stderr : bytes
         All that the port wrote to standard error, under the name of each input.
+    details : dict
+        What was found of each cause that has several forms, such as the divisor of a normalisation.
+    nearer : Report, optional
+        The report against SAMSE's other form, if the port fails and is nearer to that.
     """
 
     selector: str
@@ -80,6 +87,8 @@ class Report(Shown):
     cases: list[CaseResult]
     invariance: list[dict[str, Any]]
     stderr: bytes = b""
+    details: dict[str, str] = field(default_factory=dict)
+    nearer: "Report | None" = None
 
     @property
     def passed(self) -> bool:
@@ -98,27 +107,38 @@ class Report(Shown):
         return self.diagnosis.split(JOINER) if self.diagnosis else []
 
     @property
+    def nearer_form(self) -> str:
+        """The selector that the port is nearest to: the one that was asked for, or SAMSE's other form."""
+        return (self.nearer or self).selector
+
+    @property
+    def telling(self) -> "Report":
+        """The report that shows the port's fault: the nearer form's, unless only the form differs."""
+        return self.nearer if self.nearer and not all(case.passed for case in self.nearer.cases) else self
+
+    @property
     def first_difference(self) -> str | None:
-        """The earliest intermediate value at which a failing case differs, if the port reports any."""
-        found = {case.first_difference for case in self.cases if not case.passed}
+        """The earliest intermediate value at which the port leaves the nearer form, if it reports any."""
+        found = {case.first_difference for case in self.telling.cases if not case.passed}
         return next((step for step in STEPS if step in found), None)
 
     @property
     def verdict(self) -> str:
         """The outcome in words."""
         if self.passed:
-            reference = "the published formula" if self.selector == "samse-symmetric" else "ks"
             return (
-                f"PASS: all {len(self.cases)} cases agree with {reference} within {self.tolerance:g}, "
-                "and the port is invariant."
+                f"PASS: all {len(self.cases)} cases agree with {FORM_NAMES[self.selector]} within "
+                f"{self.tolerance:g}, and the port is invariant."
             )
         failed = [case for case in self.cases if not case.passed]
         text = f"FAIL: {len(failed)} of {len(self.cases)} cases fail at a tolerance of {self.tolerance:g}."
-        if len(self.causes) == 1:
-            text += f" The port matches a known cause, {self.diagnosis}: {CAUSES[self.causes[0]]}."
-        elif self.causes:
-            text += f" The port matches {len(self.causes)} known causes together."
-            text += "".join(f" {cause}: {CAUSES[cause]}." for cause in self.causes)
+        text += self._form_sentence()
+        found = self if self.causes else self.telling
+        if len(found.causes) == 1:
+            text += f" The port matches a known cause, {found._explained(found.causes[0])}"
+        elif found.causes:
+            text += f" The port matches {len(found.causes)} known causes together."
+            text += "".join(f" {found._explained(cause)}" for cause in found.causes)
         elif any(case.differs for case in failed):
             text += " No known cause matches."
         if self.first_difference:
@@ -130,6 +150,19 @@ class Report(Shown):
         if broken := [check["name"] for check in self.invariance if not check["passed"]]:
             text += f" Invariance is not shown for: {', '.join(broken)}."
         return text
+
+    def _explained(self, cause: str) -> str:
+        return f"{cause}: {CAUSES[cause]}{f' ({self.details[cause]})' if cause in self.details else ''}."
+
+    def _form_sentence(self) -> str:
+        if self.selector not in OTHER_FORM or not any(case.differs for case in self.cases):
+            return ""
+        asked, other = (f"{FORM_NAMES[form]} ({form})" for form in (self.selector, OTHER_FORM[self.selector]))
+        if self.nearer is None:
+            return f" Errors are from {asked}, since SAMSE's other form fits no better."
+        if self.telling is self:
+            return f" It agrees in every case with {other}."
+        return f" The port is nearer to {other} than to {asked}, so errors and steps are from that."
 
     def to_dict(self) -> dict[str, Any]:
         """The report as summary.json has it.
@@ -154,6 +187,8 @@ class Report(Shown):
             "verdict": self.verdict,
             **{name: value for name, value in vars(self).items() if name != "stderr"},
             "cases": cases,
+            "nearer_form": self.nearer_form,
+            "nearer": self.nearer and self.nearer.to_dict(),
         }
 
     def _facts(self) -> dict[str, object]:
@@ -166,12 +201,46 @@ class Report(Shown):
 
 
 def judge(suite: Suite, answers: dict[str, Answer], tolerance: float) -> Report:
+    """The port passes or fails by the suite's own selector. If it differs, SAMSE's other form is tried."""
+    _report_unknown_steps(answers, suite)
+    report = _against(suite, answers, tolerance)
+    if suite.selector not in OTHER_FORM or not any(case.differs for case in report.cases):
+        return report
+    has_other_pilot = not _PILOTS.isdisjoint(report.causes)
+    if report.causes not in ([], ["diagonal"]) and not has_other_pilot:
+        return report
+    other = in_other_form(suite)
+    if has_other_pilot or _seems_nearer(other, suite, report, answers, tolerance):
+        return replace(report, nearer=_against(other, answers, tolerance))
+    return report
+
+
+def _seems_nearer(
+    other: Suite, suite: Suite, report: Report, answers: dict[str, Answer], tolerance: float
+) -> bool:
+    """For a fault that is not known. A step that agrees with one form alone settles it."""
+    agreeing = [
+        sum(
+            error is not None and error <= tolerance
+            for name in form.cases
+            if answers[name].get("steps")
+            for error in step_errors(answers[name]["steps"], form.steps(name)).values()
+        )
+        for form in (other, suite)
+    ]
+    if 2 * abs(agreeing[0] - agreeing[1]) > len(suite.cases):
+        return agreeing[0] > agreeing[1]
+    return is_nearer(
+        other, suite, {case.name: case.matrix for case in report.cases if case.matrix is not None}
+    )
+
+
+def _against(suite: Suite, answers: dict[str, Answer], tolerance: float) -> Report:
     cases = [_judge_case(suite, name, answers[name], tolerance) for name in suite.cases]
     cases = [_with_steps(case, suite, answers[case.name], tolerance) for case in cases]
-    _report_unknown_steps(answers, suite)
     matrices = {case.name: case.factor if case.matrix is None else case.matrix for case in cases}
-    causes = diagnose(suite, {name: m for name, m in matrices.items() if m is not None}, tolerance)
-    cases = [replace(case, cause=case.cause or causes.get(case.name)) for case in cases]
+    found = diagnose(suite, {name: m for name, m in matrices.items() if m is not None}, tolerance)
+    cases = [replace(case, cause=case.cause or found.by_case.get(case.name)) for case in cases]
     invariance = []
     for kind, factor in INVARIANCES.items():
         pairs = [(name, name.rpartition(".")[0]) for name in suite.probes if name.endswith(f".{kind}")]
@@ -190,7 +259,9 @@ def judge(suite: Suite, answers: dict[str, Answer], tolerance: float) -> Report:
         for name, answer in answers.items()
         if answer.get("stderr")
     )
-    return Report(suite.selector, tolerance, suite.seed, suite.versions, cases, invariance, stderr)
+    return Report(
+        suite.selector, tolerance, suite.seed, suite.versions, cases, invariance, stderr, found.details
+    )
 
 
 def _with_steps(case: CaseResult, suite: Suite, answer: Answer, tolerance: float) -> CaseResult:

@@ -87,15 +87,16 @@ def reference_pilot(order: int, count: int) -> float:
     return pilot(order, normal_derivatives_at_zero(order + 2, math.sqrt(2))[::2], count)
 
 
-def squared_bias(order_four: Array) -> Callable[[Array], newton.Terms]:
-    form = newton.quadratic_form(order_four)
+def squared_bias(order_four: Array, form: Array | None = None) -> Callable[[Array], newton.Terms]:
+    """`form` stands in for the matrix of the functionals, to try a wrong one."""
+    form = newton.quadratic_form(order_four) if form is None else form
     return lambda h: (h @ form @ h / 4, form @ h / 2, form / 2)
 
 
-def minimise_amise(order_four: Array, count: int) -> Array:
+def minimise_amise(order_four: Array, count: int, form: Array | None = None) -> Array:
     # Start from the best circular kernel.
     circular = (2 * math.pi * count * (order_four[0] + 2 * order_four[2] + order_four[4])) ** (-1 / 3)
-    return newton.minimise(np.array([circular, 0, circular]), count, squared_bias(order_four))
+    return newton.minimise(np.array([circular, 0, circular]), count, squared_bias(order_four, form))
 
 
 def two_stage_functionals(sphered: Array, symmetric: bool) -> Array:
