@@ -288,7 +288,7 @@ def _may_overhang(run: Replayed) -> bool:
 
 
 def _has_outlines(run: Replayed) -> bool:
-    has_shapes = any(catalog.get("shapes") for catalog in run.catalogs)
+    has_shapes = any(own.get("shapes") for own in run.catalogs) and not _reads_a_table_anew(run, "columns")
     options = run.before["run"]["options"]
     has_polygons = any(
         isinstance(options.get(name), dict) for name in ("region", "polygons", "window", "edge_correction")
@@ -299,7 +299,21 @@ def _has_outlines(run: Replayed) -> bool:
     )
 
 
+def _reads_a_table_anew(run: Replayed, key: str) -> bool:
+    """The corrections of the first release have their own words for these differences."""
+    is_table = any(catalog["columns"] for catalog in run.catalogs)
+    return is_table and run.differs(rf"catalog\.{key}") and not is_from_first_release(run.before)
+
+
 _WRONG_IN_0_2: Corrections = {
+    "column-pairs": (
+        lambda run: _reads_a_table_anew(run, "columns"),
+        "Of several pairs of columns, the one that the CRS supports is now taken, and ends make lines.",
+    ),
+    "table-rows": (
+        lambda run: _reads_a_table_anew(run, "rows$"),
+        "Rows near the top of a table that were passed over in silence are now read, or counted.",
+    ),
     "shared-vents": (
         _shares_vents,
         "A vent in several sources of a mix is now evidence once, and a uniform source is none.",

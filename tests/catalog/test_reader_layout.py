@@ -95,9 +95,11 @@ def test_rows_above_the_table_are_counted(form, rows, lines):
     assert [entry["lines"] for entry in catalog.reading["left_out"]] == [lines]
 
 
-def test_a_comment_among_the_rows_hides_none_above_it():
+def test_rows_above_a_header_behind_a_mark_are_counted():
     lines = [f"{lon} {lat}" for lon, lat in PLACES]
-    assert_at(read("\n".join([*lines[:3], "# lon lat", *lines[3:]])), PLACES)
+    catalog, text = said("\n".join([*lines[:3], "# lon lat", *lines[3:]]))
+    assert_at(catalog, PLACES[3:])
+    assert catalog.reading["rows"] == 8 and "3 rows of numbers above the table (lines 1, 2, 3)" in text
 
 
 @pytest.mark.parametrize("form", [",", "xlsx"])

@@ -98,8 +98,7 @@ def find_layout(rows: list[list[str]], source: str, *, is_spaced: bool = False) 
     named = [i for i, row in enumerate(plain) if _may_be_names(row, numbers[i]) and names_coordinates(row)]
     start = next((i for i in data if i not in named and len(rows[i]) == width), len(rows))
     body = _Body.of([rows[i] for i in data if i >= start], width)
-    later = [i for i in named if not comments[i]][:1]
-    header = _best_header([i for i in named if i < start] or later, plain, comments, body)
+    header = _best_header([i for i in named if i < start] or named[:1], plain, comments, body)
     if header is None and not data:
         raise InputError(
             f"{source} has no coordinates: no row has two numbers. It should have a row for each point, in "
