@@ -33,7 +33,10 @@ class Reading(Settings):
         False, kinds.FLAG, "Work in the catalogue's own projection even where it distorts the results."
     )
     x: str | int | None = setting(
-        None, kinds.COLUMN, "Column of longitudes or eastings, by name or position. Usually detected."
+        None,
+        kinds.COLUMN,
+        "Column of longitudes or eastings, by name or position. Usually detected. Two, as in x1,x2, are the "
+        "start and the end of a line.",
     )
     y: str | int | None = setting(
         None, kinds.COLUMN, "Column of latitudes or northings, by name or position. Usually detected."
