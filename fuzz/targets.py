@@ -146,7 +146,7 @@ TARGETS = {
             b'<kml hint="target=mars"><Document><Folder><name>a</name><Placemark><Polygon><outerBoundaryIs>'
             b"<LinearRing><coordinates>1,1 2,1 2,2 1,1</coordinates></LinearRing></outerBoundaryIs></Polygon>"
             b"</Placemark><NetworkLink><Link><href>b</href></Link></NetworkLink></Folder></Document></kml>",
-            b"# @VGMT1.0 @GPOLYGON @Nname @Tstring\n>\n# @P\n# @Da\n0 0\n4,0\n4 4\n\n>\n# @H\n2 1\n3 1\n3 2\n",
+            b"# @VGMT1.0 @GPOLYGON @Nid @Tstring\n>\n# @P\n# @Da\n0 0\n4,0\n4 4\n\n>\n# @H\n2 1\n3 1\n3 2\n",
             b'> -L"a b"\n179 0\n-179 0\n-179 4\n> -Ph\n180 1\n180.5 1\n180.5 2\n> c\n1 1\n2 1\n2 2\n',
             b'{"crs":{"type":"name","properties":{"name":"IAU2000:49900"}},"type":"Polygon",'
             b'"coordinates":[[[0,0],[4,0],[6,0],[4,0],[4,4],[0,0]]]}',
