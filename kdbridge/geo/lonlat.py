@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from pyproj import CRS
 
 from kdbridge.errors import InputError
 from kdbridge.geo import sphere
@@ -48,12 +49,13 @@ def lonlat_grid(grid: Grid, plane: Plane, *, to_edges: bool = False, square: boo
     return Grid(left + dx * (np.arange(columns) + 0.5), low + dy * (np.arange(rows) + 0.5), dx, dy)
 
 
-def resample(field: Field, target: Grid) -> Array:
-    """The field's values at the nodes of a grid in degrees; NaN outside it."""
+def resample(field: Field, target: Grid, crs: CRS | None = None) -> Array:
+    """The field's values at the nodes of a grid in degrees, by default on its own datum; NaN outside it."""
     values = np.empty(target.shape)
     positive = not (field.values < 0).any()
     for rows in target.bands(100_000):
-        points = field.plane.from_lonlat(target.nodes(rows))
+        nodes = target.nodes(rows)
+        points = field.plane.from_crs(nodes, crs, "The map") if crs else field.plane.from_lonlat(nodes)
         found = interpolate(field.grid, field.values, points, positive, steps=field.has_steps)
         values[rows] = found.reshape(-1, len(target.x))
     return values

@@ -125,7 +125,7 @@ class Samples(Shown):
         own = cls(
             stations.points[known], at_stations[known], raster.name, plane=stations.plane, raster=raster
         )
-        return own.joined(cls(*raster.samples(stations.plane)))
+        return own.joined(cls(*raster.samples(stations.plane, stations.points[0])))
 
     def __len__(self) -> int:
         return len(self.values)

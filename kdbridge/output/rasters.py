@@ -2,9 +2,10 @@
 
 import json
 import math
+import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pyproj import CRS
@@ -13,10 +14,13 @@ from pyproj.crs.coordinate_operation import EquidistantCylindricalConversion
 
 from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.files import PathLike, staged_file
-from kdbridge.geo import gdal
-from kdbridge.geo.bodies import Body
+from kdbridge.geo import gdal, sphere
+from kdbridge.geo.bodies import EARTH, Body
+from kdbridge.geo.crs import Degrees, Projection, apply, km_per_crs_unit, transformer, unbound
 from kdbridge.geo.grid import PER_CELL, Field, Grid
 from kdbridge.geo.lonlat import lonlat_grid, resample
+from kdbridge.output.lava_grids import warn_if_unfit, write_columns_first
+from kdbridge.output.netcdf import write_netcdf
 from kdbridge.units import Array, log10_or_nan
 from kdbridge.versions import VERSION
 
@@ -33,13 +37,15 @@ class Format:
 FORMATS = {
     "geotiff": Format("GTiff", ".tif", ("COMPRESS=DEFLATE", "PREDICTOR=3", "ZLEVEL=1", "BIGTIFF=IF_SAFER")),
     "cog": Format("COG", ".tif", ("COMPRESS=DEFLATE", "PREDICTOR=YES", "RESAMPLING=AVERAGE")),
-    "netcdf": Format("netCDF", ".nc", ("WRITE_GDAL_HISTORY=NO",)),
+    "netcdf": Format("netCDF", ".nc"),
     "ascii": Format("AAIGrid", ".asc", ("SIGNIFICANT_DIGITS=17",), -9999.0),
     "xyz": Format("XYZ", ".xyz", ("SIGNIFICANT_DIGITS=17",), -9999.0),
     "isis3": Format("ISIS3", ".cub", ("ADD_GDAL_HISTORY=NO",), -3.4028226550889045e38, "float32"),
     "pds4": Format("PDS4", ".xml", (), -3.4028226550889045e38),
 }
 _OTHER_NAMES = {"tif": "geotiff", "tiff": "geotiff", "grd": "netcdf", "gmt": "netcdf"}
+_MOST_SHIFT_IN_CELLS = 0.01
+_MOST_DATUM_SHIFT_KM = 0.003  # a label may lose the difference between WGS 84 and a datum such as NAD83
 
 
 def raster_format(name: str) -> Format:
@@ -82,7 +88,8 @@ def write_raster(
 
 def write_field(field: Field, path: PathLike, chosen: Format, lonlat: bool, log10: bool = False) -> None:
     plane, values, crs = field.plane, field.values, field.plane.crs
-    if chosen.driver in ("ISIS3", "PDS4") and crs is None:
+    is_planetary = chosen.driver in ("ISIS3", "PDS4")
+    if is_planetary and crs is None:
         raise InputError(
             f"{chosen.driver} cannot place a local plane. Give <<crs>>, or another <<raster_format>>."
         )
@@ -91,30 +98,34 @@ def write_field(field: Field, path: PathLike, chosen: Format, lonlat: bool, log1
         # GDAL drops the equal-area projection, and any false easting, from an ISIS3 label.
         warn("ISIS3 cubes are resampled to the equirectangular projection; their cells differ in area.")
         lonlat = True
-    if is_globe:
-        grid = field.grid.scaled(1 / plane.km_per_unit)
-        if chosen.driver in ("ISIS3", "PDS4"):
-            crs, grid = _equirectangular(plane.lonlat_crs, grid)
-    elif lonlat:
-        crs, grid = (
-            plane.lonlat_crs,
-            lonlat_grid(field.grid, plane, square=chosen.driver in ("AAIGrid", "ISIS3")),
-        )
-        values = resample(field, grid)
+    is_in_degrees, grid = lonlat or is_globe, field.grid.scaled(1 / plane.km_per_unit)
+    if lonlat and not is_globe:
+        # A planetary label has no datum, so on Earth the places are put on the one that it is taken for.
+        datum = EARTH.lonlat_crs if is_planetary and plane.body == EARTH else None
+        crs = datum or plane.lonlat_crs
+        grid = lonlat_grid(field.grid, plane, square=chosen.driver in ("AAIGrid", "ISIS3"))
+        values = resample(field, grid, datum)
         if is_per_cell:
             values = _on_new_cells(values, grid, float(field.values.sum()))
-        if chosen.driver in ("ISIS3", "PDS4"):
-            crs, grid = _equirectangular(crs, grid)
-    else:
-        grid = field.grid.scaled(1 / plane.km_per_unit)
     name, unit = field.name, field.unit
     if is_per_cell and chosen.driver == "XYZ":
-        return _write_columns_first(values, grid, path)
+        warn_if_unfit(Path(path).name, field, is_in_degrees)
+        return write_columns_first(values, grid, path)
     if log10 and not is_per_cell:
         values = log10_or_nan(values)
         name, unit = f"log10 of {name}", f"log10({unit})" if unit else "log10"
-    notes = {"software": f"kdbridge {VERSION}", "body": plane.body and plane.body.name, **field.provenance}
-    _write_grid(values, grid, crs, path, chosen, name=name, unit=unit, notes=notes)
+    notes = {"quantity": name, "unit": unit.replace("²", "^2"), "software": f"kdbridge {VERSION}"}
+    noted = {**notes, "body": plane.body and plane.body.name, **field.provenance}
+    tags = {f"kdbridge_{k}": v if isinstance(v, str) else json.dumps(v) for k, v in noted.items() if v}
+    with staged_file(path) as target:
+        if chosen.driver == "netCDF":
+            write_netcdf(values, grid, crs, target, plane.km_per_unit, tags)
+        elif crs and is_in_degrees and is_planetary:
+            _write_grid(values, *_equirectangular(grid, crs), target, chosen, tags)
+        else:
+            _write_grid(values, grid, crs, target, chosen, tags)
+        _require_in_place(target, chosen, grid, crs, is_in_degrees)
+        require_no_old_sidecars(target.parent, Path(path).parent)
 
 
 def _on_new_cells(values: Array, degrees: Grid, total: float) -> Array:
@@ -123,33 +134,13 @@ def _on_new_cells(values: Array, degrees: Grid, total: float) -> Array:
     return shares * (total / (shares.sum() or 1.0))
 
 
-def _write_columns_first(values: Array, grid: Grid, path: PathLike) -> None:
-    """x, y and the value, with y running fastest, from south to north. MOLASSES reads that order."""
-    ys = [f"{y:.12g}" for y in grid.y]
-    with staged_file(path) as target, target.open("w", encoding="ascii", newline="") as file:
-        for x, column in zip(grid.x, values.T):
-            start = f"{x:.12g} "
-            file.write("".join([f"{start}{y} {value:.12g}\n" for y, value in zip(ys, column.tolist())]))
-
-
 def _write_grid(
-    values: Array,
-    grid: Grid,
-    crs: CRS | None,
-    path: PathLike,
-    chosen: Format,
-    *,
-    name: str = "",
-    unit: str = "",
-    notes: dict[str, Any] | None = None,
+    values: Array, grid: Grid, crs: CRS | None, target: Path, chosen: Format, tags: dict[str, str]
 ) -> None:
-    """The grid is in the CRS's own unit."""
-    unit = unit.replace("²", "^2")
-    notes = {"quantity": name, "unit": unit, **(notes or {})}
-    tags = {f"kdbridge_{k}": v if isinstance(v, str) else json.dumps(v) for k, v in notes.items() if v}
+    """Write a grid, which is in the CRS's own unit, through GDAL."""
     west, _, _, north = grid.outer_bounds
     rows, columns = grid.shape
-    with staged_file(path) as target, gdal.session(f"{Path(path).name} cannot be written") as osgeo:
+    with gdal.session(f"{target.name} cannot be written") as osgeo:
         kind = osgeo.gdal.GetDataTypeByName(chosen.dtype.capitalize())
         memory = osgeo.gdal.GetDriverByName("MEM").Create("", columns, rows, 1, kind)
         memory.SetGeoTransform([west, grid.dx, 0, north, 0, -grid.dy])
@@ -158,8 +149,8 @@ def _write_grid(
             memory.SetSpatialRef(reference)
         memory.SetMetadata(tags)
         band = memory.GetRasterBand(1)
-        band.SetDescription(name)
-        band.SetUnitType(unit)
+        band.SetDescription(tags.get("kdbridge_quantity", ""))
+        band.SetUnitType(tags.get("kdbridge_unit", ""))
         band.SetNoDataValue(chosen.nodata)
         for part in grid.bands(1_000_000):
             block = values[::-1][part]
@@ -186,15 +177,75 @@ def _label_options(chosen: Format, crs: CRS | None, tags: dict[str, str]) -> lis
     )
     if chosen.driver == "ISIS3":
         return [f"TARGET_NAME={body}", f"COMMENT={story}"]
-    return [f"VAR_TARGET={body}", f"VAR_TITLE={story.replace('$', '')}"]
+    # Without this, GDAL reads a projection of Earth back on a sphere.
+    latitudes = ["LATITUDE_TYPE=Planetographic"] if body == EARTH.name else []
+    return [f"VAR_TARGET={body}", f"VAR_TITLE={story.replace('$', '')}", *latitudes]
 
 
-def _equirectangular(base: CRS, grid: Grid) -> tuple[CRS, Grid]:
+def _equirectangular(grid: Grid, base: CRS) -> tuple[Grid, CRS]:
     """Degrees as metres about the map's own meridian, which is how planetary labels hold them."""
     assert base.ellipsoid is not None
     meridian = round((grid.x[0] + grid.x[-1]) / 2, 6)
     conversion = EquidistantCylindricalConversion(longitude_natural_origin=meridian)
     shifted = Grid(grid.x - meridian, grid.y, grid.dx, grid.dy)
-    return ProjectedCRS(conversion, geodetic_crs=base), shifted.scaled(
-        math.radians(base.ellipsoid.semi_major_metre)
-    )
+    metres = shifted.scaled(math.radians(base.ellipsoid.semi_major_metre))
+    return metres, ProjectedCRS(conversion, geodetic_crs=unbound(base))
+
+
+def _require_in_place(
+    written: Path, chosen: Format, grid: Grid, crs: CRS | None, is_in_degrees: bool
+) -> None:
+    """Read a new raster back, and refuse the format unless its nodes are where they were meant to be."""
+    if crs is None or (chosen.driver in ("XYZ", "netCDF") and min(grid.shape) < 2):
+        return  # no projection can be lost, or GDAL cannot tell the size of a cell
+    with gdal.session(f"{written.name} cannot be read back") as osgeo:
+        dataset = osgeo.gdal.OpenEx(str(written), osgeo.gdal.OF_RASTER | osgeo.gdal.OF_VERBOSE_ERROR)
+        found, transform = gdal.crs_of(dataset.GetSpatialRef()), dataset.GetGeoTransform()
+        del dataset
+    rows, columns = (np.linspace(0, size - 1, 5).astype(int) for size in grid.shape)
+    row, column = np.reshape(np.meshgrid(rows, columns), (2, -1))
+    pixels = np.column_stack([np.ones(len(row)), column + 0.5, len(grid.y) - row - 0.5])
+    body = Body.from_crs(crs)
+    meant = _directions(np.column_stack([grid.x[column], grid.y[row]]), crs, body)
+    read = _directions(pixels @ np.reshape(transform, (2, 3)).T, found, body)
+    misses = np.linalg.norm(read - meant, axis=1)[np.isfinite(meant).all(axis=1)] * body.radius_km
+    cell_km = grid.dy * (math.radians(body.radius_km) if is_in_degrees else km_per_crs_unit(crs))
+    miss = float(misses.max(initial=0))
+    if not miss <= max(_MOST_SHIFT_IN_CELLS * cell_km, _MOST_DATUM_SHIFT_KM * (body == EARTH)):
+        fault = f"up to {miss:,.3f} km from its place" if math.isfinite(miss) else "with no place"
+        name = next(name for name, own in FORMATS.items() if own.driver == chosen.driver)
+        others = " or ".join(f"<<raster_format={own}>>" for own in ("geotiff", "netcdf") if own != name)
+        raise InputError(
+            f"The format {name} cannot hold the CRS {crs.name}: GDAL reads {written.name} back {fault}. Give "
+            f"{others}{'' if is_in_degrees else ', or try <<lonlat>>'}."
+        )
+
+
+def _directions(places: Array, crs: CRS | None, body: Body) -> Array:
+    """Places as unit vectors from the body's centre, on one datum; NaN if the CRS does not place them."""
+    with suppress(InputError):
+        if crs is not None and body == EARTH:
+            return sphere.unit_vectors(apply(transformer(crs, EARTH.lonlat_crs), places))
+        if crs is not None and crs.is_projected:
+            return sphere.unit_vectors(Projection(crs, body).inverse(places))
+        if crs is not None:
+            return sphere.unit_vectors(Degrees.of_crs(crs, body).to_standard(places))
+    return np.full((len(places), 3), np.nan)
+
+
+def require_no_old_sidecars(stage: Path, folder: Path) -> None:
+    """Refuse new files in `stage` that GDAL would pair with old ones in `folder`, and so misread."""
+    new = {path.name.lower(): path.name for path in stage.iterdir()}
+    old = {path.name.lower(): path.name for path in folder.iterdir() if path.name not in new.values()}
+    for name in (*new, *old):
+        stem, suffix = os.path.splitext(name)
+        sidecars = [f"{stem}.prj"] if suffix in (".asc", ".cub") else []
+        if name in new and any(suffix == own.suffix for own in FORMATS.values()):
+            sidecars += [f"{name}.msk", f"{name}.aux", f"{stem}.aux"]
+        own, others = (new, old) if name in new else (old, new)
+        for sidecar in (sidecar for sidecar in sidecars if sidecar in others):
+            earlier = old[sidecar if name in new else name]
+            raise InputError(
+                f"Nothing was written to {folder}, because GDAL would read {others[sidecar]} as a part of "
+                f"{own[name]}, which it does not describe. Move {earlier} away, or use another <<out>>."
+            )

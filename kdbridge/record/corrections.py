@@ -305,6 +305,15 @@ def _reads_a_table_anew(run: Replayed, key: str) -> bool:
     return is_table and run.differs(rf"catalog\.{key}") and not is_from_first_release(run.before)
 
 
+def _reads_rasters_anew(run: Replayed) -> bool:
+    """A weight raster has other corrections, so it counts only where its format shows the cause."""
+    if run.has_raster:
+        names = (own["name"].lower() for own in run.after["run"]["inputs"])
+        return any(name.endswith((".nc", ".grd", ".msk")) for name in names) or run.warns("counts west")
+    is_kriged = run.gave("drift_raster", "secondary_raster") and not is_from_first_release(run.before)
+    return is_kriged and not run.warns("lags of few pairs were pooled")
+
+
 _WRONG_IN_0_2: Corrections = {
     "column-pairs": (
         lambda run: _reads_a_table_anew(run, "columns"),
@@ -400,6 +409,15 @@ _WRONG_IN_0_2: Corrections = {
     "stated-degrees": (
         lambda run: run.warns("shares the catalogue's CRS"),
         "What is said of the catalogue's latitudes and longitudes now holds for other files in its CRS.",
+    ),
+    "raster-reading": (
+        _reads_rasters_anew,
+        "A raster's axes, units, signed bytes, mask and valid range now follow its format, and a global one "
+        "has no seam.",
+    ),
+    "planetary-labels": (
+        lambda run: run.differs(r"\.(xml|cub)$") and any(own["body"] == "Earth" for own in run.catalogs),
+        "A PDS4 or ISIS3 raster of Earth is now read back in its place, not on a sphere or another datum.",
     ),
 }
 

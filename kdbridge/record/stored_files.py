@@ -19,7 +19,7 @@ from kdbridge.units import NUMBER, Array
 
 FAULTS = ("changed", "differs", "missing")
 _RASTERS = (".tif", ".nc", ".asc", ".xyz", ".img", ".cub")
-_DATA = (*_RASTERS, ".csv", ".gpkg")
+_DATA = (*_RASTERS, ".xml", ".csv", ".gpkg")
 _SINGLE_PRECISION = 3e-7
 
 
@@ -76,6 +76,8 @@ def raster_gap(stored: Path, fresh: Path, tolerance: Tolerance) -> float:
 
 
 def _same_numbers(stored: Path, fresh: Path, tolerance: Tolerance, summary: Record) -> bool:
+    if stored.suffix == ".xml":  # a PDS4 label, the rest of which varies with GDAL's version
+        return len({b">Planetographic<" in path.read_bytes() for path in (stored, fresh)}) == 1
     if stored.suffix in _RASTERS:
         return raster_gap(stored, fresh, tolerance) <= 3 * max(tolerance.noisy, _SINGLE_PRECISION)
     read = _table_rows if stored.suffix == ".csv" else _contour_rows

@@ -17,6 +17,7 @@ from kdbridge.output import hazards
 from kdbridge.output.maps import map_axes
 from kdbridge.output.tables import as_text, shown, span
 from kdbridge.record.hazard_methods import hazard_methods
+from kdbridge.runs.building.cells import per_cell_maps
 from kdbridge.runs.building.events import event_of
 from kdbridge.runs.building.hazard import (
     check_conflicting_options,
@@ -173,8 +174,7 @@ def _add_maps(
 
     name = "probability" if hazard.rate else "probability_given_event"
     outcome.maps |= {"density": lambda: density, name: chance, f"log10_{name}": logarithm}
-    if settings.per_cell:
-        outcome.maps["probability_per_cell"] = density.per_cell
+    outcome.maps |= per_cell_maps(settings, density.plane, density.per_cell)
     outcome.figures |= {"probability": drawer("linear"), "log_probability": drawer("log")}
     if not isinstance(hazard._limits, str):
         outcome.maps |= {"probability_low": lambda: limits()[0], "probability_high": lambda: limits()[1]}

@@ -12,6 +12,7 @@ from kdbridge.output.maps import SCALES, map_axes
 from kdbridge.output.tables import as_text, shown
 from kdbridge.record import citation
 from kdbridge.record.schema.analyses import MapSummary
+from kdbridge.runs.building.cells import per_cell_maps
 from kdbridge.runs.building.places import located
 from kdbridge.runs.building.recipes import recipe_of
 from kdbridge.runs.building.spatial_density import expand_configuration
@@ -129,8 +130,7 @@ def run_map(request: Request, settings: MapSettings) -> Outcome:
         others={"contours.gpkg": lambda path: write_contours(density, path, levels, lonlat=settings.lonlat)},
     )
     add_sources(outcome, model, density)
-    if settings.per_cell:
-        outcome.maps["probability_per_cell"] = lambda: _per_cell(density)
+    outcome.maps |= per_cell_maps(settings, density.plane, lambda: _per_cell(density))
     if sites:
         outcome.lines.append(as_text(rows, {"name": "Site", key: f"{density.name}, {density.unit}"}))
         outcome.tables["sites"] = rows

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from kdbridge.catalog.formats.sources import Source
 from kdbridge.catalog.regions import Region
+from kdbridge.geo.crs import CrsLike
 from kdbridge.settings import kinds
 from kdbridge.settings.declare import Settings, setting
 from kdbridge.units import Length, Numbers
@@ -36,6 +37,11 @@ class PerCell(Settings):
 
     per_cell: bool = setting(
         False, kinds.FLAG, "Also write probability_per_cell, which lava simulators read."
+    )
+    dem_crs: CrsLike | None = setting(
+        None,
+        kinds.COORDINATE_SYSTEM,
+        "Write probability_per_cell in this CRS, with whole metres as its spacing, as MOLASSES needs.",
     )
 
 

@@ -68,6 +68,7 @@ def test_a_global_mosaic_from_0_to_360_serves_the_world_map_and_a_field_on_its_s
         assert [colour_at(ax, side * km, 0)[0] for side in (-1, 1)] == pytest.approx([200 / 255, 0], abs=0.01)
 
 
+@pytest.mark.figures
 def test_a_basemap_that_cannot_be_drawn_says_why(tmp_path, dem, write):
     with pytest.raises(kb.InputError, match="is on Earth, but the catalogue is on Mars"):
         kb.run("map", np.array([[10.0, 20]]), body="mars", sd=5, basemap=dem)

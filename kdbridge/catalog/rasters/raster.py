@@ -5,15 +5,14 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from pyproj import CRS
 
-from kdbridge.catalog.rasters.files import RasterFile, Window
+from kdbridge.catalog.rasters.band import Window
+from kdbridge.catalog.rasters.files import RasterFile
+from kdbridge.catalog.rasters.placement import Placement, about, circumference
 from kdbridge.catalog.tables.missing import Codes
 from kdbridge.errors import InputError, counted, require_choice, warn
 from kdbridge.files import PathLike
-from kdbridge.geo import sphere
 from kdbridge.geo.cells import Cells
-from kdbridge.geo.crs import km_per_crs_unit
 from kdbridge.geo.grid import MAX_NODES, Bounds
 from kdbridge.geo.plane import Plane
 from kdbridge.units import Array
@@ -24,18 +23,15 @@ _MOST_SUBSAMPLES = 1_500_000
 MOST_CELLS_HELD = 16_000_000  # of a raster of weights
 
 
-@dataclass(frozen=True, eq=False)
-class Raster:
-    """A raster's first band, with NaN for no-data. `transform` is GDAL's, from pixel corners to the CRS.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Raster(Placement):
+    """A raster's first band, with NaN for no-data.
 
     With `masks`, cells of 0 mark ground that is ruled out, and nothing is interpolated into or out of them.
     A large file is left on the disk: `cells` is then None, or only the part of `file` that `around` read.
     """
 
-    name: str
     cells: Array | None
-    transform: tuple[float, ...]
-    crs: CRS | None
     sampling: str = "bilinear"
     masks: bool = False
     file: RasterFile | None = None
@@ -45,7 +41,7 @@ class Raster:
     @classmethod
     def from_file(cls, given: PathLike) -> "Raster":
         file = RasterFile.opened(given)
-        raster = cls(file.name, None, file.transform, file.crs, file=file)
+        raster = cls(**vars(file.placement), cells=None, file=file)
         return raster.whole() if file.shape[0] * file.shape[1] <= MOST_CELLS_HELD else raster
 
     def whole(self) -> "Raster":
@@ -57,7 +53,7 @@ class Raster:
                 f"{self.name} has over 100 million cells. Cut it to the region with gdal_translate."
             )
         values, _ = self.file.read(self.file.everything)
-        return Raster(self.name, values, self.file.transform, self.crs, _suited_sampling(self.file, values))
+        return Raster(**vars(self.file.placement), cells=values, sampling=_suited_sampling(self.file, values))
 
     @functools.cached_property
     def values(self) -> Array:
@@ -72,18 +68,18 @@ class Raster:
             return self
         west, south, east, north = bounds
         lattice = np.meshgrid(np.linspace(west, east, 41), np.linspace(south, north, 41))
-        pixels = self.pixels_in_file(np.reshape(lattice, (2, -1)).T, plane)
-        needed = self.file.window_over(pixels, MOST_CELLS_HELD)
+        needed = self.file.window_over(np.reshape(lattice, (2, -1)).T, plane, MOST_CELLS_HELD)
         for window, part in self._parts:  # a bootstrap asks for much the same ground again and again
             if window.holds(needed):
                 return part
         window = self.file.widened(needed)
         values, specimens = self.file.read(window)
         judged = Raster(
-            self.name, specimens, self.transform, self.crs, _suited_sampling(self.file, specimens)
+            **vars(self.file.placement_of(window)),
+            cells=specimens,
+            sampling=_suited_sampling(self.file, specimens),
         )
-        judged = judged.as_weights(self.asked_sampling)
-        part = replace(judged, cells=values, transform=self.file.transform_of(window), file=self.file)
+        part = replace(judged.as_weights(self.asked_sampling), cells=values, file=self.file)
         if window.step > 1:
             warn(
                 f"{self.name} has more cells at the field than the limit of 16 million, so blocks of "
@@ -133,18 +129,15 @@ class Raster:
 
         NaN outside the raster and in its no-data cells.
         """
-        from scipy.ndimage import map_coordinates
-
-        rows, columns = self.values.shape
-        pixel = self._pixels(points, plane, self.transform, self.values.shape)
-        inside = _are_within(pixel, self.values.shape)
-        column, row = np.minimum(pixel[:, inside].astype(int), [[columns - 1], [rows - 1]])
+        pixels = self.pixels(points, plane)
+        inside = np.isfinite(pixels[0])
+        row, column = np.minimum(pixels[:, inside].astype(int), np.c_[list(self.values.shape)] - 1)
         result = np.full(len(points), np.nan)
         result[inside] = self.values[row, column]
         if self.sampling == "bilinear":
-            position, (filled, usable) = pixel[::-1, inside] - 0.5, self._for_blending
-            total = map_coordinates(filled, position, order=1, mode="nearest")
-            share = map_coordinates(usable, position, output=float, order=1, mode="nearest")
+            position, turns = pixels[:, inside] - 0.5, self.turns(plane)
+            filled, usable = self._for_blending
+            total, share = (_blended(cells, position, turns) for cells in (filled, usable))
             result[inside] = np.where(usable[row, column], total / np.maximum(share, 1e-300), result[inside])
         if self.file is not None and self.cells is not None and not inside.all():
             result[~inside] = self._values_from_file(points[~inside], plane)
@@ -153,29 +146,11 @@ class Raster:
     def _values_from_file(self, points: Array, plane: Plane) -> Array:
         """Read values outside the part in memory from the file, more coarsely: the density is slight."""
         assert self.file is not None
-        pixels = self.pixels_in_file(points, plane)
-        if not (in_file := _are_within(pixels, self.file.shape)).any():
+        if not (in_file := np.isfinite(self.file.placement.pixels(points, plane)[0])).any():
             return np.full(len(points), np.nan)
-        window = self.file.window_over(pixels[:, in_file], MOST_CELLS_HELD // 4)
-        part = replace(
-            self, cells=self.file.read(window)[0], transform=self.file.transform_of(window), file=None
-        )
-        return part.at(points, plane)
-
-    def pixels_in_file(self, points: Array, plane: Plane) -> Array:
-        assert self.file is not None
-        return self._pixels(points, plane, self.file.transform, self.file.shape)
-
-    def _pixels(
-        self, points: Array, plane: Plane, transform: tuple[float, ...], shape: tuple[int, ...]
-    ) -> Array:
-        """Convert points to pixels: an array of columns and rows, from the first cell's outer corner."""
-        places = plane.to_crs(points, self.crs, self.name) if self.crs else plane.unproject(points)
-        matrix = np.reshape(transform, (2, 3))
-        origin, axes = matrix[:, 0], matrix[:, 1:]
-        if not self.crs.is_projected if self.crs else plane.degrees:
-            places[:, 0] = sphere.wrap(places[:, 0], (origin + axes @ (shape[1] / 2, shape[0] / 2))[0])
-        return np.linalg.solve(axes, (places - origin).T)
+        window = self.file.window_over(points[in_file], plane, MOST_CELLS_HELD // 4)
+        placement, cells = self.file.placement_of(window), self.file.read(window)[0]
+        return replace(self, **vars(placement), cells=cells, file=None).at(points, plane)
 
     @functools.cached_property
     def _for_blending(self) -> tuple[Array, Array]:
@@ -210,31 +185,30 @@ class Raster:
         kinds = values if self.sampling == "nearest" else (values == 0) & self.masks
         return np.where(np.isnan(values), np.inf, kinds)
 
-    def _pixel_km(self, plane: Plane) -> float:
-        """Roughly, the shorter side of a pixel."""
-        side = float(np.linalg.norm(self._affine[1], axis=0).min())
-        if not self.crs.is_projected if self.crs else plane.degrees:
-            assert plane.body is not None
-            return math.radians(side) * plane.body.radius_km / 2
-        return side * (km_per_crs_unit(self.crs) if self.crs else (plane.source or plane).km_per_source_unit)
+    def samples(self, plane: Plane, near: Array | None = None) -> tuple[Array, Array]:
+        """The centres of the cells that have data, in km, and their values.
 
-    def samples(self, plane: Plane) -> tuple[Array, Array]:
-        """The centres of the cells that have data, in km, and their values."""
-        row, column = np.nonzero(np.isfinite(self.values))
-        origin, axes = self._affine
-        places = origin + (np.column_stack([column, row]) + 0.5) @ axes.T
-        points = plane.from_crs(places, self.crs, self.name) if self.crs else plane.project(places)
+        On a cylindrical projection they are put within half a turn of the point `near`.
+        """
+        is_known = np.isfinite(self.values)
+        rows, columns = self.turns(plane)  # cells beyond a full turn repeat the first ones
+        row, column = np.nonzero(is_known[: rows or None, : columns or None])
+        points = self.points(row, column, plane)
+        if near is not None and plane.crs and (period := circumference(plane.crs)):
+            points = about(points, near[0], period * plane.km_per_unit)
         placed = np.isfinite(points).all(axis=1)
         return points[placed], self.values[row, column][placed]
 
-    @property
-    def _affine(self) -> tuple[Array, Array]:
-        matrix = np.reshape(self.transform, (2, 3))
-        return matrix[:, 0], matrix[:, 1:]
 
+def _blended(cells: Array, position: Array, turns: tuple[int, int]) -> Array:
+    """Interpolate between cell centres, and from the last of a full turn to the first."""
+    from scipy.ndimage import map_coordinates
 
-def _are_within(pixels: Array, shape: tuple[int, ...]) -> Array:
-    return (pixels >= -1e-9).all(axis=0) & (pixels[0] <= shape[1] + 1e-9) & (pixels[1] <= shape[0] + 1e-9)
+    if not any(turns):
+        return map_coordinates(cells, position, output=float, order=1, mode="nearest")
+    held = np.where(np.c_[list(turns)], position, position.clip(0, np.c_[list(cells.shape)] - 1))
+    one_turn = cells[: turns[0] or None, : turns[1] or None]
+    return map_coordinates(one_turn, held, output=float, order=1, mode="grid-wrap")
 
 
 def _suited_sampling(file: RasterFile, values: Array) -> str:

@@ -15,7 +15,7 @@ from kdbridge.files import PathLike, record_input, recording_inputs, require_rep
 from kdbridge.geo.grid import Field
 from kdbridge.output.fonts import matplotlib_in_use, settle_fonts
 from kdbridge.output.ground import drawn_on
-from kdbridge.output.rasters import raster_format, write_raster
+from kdbridge.output.rasters import raster_format, require_no_old_sidecars, write_raster
 from kdbridge.output.saving import save_figure
 from kdbridge.output.tables import as_json, plain, write_csv
 from kdbridge.progress import progress
@@ -165,6 +165,7 @@ class Result(Shown):
                     self._write_files(stage)
                 checksums = {path.name: checksum(path) for path in sorted(stage.iterdir())}
                 require_replaceable(target, [*checksums, SUMMARY])
+                require_no_old_sidecars(stage, target)
                 earlier = EarlierRun.in_folder(target)
                 if not overwrite:
                     earlier.require_own([*checksums, SUMMARY], stage)
