@@ -12,6 +12,7 @@ dependencies:
   - rpy2
   - gdal
   - libgdal-netcdf
+  - libgdal-jp2openjpeg
   - numpy>=1.26
   - scipy>=1.11.4
   - pyproj>=3.6

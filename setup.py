@@ -8,8 +8,9 @@ import sys
 import sysconfig
 from pathlib import Path
 
-from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
+from pybind11.setup_helpers import ParallelCompile, Pybind11Extension, has_flag
 from setuptools import setup
+from setuptools.command.build_ext import build_ext
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -25,6 +26,10 @@ R_LIBRARIES = {
     "icuuc": "libicu-dev",
     "deflate": "libdeflate-dev",
 }
+
+# These let loops be vectorised. -ffast-math would also give up infinities and the order of sums.
+GNU_FLAGS = ["-O3", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
+MSVC_FLAGS = ["/O2", "/utf-8"]
 
 
 def output_of(*command: str) -> str | None:
@@ -46,9 +51,22 @@ def unlinkable_libraries() -> list[str]:
     ]
 
 
+def gdal_version() -> str | None:
+    """The version of the system's GDAL, or else of the `gdal` package that is already installed."""
+    ask = "from importlib.metadata import version; print(version('gdal'))"
+    return (
+        output_of("gdal-config", "--version")
+        or output_of(sys.executable, "-c", ask)
+        # pip hides the installed packages from a build by way of PYTHONPATH, which -E ignores.
+        or output_of(sys.executable, "-E", "-c", ask)
+    )
+
+
 def machine_requirements() -> list[str]:
+    if os.environ.get("CONDA_BUILD"):  # conda fits these to each other where the package is installed
+        return ["gdal", "rpy2"]
     requirements, missing = [], {}
-    if gdal := output_of("gdal-config", "--version"):
+    if gdal := gdal_version():
         release = re.match(r"[\d.]*\d", gdal)
         requirements.append(f"gdal=={release[0] if release else gdal}.*")
     else:
@@ -86,12 +104,25 @@ def compiled_loops() -> Pybind11Extension:
         sorted(map(str, folder.glob("*.cpp"))),
         depends=sorted(map(str, folder.glob("*.hpp"))),
         cxx_std=17,
-        # These let loops be vectorised. -ffast-math would also give up infinities and the order of sums.
-        extra_compile_args=["-O3", "-fopenmp-simd", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"],
     )
+
+
+class BuildWithKnownFlags(build_ext):
+    def build_extensions(self) -> None:
+        if self.compiler.compiler_type == "msvc":
+            flags = MSVC_FLAGS
+        else:
+            flags = [flag for flag in GNU_FLAGS if has_flag(self.compiler, flag)]
+        for extension in self.extensions:
+            extension.extra_compile_args += flags
+        super().build_extensions()
 
 
 project = tomllib.loads(Path(__file__).with_name("pyproject.toml").read_text(encoding="utf-8"))
 requirements = project["tool"]["kdbridge"]["dependencies"] + machine_requirements()
 with ParallelCompile():
-    setup(install_requires=requirements, ext_modules=[compiled_loops()])
+    setup(
+        install_requires=requirements,
+        ext_modules=[compiled_loops()],
+        cmdclass={"build_ext": BuildWithKnownFlags},
+    )

@@ -16,7 +16,11 @@
 #else
 #define VECTORISED
 #endif
+#ifdef __GNUC__
 #define INLINED __attribute__((always_inline)) inline
+#else
+#define INLINED inline
+#endif
 
 namespace kdbridge {
 
@@ -26,7 +30,21 @@ constexpr double ENDLESS = std::numeric_limits<double>::infinity();
 
 // For products of matrices, whose sums the compiler would not keep in registers if they were plain arrays.
 constexpr size_t LANES = 4;
+#ifdef __GNUC__
 using Lanes = double __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double)), may_alias));
+#else
+// Microsoft's compiler has no vector types.
+struct Lanes {
+    double lane[LANES];
+    void operator+=(const Lanes& other) {
+        for (size_t i = 0; i < LANES; ++i) lane[i] += other.lane[i];
+    }
+    friend Lanes operator*(double factor, Lanes lanes) {
+        for (double& value : lanes.lane) value *= factor;
+        return lanes;
+    }
+};
+#endif
 
 // By value, since the references of std::min and std::max can keep a loop from being vectorised.
 INLINED double lesser(double a, double b) { return a < b ? a : b; }
