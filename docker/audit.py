@@ -1,5 +1,6 @@
 """Run inside the image by scripts/check-image: it must be as closed as the manual says."""
 
+import importlib.util
 import os
 import shutil
 import socket
@@ -14,6 +15,7 @@ faults = {
     "has a network": any(name.startswith(("eth", "en")) for _, name in socket.if_nameindex()),
     "names a package source": any(Path("/etc").glob("apt/sources.list*")) or Path("/etc/pip.conf").exists(),
     "has no record of versions": "r-cran-ks" not in Path("/opt/kdbridge/versions.txt").read_text(),
+    "has no pandas": not importlib.util.find_spec("pandas"),
 }
 if found := [fault for fault, present in faults.items() if present]:
     sys.exit(f"FAIL: the image {', '.join(found)}")
