@@ -26,6 +26,7 @@ nav:
       - The sphere: sphere.md
       - Bandwidths: bandwidths.md
       - Hazard: hazard.md
+      - Ages and rates: ages.md
       - Dikes and flows: dikes.md
       - Intervals: intervals.md
       - Logic trees: trees.md

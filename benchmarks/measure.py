@@ -85,6 +85,7 @@ def peak_mb(code):
 def report(what, value, *, least=None, most=None, unit="×", detail=""):
     met = (least is None or value >= least) and (most is None or value <= most)
     target = f"≥ {least:,}{unit}" if least is not None else f"≤ {most:,}{unit}"
+    target = target if least is None or most is None else f"{least:,} to {most:,}{unit}"
     shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     print(f"| {what} | {shown}{unit}{'' if met else ' MISSED'} | {target} | {detail} |", flush=True)
     missed.extend([] if met else [what])

@@ -7,7 +7,10 @@ import warnings
 
 import measure
 
-PARTS = "commands grid sums native reading patterns replicates dikes multiscale kriging sphere sources growth"
+PARTS = (
+    "commands grid sums native reading patterns replicates dikes rates multiscale kriging sphere sources "
+    "growth"
+)
 HEADINGS = ("Measure", "Result", "Target", "Detail")
 
 if __name__ == "__main__":

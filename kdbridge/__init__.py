@@ -28,6 +28,7 @@ if TYPE_CHECKING:  # for editors; each of these loads on first use
     from kdbridge.runs.krige import run_krige
     from kdbridge.runs.map import run_map
     from kdbridge.runs.pattern import run_pattern
+    from kdbridge.runs.rate import run_rate
     from kdbridge.runs.score import run_score
     from kdbridge.runs.tree import run_tree
     from kdbridge.runs.variogram import run_variogram
@@ -77,6 +78,7 @@ __all__ = [
     "run_krige",
     "run_map",
     "run_pattern",
+    "run_rate",
     "run_score",
     "run_tree",
     "run_variogram",

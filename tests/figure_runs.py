@@ -31,6 +31,7 @@ FIGURE_RUNS = {
     ),
     "backtest scores calibration": f"score {VENTS} --engine native --age age_ma",
     "tree distribution tornado mean fractiles": f"tree {ROOT / 'examples' / 'tree.toml'} --spacing 4",
+    "record volume": f"rate {YUCCA.name} --age age_ma --age-sd age_sd_ma --weight age_set1_ma",
     "variogram directional cauchy_schwarz": f"variogram {RAIN} {HEIGHT} --directions 0,90",
     "estimate variance cross_validation network": (
         f"krige {RAIN} --spacing 5 --cross-validate --add-stations 2"

@@ -25,10 +25,11 @@ FACTORS = {
     "mix": (None, "apart", "shared"),
     "sphere": (False, True),
     "site": (None, "square", "table", "overhang"),
-    "rate": (None, "given", "ages", "span", "groups", "model", "none"),
+    "rate": (None, "given", "ages", "span", "changing", "groups", "model", "none"),
     "bootstrap": (False, True),
     "size": (None, "dikes", "reach"),
 }
+_FROM_AGES = ("ages", "span", "changing")
 SIZES = {
     "epanechnikov": {"radius": "25km"},
     "nearest-kernel": {"neighbors": 3},
@@ -58,8 +59,8 @@ def is_allowed(run):
         has(model=["space-time", "uniform"], region=[None]),
         has(model=["space-time", "uniform", "nearest-kernel"], edge=True),
         has(model="space-time") and (has(weight=True) or has(rate="ages")),
-        has(model="space-time", mix=any_mix, rate="span"),
-        has(model="forecast", mix=any_mix, rate=["ages", "span"]),
+        has(model="space-time", mix=any_mix, rate=["span", "changing"]),
+        has(model="forecast", mix=any_mix, rate=["ages", "span", "changing"]),
         has(rate="model") and (lacks("model", "space-time") or has(mix=any_mix)),
         has(rate="groups") and (has(group=False) or has(mix=any_mix)),
         lacks("size", None) and (has(command=["map", "score"]) or has(sphere=True)),
@@ -168,11 +169,11 @@ class Study:
     def mix(self, file, fit):
         """Restated, each source is two copies with half its share."""
         conditions = ["half == 0", "half == 1" if self.run["mix"] == "apart" else "half >= 0"]
-        copies = 2 if self.restated and self.run["rate"] not in ("ages", "span") else 1
+        copies = 2 if self.restated and self.run["rate"] not in _FROM_AGES else 1
         sources = []
         for number, (where, share) in enumerate(zip(conditions, (0.35, 0.65))):
             own = {"file": file.name, **fit, "where": ["keep == 1", where], "share": share / copies}
-            if model_class(self.run["model"]).uses_ages or (number and self.run["rate"] in ("ages", "span")):
+            if model_class(self.run["model"]).uses_ages or (number and self.run["rate"] in _FROM_AGES):
                 own["age"] = self.age
             sources += [own | {"name": f"s{number}{copy}"} for copy in range(copies)]
         tables = ("".join(f"{key} = {json.dumps(value)}\n" for key, value in own.items()) for own in sources)
@@ -225,6 +226,7 @@ class Study:
             settings["count"] = 20_000
         rates = {
             "given": {"rate": 8},
+            "changing": {"rate_model": "changing"},
             "span": {"time_span": "4Ma"},
             "groups": {"group_rate": {"a": 6, "b": 2}},
         }

@@ -1,23 +1,28 @@
-"""Ages, their errors and the settings that give ages, all brought to Ma."""
+"""The unit of a catalogue's ages, and the settings that give ages and rates, all brought to Ma."""
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog.tables.age_headings import CALENDAR, MA_PER_UNIT, UNCLEAR, unit_in_heading
-from kdbridge.catalog.tables.headers import words
-from kdbridge.catalog.tables.table import Table
+from kdbridge.catalog.tables.age_headings import MA_PER_UNIT, unit_in_heading
 from kdbridge.errors import InputError, warn
 from kdbridge.units import NUMBER, Array, numbers
 
 Age = float | str  # in the unit of the catalogue's ages, or text with a unit of its own, such as "5Ma"
 Ages = Age | Sequence[Age] | Array  # or text that parts them with commas
 SOLAR_SYSTEM_MA = 4600.0
-_LATEST_MA = -1e-4  # ages "before present" count from 1950
-_STATE_IT = "State the unit with <<age_units>>: a (years), ka, Ma or Ga."
+# Where the unit of the ages comes from, in words to follow it.
+UNIT_ORIGINS = {
+    "heading": "by the heading",
+    "given": "as given",
+    "assumed": "ASSUMED, since the heading names no unit",
+    "calendar": "counted back from calendar years",
+    "rows": "as each row says",
+    "mixed": "converted from the unit of each row",
+}
 _WITH_UNIT = re.compile(rf"\s*({NUMBER})\s*([A-Za-z.]+)\s*")
 _RATE = re.compile(
     rf"(?i)(?P<events>{NUMBER}) ?(?:(?:event|vent|eruption)s? ?)?"
@@ -28,7 +33,7 @@ _RATE = re.compile(
 
 @dataclass(frozen=True)
 class AgeUnit:
-    """The unit of a catalogue's ages. Its `origin` is given, heading or assumed."""
+    """The unit of a catalogue's ages. Its `origin` is a key of UNIT_ORIGINS."""
 
     name: str = "Ma"
     origin: str = "given"
@@ -61,9 +66,17 @@ class AgeUnit:
             return can_be(max(ages))
 
         is_bare = any(number and not own for number, own in pairs)
+        largest = max(pairs, key=lambda pair: pair[0])[0]
+        if is_bare and self.origin == "mixed":
+            raise InputError(
+                f"The ages are in several units, so <<{setting}>> needs its own, as in "
+                f"{largest:g}{self.name}."
+            )
+        if is_bare and self.origin == "calendar":
+            warn(f"<<{setting}>> was taken as years before <<present>>, and not as calendar years.")
         if not is_bare or self.name == "Ma" or self.origin != "heading":
             return taken_as(self.name)
-        advice = f"To be sure, write the unit, as in {max(pairs, key=lambda pair: pair[0])[0]:g}"
+        advice = f"To be sure, write the unit, as in {largest:g}"
         too_old = self.name == "Ga" and max(taken_as("Ga")) > 3 * SOLAR_SYSTEM_MA
         if too_old or (not fits(taken_as(self.name)) and fits(taken_as("Ma"))):
             warn(
@@ -113,88 +126,3 @@ def named_unit(name: str, what: str = "<<age_units>>") -> str:
     if unit is None or unit not in MA_PER_UNIT:
         raise InputError(f"{what} {name!r} is unknown. Choose from: a (years), ka, Ma, Ga.")
     return unit
-
-
-def unit_of_column(table: Table, column: str, given: str | None, on_earth: bool) -> AgeUnit:
-    index = table.index_of(column)
-    where, headed = f"{table.source}, column {table.names[index]!r}", unit_in_heading(table.heading(index))
-    if given is not None:
-        unit = named_unit(given)
-        if headed in MA_PER_UNIT and headed != unit:
-            warn(f"{where} says {headed}, but <<age_units>> says {unit}, and that was followed.")
-        return AgeUnit(unit)
-    if headed == UNCLEAR:
-        raise InputError(f"{where} names a unit that is not understood. {_STATE_IT}")
-    values = table.parse(index).values
-    values = values[np.isfinite(values) & ~table.codes.among(values, table.names[index]).certain]
-    if headed == CALENDAR and values.max(initial=0) > 2200:
-        headed = "a"
-    if headed == CALENDAR or (headed is None and on_earth and _look_like_dates(values)):
-        raise InputError(
-            f"{where} seems to hold calendar years, which are not ages. Subtract them from the year in which "
-            "the record ends, and give <<age_units=a>>. If they are ages already, state their unit that way."
-        )
-    if headed is None:
-        warn(f"{where} names no unit, so the ages were taken as Ma. {_STATE_IT}")
-    return AgeUnit(headed or "Ma", "heading" if headed else "assumed")
-
-
-def _look_like_dates(values: Array) -> bool:
-    """Whether the ages look like calendar years: whole numbers, the largest from 1500 to 2200.
-
-    No volcanic field on Earth has such ages in Ma.
-    """
-    return bool(len(values) and (values % 1 == 0).all() and 1500 <= values.max() <= 2200)
-
-
-def ages_ma(table: Table, column: str, unit: AgeUnit) -> Array:
-    """Read a column of ages in Ma, with NaN for a blank or a missing-value code that the user named."""
-    index = table.index_of(column)
-    name, named_only = table.names[index], replace(table.codes, are_sought=False)
-    ages = table.blanked(named_only.among(table.numbers(index), name), name) * unit.ma
-    for row in np.flatnonzero(ages > SOLAR_SYSTEM_MA)[:1]:
-        raise table.error(
-            row,
-            f"an age of {unit.shown(ages[row])} is older than the solar system. {_STATE_IT} "
-            f"If it stands for a missing age, blank it or give <<missing={ages[row] / unit.ma:.10g}>>.",
-        )
-    return ages
-
-
-def require_real(table: Table, column: str, ages: Array, unit: AgeUnit) -> None:
-    """Refuse an age that is in the future or looks like a missing-value code.
-
-    A rate depends on the oldest age.
-    """
-    for row in np.flatnonzero(ages < _LATEST_MA)[:1]:
-        raise table.error(
-            row,
-            f"an age of {unit.shown(ages[row])} is in the future. Give the time since the event. If it is "
-            f"not known, blank it or give <<missing={ages[row] / unit.ma:.10g}>>.",
-        )
-    index = table.index_of(column)
-    found = table.codes.among(table.numbers(index), table.names[index])
-    for row in np.flatnonzero(found.recognised)[:1]:
-        raise table.error(
-            row,
-            f"an age of {unit.shown(ages[row])} looks like a code for a missing value. If it is one, give "
-            f"<<missing={found.values[row]:.10g}>>; if it is an age, <<missing=none>>.",
-        )
-    table.blanked(found, table.names[index])
-
-
-def errors_myr(table: Table, column: str, unit: AgeUnit, ages: Array | None) -> Array:
-    """Read a column of age errors as 1σ in Myr. Its heading may name a unit, per cent, or 2σ."""
-    index = table.index_of(column)
-    heading, errors = table.heading(index), table.measurements(index)
-    if re.search(r"(?i)(?<![\d.])2 ?_?(σ|sigma|sd|se|s)(?![a-z])", heading):
-        errors = errors / 2
-    if ages is not None and ("%" in heading or {"pct", "percent"}.intersection(words(heading))):
-        return errors / 100 * ages
-    own = unit_in_heading(f"age {heading}")
-    if own in (UNCLEAR, CALENDAR):
-        raise InputError(
-            f"{table.source}, column {table.names[index]!r} names a unit that is not understood. "
-            "Rename it to end in a, ka, Ma or Ga."
-        )
-    return errors * (MA_PER_UNIT[own] if own else unit.ma)

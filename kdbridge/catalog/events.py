@@ -7,10 +7,11 @@ import numpy as np
 
 from kdbridge.catalog import plausible
 from kdbridge.catalog.ages import Age, Ages, AgeUnit, listed_ages, number_and_unit
+from kdbridge.catalog.dating import Dating
 from kdbridge.catalog.linking import components, near_links
-from kdbridge.catalog.model import Catalog, Points, as_catalog
+from kdbridge.catalog.model import Catalog, Merger, Points, as_catalog
 from kdbridge.catalog.tables.age_headings import MA_PER_UNIT
-from kdbridge.errors import InputError
+from kdbridge.errors import InputError, warn
 from kdbridge.units import Array, Length, positive
 
 
@@ -24,8 +25,8 @@ def merge_events(
 ) -> Catalog:
     """Merge vents that are linked, directly or through others, into one event each.
 
-    An event has its vents' mean place and age and the sum of their weights. Its other columns are its first
-    vent's.
+    An event has its vents' mean place and age and the sum of their weights. The error of its age is the
+    spread of theirs, errors included. Its other columns are its first vent's.
 
     Parameters
     ----------
@@ -34,7 +35,7 @@ def merge_events(
     within : float or str, optional
         Link vents this close: km, or text with a unit.
     age_within : float or str, optional
-        But only if their ages differ by at most this, in the ages' unit.
+        But only if their ages differ by at most this, in the ages' unit. Undated vents then stay apart.
     by : str, optional
         Also link vents that share a value in this column.
     apart_by : str, optional
@@ -63,13 +64,16 @@ def merge_events(
     apart = np.full(count, "") if apart_by is None else catalog.labels(apart_by)
     if within is not None:
         within = plausible.length(within, "<<merge_within>>", catalog, allow_zero=True)
-        ages, reach_ma = np.zeros(count), 1.0
+        ages, reach_ma, groups = np.zeros(count), 1.0, np.unique(apart, return_inverse=True)[1]
         if age_within is not None:
-            ages = catalog.required_ages("<<merge_age>>", above_zero=False)
+            undated = np.full(count, False) if catalog.ages is None else np.isnan(catalog.ages)
+            ages[~undated] = catalog.subset(~undated).required_ages("<<merge_age>>", above_zero=False)
+            if undated.any():
+                groups[undated] = groups.max() + 1 + np.arange(undated.sum())
+                warn(f"{catalog.place(undated)}: no age, so <<merge_age>> links none of these undated vents.")
             (gap,) = AgeUnit.of_reading(catalog.reading).to_ma([age_within], "merge_age")
             age_within = positive(gap, "<<merge_age>>", allow_zero=True)
             reach_ma = gap + 1e-12 * ages.max()
-        groups = np.unique(apart, return_inverse=True)[1]
         links.append(near_links(positions, catalog.plane.chord(within * (1 + 1e-9)), ages, reach_ma, groups))
     if by is not None:
         first_seen: dict[tuple[str, str], int] = {}
@@ -78,12 +82,8 @@ def merge_events(
             np.array([(row, first_seen.setdefault(key, row) if key[0] else row) for row, key in keys])
         )
     event = components(np.vstack(links), count)
-
-    def mean(values: Array) -> Array:
-        known = np.bincount(event, np.isfinite(values))
-        return np.bincount(event, np.nan_to_num(values)) / np.where(known, known, np.nan)
-
-    first = np.unique(event, return_index=True)[1]
+    numbers, first = np.unique(event, return_index=True)
+    merger = Merger(catalog, event, numbers)
     record = {
         "vents": count,
         "events": len(first),
@@ -93,12 +93,25 @@ def merge_events(
     }
     return replace(
         catalog,
-        points=catalog.plane.from_embedded(np.column_stack([mean(axis) for axis in positions.T])),
+        points=catalog.plane.from_embedded(np.column_stack([merger.mean(axis) for axis in positions.T])),
         weights=None if catalog.weights is None else np.bincount(event, catalog.weights),
-        ages=None if catalog.ages is None else mean(catalog.ages),
+        ages=None if catalog.ages is None else merger.mean(catalog.ages),
         table=None if catalog.table is None else catalog.table.take(first),
         reading={**catalog.reading, "merged": record},
+        _dating=catalog._dating and _merged_dating(merger, catalog._dating, first),
+        _merger=merger,
     )
+
+
+def _merged_dating(merger: Merger, dating: Dating, first: Array) -> Dating:
+    """An event keeps the form of its vents' ages if all that are dated have the same one."""
+    assert merger.vents.ages is not None
+    is_dated, sd = np.isfinite(merger.vents.ages), merger.age_errors(dating.sd)
+    forms = np.where(sd > 0, "error", "exact").astype(dating.forms.dtype)
+    is_one_age = np.isclose(sd, merger.mean(np.where(is_dated, dating.sd, np.nan)), 1e-9, 0)
+    for form in np.unique(dating.forms):
+        forms[is_one_age & (merger.mean(np.where(is_dated, dating.forms == form, np.nan)) == 1)] = form
+    return Dating(sd, forms, dating.units[first])
 
 
 def split_groups(

@@ -5,17 +5,20 @@ import operator
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from kdbridge.catalog.ages import AgeUnit, ages_ma, listed_ages
+from kdbridge.catalog.age_columns import AgeColumns, as_numbers
+from kdbridge.catalog.ages import listed_ages
 from kdbridge.catalog.coordinates.positions import Coordinates
+from kdbridge.catalog.dating import Dating
 from kdbridge.catalog.tables import cells, dates
 from kdbridge.catalog.tables.table import Table, quoted
 from kdbridge.errors import InputError, listing
-from kdbridge.units import numbers
+from kdbridge.units import Array, numbers
 
 _OPERATORS = {"==": operator.eq, "!=": operator.ne, "<=": operator.le, ">=": operator.ge}
 _OPERATORS |= {"=": operator.eq, "<": operator.lt, ">": operator.gt}
@@ -23,6 +26,25 @@ _LONGEST = 500
 _CONDITION = re.compile(
     rf"""\s*("[^"]+"|'[^']+'|.+?)\s*({"|".join(_OPERATORS)})\s*(?![=<>])(\S.*?)\s*""", re.S
 )
+
+
+def where_all(
+    table: Table,
+    conditions: Iterable[str],
+    record: dict[str, Any],
+    ages: Iterable[str | None] = (),
+    age_units: str | None = None,
+) -> Table:
+    """Keep the rows that meet every condition. In the columns of `ages`, text compares by its middle."""
+    of_ages = {table.index_of(name) for name in ages if name is not None}
+    for condition in conditions:
+        column, _, value, is_text = _parsed(condition)
+        if table.index_of(column) in of_ages and _number(value, is_text) is not None:
+            chosen = where(as_numbers(table, column, age_units), condition, record)
+            table = replace(chosen, columns=table.columns)
+        else:
+            table = where(table, condition, record)
+    return table
 
 
 def where(table: Table, condition: str, record: dict[str, Any]) -> Table:
@@ -103,14 +125,16 @@ def _rows_with_dates(table: Table, index: int) -> tuple[Table, list[datetime]]:
 
 
 def by_age(
-    table: Table, column: str, unit: AgeUnit, age_range: Any, record: dict[str, Any]
+    table: Table, columns: AgeColumns | None, age_range: Any, record: dict[str, Any]
 ) -> tuple[Table, list[float]]:
     """Keep the rows within a range of ages, and return the range's ends in Ma too."""
+    if columns is None:
+        raise InputError("<<age_range>> needs the column of ages. Name it with <<age>>.")
     if len(ends := listed_ages(age_range)) != 2:
         raise InputError(f"<<age_range>> {age_range!r} is not of the form YOUNGEST,OLDEST.")
-    table = table.with_numbers_in(table.index_of(column))
-    table = table.leave_out(np.isnan(ages_ma(table, column, unit)), "an age", record)
-    ages = ages_ma(table, column, unit)
+    table, unit = table.take(~table.bad_among(columns.problems(table))), columns.unit
+    ages, _ = columns.read(table)
+    table, ages = table.leave_out(np.isnan(ages), "an age", record), ages[~np.isnan(ages)]
     youngest, oldest = sorted(unit.to_ma(ends, "age_range", lambda largest: largest >= ages.min()))
     chosen = (ages >= youngest * (1 - 1e-12)) & (ages <= oldest * (1 + 1e-12))
     if not chosen.any():
@@ -118,7 +142,29 @@ def by_age(
             f"<<age_range>> from {unit.shown(youngest)} to {unit.shown(oldest)} leaves no row: "
             f"ages run from {ages.min() / unit.ma:g} to {unit.shown(ages.max())}."
         )
+    record["has_older_rows"] = bool(ages.max() > ages[chosen].max())
     return table.take(chosen), [youngest, oldest]
+
+
+def ages_of(
+    table: Table, columns: AgeColumns | None, conditions: list[str], ends: list[float] | None
+) -> tuple[Array | None, Dating | None, dict[str, Any]]:
+    """The ages of the rows that were kept, their errors, and what the reading records about them."""
+    if columns is None:
+        nothing = dict.fromkeys(("age", "age_units", "age_units_from", "ages_selected_ma"))
+        return None, None, nothing | {"selection": conditions}
+    ages, dating = columns.read(table)
+    columns.require_real(table)
+    youngest, oldest = columns.limits_ma(lambda name: limits_on(table, name, conditions))
+    # A limit on one end of a range need not hold for its middle.
+    youngest, oldest = min(youngest, np.fmin.reduce(ages)), max(oldest, np.fmax.reduce(ages))
+    if ends:
+        youngest, oldest, unit = max(youngest, ends[0]), min(oldest, ends[1]), columns.unit
+        conditions = [*conditions, f"ages from {ends[0] / unit.ma:.10g} to {unit.shown(ends[1])}"]
+    selected = [max(float(youngest), 0.0), float(oldest) if math.isfinite(oldest) else None]
+    record = columns.describe(table, ages, dating) | {"ages_selected_ma": selected, "selection": conditions}
+    is_plain = "age_forms" not in record and (dating.units[np.isfinite(ages)] == columns.unit.ma).all()
+    return ages, None if is_plain else dating, record
 
 
 def limits_on(table: Table, column: str, conditions: Iterable[str]) -> tuple[float, float]:

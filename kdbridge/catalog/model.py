@@ -1,7 +1,7 @@
 """The catalogue: points on a plane, with their weights, ages and other columns."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +10,12 @@ import shapely
 from numpy.typing import ArrayLike
 
 from kdbridge import extras
-from kdbridge.catalog.ages import AgeUnit, errors_myr
+from kdbridge.catalog.age_columns import errors_myr
+from kdbridge.catalog.ages import AgeUnit
+from kdbridge.catalog.dating import Dating
 from kdbridge.catalog.tables.table import Table
 from kdbridge.display import Shown
-from kdbridge.errors import InputError, listing
+from kdbridge.errors import InputError, listing, warn
 from kdbridge.geo import sphere
 from kdbridge.geo.lines import Segments
 from kdbridge.geo.nearest import distinct_places
@@ -24,6 +26,30 @@ from kdbridge.units import Array, as_points, float_array
 if TYPE_CHECKING:
     import geopandas
     import pandas
+
+
+@dataclass(frozen=True, eq=False)
+class Merger:
+    """The vents that were merged, the number of the event that each joined, and the numbers that are kept."""
+
+    vents: "Catalog"
+    event_of: Array
+    kept: Array
+
+    def mean(self, values: Array) -> Array:
+        """For each event, the mean of those of its vents' values that are known."""
+        known = np.bincount(self.event_of, np.isfinite(values))
+        return (np.bincount(self.event_of, np.nan_to_num(values)) / np.where(known, known, np.nan))[self.kept]
+
+    def age_errors(self, errors: Array) -> Array:
+        """For each event, the spread of its vents' ages with their errors; 0 if none has an error.
+
+        It does not shrink with their number, because vents of one event often share a single date.
+        """
+        ages = self.vents.required_ages("<<age_sd>>") if self.vents.ages is None else self.vents.ages
+        offsets = ages - replace(self, kept=self.event_of).mean(ages)
+        stated = np.nan_to_num(self.mean(np.where(np.isfinite(ages) & (errors > 0), errors**2, np.nan)))
+        return np.where(stated > 0, np.sqrt(stated + self.mean(offsets**2)), 0.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +74,10 @@ class Catalog(Shown):
         Where craters were counted, in km on the plane, if the source says.
     lines : Segments, optional
         The segments of every event, if some are lines. The `points` of those are their centroids.
+    _dating : Dating, optional
+        For internal use: the errors and forms of the ages, as their cells state them.
+    _merger : Merger, optional
+        For internal use: the vents behind merged events.
 
     Examples
     --------
@@ -63,6 +93,8 @@ class Catalog(Shown):
     table: Table | None = None
     counted_area: Polygon | None = None
     lines: Segments | None = None
+    _dating: Dating | None = field(default=None, kw_only=True)
+    _merger: Merger | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "points", as_points(self.points))
@@ -74,6 +106,10 @@ class Catalog(Shown):
                         f"There are {values.size} {name} for {len(self)} points. Give one for each."
                     )
                 object.__setattr__(self, name, values)
+        if self._dating and (self.ages is None or len(self._dating.sd) != len(self)):
+            object.__setattr__(self, "_dating", None)
+        if self._merger and (self.table is None or len(self._merger.kept) != len(self)):
+            object.__setattr__(self, "_merger", None)
         if self.weights is not None:
             for row in np.flatnonzero(~(np.isfinite(self.weights) & (self.weights >= 0)))[:1]:
                 fault = "negative" if self.weights[row] < 0 else "not finite"
@@ -220,20 +256,38 @@ class Catalog(Shown):
         """
         return self._table.text(self._table.index_of(column))
 
-    def age_errors(self, column: str) -> Array:
-        """A column of the ages' errors.
+    def age_errors(self, column: str | None = None) -> Array:
+        """The errors of the ages: those in a column, or else those that the ages' own cells state.
 
         Parameters
         ----------
-        column : str
+        column : str, optional
             Its name, which may state a unit, per cent or 2σ. Otherwise it is 1σ in the ages' unit.
 
         Returns
         -------
         array
-            One standard deviation, in Myr.
+            One standard deviation, in Myr; 0 where none is stated. An event's is from all of its vents.
         """
-        return errors_myr(self._table, column, AgeUnit.of_reading(self.reading), self.ages)
+        stated = self._dating.sd if self._dating else np.zeros(len(self))
+        if column is None:
+            return stated
+        if self._merger:
+            return self._merger.age_errors(self._merger.vents.age_errors(column))
+        units = self._dating.units if self._dating else AgeUnit.of_reading(self.reading).ma
+        errors = self._checked_errors(errors_myr(self._table, column, units, self.ages), "<<age_sd>>")
+        if (
+            self.ages is not None
+            and (blank := np.isnan(errors) & (stated == 0) & np.isfinite(self.ages)).any()
+        ):
+            warn(f"{self.place(blank)}: no error in column {column!r}, so none was allowed for there.")
+        return np.where(np.isnan(errors), stated, errors)
+
+    def _errors_by_vent(self, errors_of: Callable[["Catalog"], Array]) -> Array:
+        """Read errors from the rows. That of a merged event is the root mean square of its vents'."""
+        if self._merger is None:
+            return errors_of(self)
+        return np.sqrt(self._merger.mean(self._merger.vents._errors_by_vent(errors_of) ** 2))
 
     def _checked_errors(self, given: Any, name: str) -> Array:
         """Check errors that are given for all the points or for each, and return one for each."""
@@ -269,6 +323,8 @@ class Catalog(Shown):
             ages=None if self.ages is None else self.ages[chosen],
             table=None if self.table is None else self.table.take(chosen),
             lines=self.lines and self.lines.take(np.arange(len(self))[chosen]),
+            _dating=self._dating and self._dating.take(chosen),
+            _merger=self._merger and replace(self._merger, kept=self._merger.kept[chosen]),
         )
 
     def without(self, missing: Array, lacking: str) -> "Catalog":
@@ -332,10 +388,11 @@ class Catalog(Shown):
                 f"{self.place(np.isnan(self.ages))}: no age, which {purpose} needs. Fill it in, or {advice}."
             )
         if (wrong := self.ages <= 0 if above_zero else self.ages < 0).any():
+            by_calendar = " For years BP, give the year in which the record ends with <<present>>."
             raise InputError(
                 f"{self.place(wrong)}: age {self.ages[wrong][0] / AgeUnit.of_reading(self.reading).ma:g}, "
                 f"but {purpose} needs ages {'above' if above_zero else 'of at least'} 0. Give the time "
-                f"since the event, or {advice}."
+                f"since the event, or {advice}." + by_calendar * ("present" not in self.reading)
             )
         return self.ages
 

@@ -1,6 +1,5 @@
 """Reading points from any source into a Catalog."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,8 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from kdbridge.catalog import ages, filters
+from kdbridge.catalog import filters
+from kdbridge.catalog.age_columns import AgeColumns
 from kdbridge.catalog.ages import Ages
 from kdbridge.catalog.coordinates import gazetteer, placing, shapes, zones
 from kdbridge.catalog.coordinates import meaning as frames
@@ -29,7 +29,7 @@ from kdbridge.catalog.model import Catalog
 from kdbridge.catalog.outlines import box_on, counted_area_on, usable
 from kdbridge.catalog.tables.missing import Codes, Missing
 from kdbridge.catalog.tables.table import Table
-from kdbridge.errors import InputError, require_choice, warn, warn_no_effect
+from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.geo.bodies import EARTH, Body, BodyLike, as_body
 from kdbridge.geo.crs import CrsLike, directions
 from kdbridge.geo.plane import Plane
@@ -64,6 +64,9 @@ def read_catalog(
     skip_bad_rows: bool = False,
     sphere: bool | None = None,
     lines: str | None = None,
+    age_min: str | None = None,
+    age_max: str | None = None,
+    present: float | None = None,
 ) -> Catalog:
     """Read points, and put them on a plane where lengths and areas are true.
 
@@ -87,7 +90,8 @@ def read_catalog(
     weight : str, optional
         The column of weights, such as volumes.
     age : str, optional
-        The column of ages, in the unit that its heading names.
+        The column of ages, in the unit that its heading names. A cell may be 12 ± 3, 10-20, <5, >45, ~31 or
+        900 ka.
     where : str or list of str
         Conditions such as "age_ma < 5", all of which must hold.
     bbox : four numbers, optional
@@ -109,7 +113,7 @@ def read_catalog(
     decimal : str, optional
         The decimal mark: point or comma. Usually found.
     age_units : str, optional
-        The unit of the ages, whatever the heading says: a, ka, Ma or Ga.
+        The unit of the ages, whatever the heading says: a, ka, Ma or Ga; BP, CE or BCE; or a column of units.
     keep_crs : bool
         Stay in the catalogue's projection even where it distorts, with a warning.
     required : list of str
@@ -125,6 +129,12 @@ def read_catalog(
     lines : str, optional
         What a line is: by default "spread", one event spread evenly along it; "length", the same with its
         length as its weight; "centroids"; or "vertices", a vent at each. A polygon is always its centroid.
+    age_min : str, optional
+        The column of the least that each age may be.
+    age_max : str, optional
+        The column of the most. With `age` too, the range is that age's error.
+    present : float, optional
+        The year in which the record ends, which turns calendar years and years BP into ages.
 
     Returns
     -------
@@ -145,8 +155,7 @@ def read_catalog(
     with table.bad.gathering(reading):
         table = table.without_totals(reading)
         _report_absent_codes(layer, table.codes)
-        for condition in conditions:
-            table = filters.where(table, condition, reading)
+        table = filters.where_all(table, conditions, reading, (age, age_min, age_max), age_units)
         for column in [required] if isinstance(required, str) else required:
             blank = table.text(table.index_of(column)) == ""
             table = table.leave_out(blank, f"a value of {column!r}", reading)
@@ -157,16 +166,10 @@ def read_catalog(
             layer = layer.with_axes_settled(west_positive)
         body, crs = _body_and_crs(layer, table, asked_body, crs, uses_columns)
 
-        unit, ends = ages.AgeUnit(), None
-        if age is not None:
-            on_earth = (Body.from_crs(crs) if crs else body or EARTH) == EARTH
-            unit = ages.unit_of_column(table, age, age_units, on_earth)
-            if age_range is not None:
-                table, ends = filters.by_age(table, age, unit, age_range, reading)
-        elif age_range is not None:
-            raise InputError("<<age_range>> needs the column of ages. Name it with <<age>>.")
-        elif age_units is not None:
-            warn_no_effect("age_units", "without <<age>>")
+        on_earth = (Body.from_crs(crs) if crs else body or EARTH) == EARTH
+        dated, ends = AgeColumns.of(table, (age, age_min, age_max), age_units, present, on_earth), None
+        if age_range is not None:
+            table, ends = filters.by_age(table, dated, age_range, reading)
 
         clues = Clues(crs, bool(crs and crs.is_projected), units, may_be_lines=True, lines=lines)
         columns = (x, y) if uses_columns else None
@@ -190,9 +193,10 @@ def read_catalog(
         if bbox is not None:
             west = bool(frame.degrees and frame.degrees.west_positive)
             coordinates = filters.in_box(coordinates, bbox, frame.degrees is not None, west)
-        for name in (weight, age):
-            if name is not None:
-                coordinates = coordinates.without_bad(coordinates.table.not_numbers(table.index_of(name)))
+        if weight is not None:
+            coordinates = coordinates.without_bad(coordinates.table.not_numbers(table.index_of(weight)))
+        if dated is not None:
+            coordinates = coordinates.without_bad(dated.problems(coordinates.table))
     weights = None
     if weight is not None:
         weights = coordinates.table.measurements(table.index_of(weight))
@@ -202,18 +206,12 @@ def read_catalog(
     with naming_others(coordinates.others, table):
         placed = placing.place(coordinates, frame, keep_crs, sphere)
     shaped = shapes.on_plane(coordinates.shapes, placed.points, weights, placed.plane, lines, table.source)
-    table, ages_ma = coordinates.table, None
-    if age is not None:
-        ages_ma = ages.ages_ma(table, age, unit)
-        ages.require_real(table, age, ages_ma, unit)
+    table = coordinates.table
+    ages, dating, about_ages = filters.ages_of(table, dated, conditions, ends)
     reading |= {
         "columns": list(coordinates.columns) if coordinates.columns else None,
         "weight": None if weight is None else table.names[table.index_of(weight)],
-        "age": None if age is None else table.names[table.index_of(age)],
-        "age_units": None if age is None else unit.name,
-        "age_units_from": None if age is None else unit.origin,
-        "ages_selected_ma": None if age is None else _ages_selected(table, age, unit, conditions, ends),
-        "selection": conditions + _described(ends, unit, bbox),
+        **about_ages,
         "coordinates": str(frame),
         "body": frame.body.name if frame.body else None,
         "body_radius_km": frame.body.radius_km if frame.body else None,
@@ -223,11 +221,16 @@ def read_catalog(
         "scale_distortion": placed.distortion and placed.distortion.length,
         "own_area_distortion": placed.own_distortion and placed.own_distortion.area,
     }
+    if bbox is not None:
+        limits = ", ".join(f"{limit:.10g}" for limit in numbers(bbox, "<<bbox>>", "W,E,S,N"))
+        reading["selection"] = [*reading["selection"], f"a place within {limits} (west, east, south, north)"]
     if lines == "length" and shaped.lines is not None:
         reading["weight"] = f"length × {reading['weight']}" if weight else "length"
     is_cut_by_place = bool(filters.columns_in(table, conditions) & {*(coordinates.columns or _CENTRE_FIELDS)})
     area = _counted_area(layer, placed.plane, bbox, is_cut_by_place)
-    return Catalog(shaped.points, placed.plane, shaped.weights, ages_ma, reading, table, area, shaped.lines)
+    return Catalog(
+        shaped.points, placed.plane, shaped.weights, ages, reading, table, area, shaped.lines, _dating=dating
+    )
 
 
 def _body_and_crs(
@@ -282,24 +285,6 @@ def _report_absent_codes(layer: Layer, codes: Codes) -> None:
         if not in_shapes and not layer.table.holds(code, column):
             where = "no cell" if column is None else f"no column {column!r}"
             warn(f"<<missing>> has no effect on {layer.table.source}, where {where} holds {code:.10g}.")
-
-
-def _ages_selected(
-    table: Table, column: str, unit: ages.AgeUnit, conditions: list[str], ends: list[float] | None
-) -> list[float | None]:
-    """The youngest and oldest ages, in Ma, that the conditions and the ends of a range let through."""
-    youngest, oldest = (limit * unit.ma for limit in filters.limits_on(table, column, conditions))
-    if ends:
-        youngest, oldest = max(youngest, ends[0]), min(oldest, ends[1])
-    return [max(youngest, 0.0), oldest if math.isfinite(oldest) else None]
-
-
-def _described(ends: list[float] | None, unit: ages.AgeUnit, bbox: Any) -> list[str]:
-    texts = [f"ages from {ends[0] / unit.ma:.10g} to {unit.shown(ends[1])}"] if ends else []
-    if bbox is not None:
-        limits = ", ".join(f"{limit:.10g}" for limit in numbers(bbox, "<<bbox>>", "W,E,S,N"))
-        texts.append(f"a place within {limits} (west, east, south, north)")
-    return texts
 
 
 def read_onto(

@@ -18,7 +18,7 @@ from kdbridge.cli.terminal import flush_or_discard, tell
 from kdbridge.errors import KdbridgeError, KdbridgeWarning, NotInstalledError
 from kdbridge.versions import VERSION
 
-ANALYSES = ("map", "bandwidth", "compare", "pattern", "hazard", "score", "tree", "variogram", "krige")
+ANALYSES = ("map", "bandwidth", "compare", "pattern", "rate", "hazard", "score", "tree", "variogram", "krige")
 # The help lists those first, in that order, and then any other module of runs/.
 _TOOLS = ("report", "replay", "cite", "example", "doctor")  # each is a module here
 COMMANDS = tuple(dict.fromkeys([*ANALYSES, *runs.NAMES, *_TOOLS]))

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from kdbridge.catalog.dating import NAMED, TAKEN
 from kdbridge.density import Model
 from kdbridge.density.models.registry import model_classes, recorded_class
 from kdbridge.errors import counted
@@ -61,6 +62,8 @@ def points(summary: parts.Stored) -> Sentences:
     if reading := summary.get("catalog"):
         what = "events" if summary.get("sources") or reading.get("shapes") else "points"
         where = place(checked(summary, parts.Points))
+        if reading.get("geometry") == "none":
+            what, where = "events", ", by their ages alone"
         yield f"We analysed {summary.get('distinct_events', summary['count']):,} {what}{where}."
         yield from selection(reading, summary["run"]["options"])
 
@@ -100,6 +103,7 @@ def selection(reading: parts.Reading, options: parts.Options, subject: str = "Th
     if reading["left_out"]:
         counts = ", ".join(f"{entry['count']:,} without {entry['lacking']}" for entry in reading["left_out"])
         yield f"Rows of {reading['source']} were left out: {counts}."
+    yield from taking_of_ages(reading)
     shapes = reading.get("shapes")
     if shapes and shapes["lines"]:
         ways = {
@@ -122,6 +126,14 @@ def selection(reading: parts.Reading, options: parts.Options, subject: str = "Th
             f"{subject} are events, made from {merged['vents']:,} vents by merging those that "
             f"{' or '.join(links)}."
         )
+
+
+def taking_of_ages(reading: parts.Reading) -> Sentences:
+    """How the ages that are not plain numbers were taken."""
+    if (present := reading.get("present")) is not None:
+        yield f"Ages count back from the year {present:g}."
+    for form, count in reading.get("age_forms", {}).items():
+        yield f"Each {known(NAMED, form, 'catalog.age_forms')} ({count:,} in all) was taken {TAKEN[form]}."
 
 
 def selector_name(selector: str) -> str:

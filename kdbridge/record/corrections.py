@@ -386,6 +386,14 @@ _WRONG_IN_0_2: Corrections = {
         lambda run: run.warns("lags of few pairs were pooled"),
         "A lag of a few pairs can no longer decide a fitted variogram, and make the map flat.",
     ),
+    "age-unit-column": (
+        lambda run: any("age_units_column" in catalog for catalog in run.catalogs),
+        "A column that gives the unit of each age is now obeyed.",
+    ),
+    "ages-as-text": (
+        lambda run: any("age_forms" in catalog for catalog in run.catalogs) and run.gave("skip_bad_rows"),
+        "An age such as 12 ± 3 or <5 is now read, and its row is no longer skipped.",
+    ),
     "age-errors": (
         lambda run: run.gave("age_sd") and run.differs(r"rate|probability|^bootstrap"),
         "The errors of the ages now reach the rate and its interval, and no longer lengthen the record.",

@@ -43,7 +43,7 @@ def run(analysis: str, source: Source | Sequence[Source] = (), **settings: objec
     Parameters
     ----------
     analysis : str
-        map, bandwidth, compare, pattern, hazard, score, tree, draw, variogram, krige or crosscheck.
+        map, bandwidth, compare, pattern, rate, hazard, score, tree, draw, variogram, krige or crosscheck.
     source : path, DataFrame, GeoDataFrame or array
         The points. One that is no file is saved with the results, so that the run replays. For tree,
         a TOML file or a dict.

@@ -18,6 +18,7 @@ from kdbridge.output.maps import map_axes
 from kdbridge.output.tables import as_text, shown, span
 from kdbridge.record.hazard_methods import hazard_methods
 from kdbridge.runs.building.cells import per_cell_maps
+from kdbridge.runs.building.event_table import add_events
 from kdbridge.runs.building.events import event_of
 from kdbridge.runs.building.hazard import (
     check_conflicting_options,
@@ -111,6 +112,7 @@ def run_hazard(request: Request, settings: HazardSettings) -> Outcome:
     if swept:
         rate = None if rate and rate.follows_model else rate
         _add_sweep(outcome, sweep(recipe, catalog, sites, swept, years=hazard.years, rate=rate))
+    add_events(outcome, catalog, settings.age_sd)
     return outcome
 
 

@@ -13,6 +13,7 @@ from kdbridge.output.tables import as_text, shown
 from kdbridge.record import citation
 from kdbridge.record.schema.analyses import MapSummary
 from kdbridge.runs.building.cells import per_cell_maps
+from kdbridge.runs.building.event_table import add_events
 from kdbridge.runs.building.places import located
 from kdbridge.runs.building.recipes import recipe_of
 from kdbridge.runs.building.spatial_density import expand_configuration
@@ -135,6 +136,7 @@ def run_map(request: Request, settings: MapSettings) -> Outcome:
         outcome.lines.append(as_text(rows, {"name": "Site", key: f"{density.name}, {density.unit}"}))
         outcome.tables["sites"] = rows
         outcome.layers["sites"] = lambda lonlat: site_layer(rows, sites, catalog.plane, lonlat)
+    add_events(outcome, catalog)
     return outcome
 
 

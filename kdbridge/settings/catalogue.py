@@ -44,9 +44,21 @@ class Reading(Settings):
     weight: str | None = setting(
         None, kinds.COLUMN, "Column with a weight for each point, such as its volume."
     )
-    age: str | None = setting(None, kinds.COLUMN, "Column of ages, in the unit that its heading names.")
+    age: str | None = setting(
+        None,
+        kinds.COLUMN,
+        "Column of ages, in the unit that its heading names. A cell may also be 12 ± 3, 10-20, <5 or 900 ka.",
+    )
+    age_min: str | None = setting(None, kinds.COLUMN, "Column of the least that each age may be.")
+    age_max: str | None = setting(None, kinds.COLUMN, "Column of the most that each age may be.")
+    present: float | None = setting(
+        None, kinds.YEAR, "The year in which the record ends. It turns calendar years and years BP into ages."
+    )
     age_units: str | None = setting(
-        None, kinds.text("a|ka|Ma|Ga"), "The unit of the ages, and of every setting that is an age."
+        None,
+        kinds.text("a|ka|Ma|Ga"),
+        "The unit of the ages, and of every setting that is an age. It may also be BP, CE or BCE, or a "
+        "column of units.",
     )
     where: str | Sequence[str] = setting(
         (),
@@ -102,9 +114,10 @@ class Reading(Settings):
         Rows without a value in the column `required` are left out. Lines stay lines only with `spread`.
         """
         sphere = getattr(self, "sphere", False)
-        catalog = read_catalog(
-            source, **self.values(Reading), sphere=sphere, required=[required] if required else []
-        )
+        keywords = self.values(Reading)
+        if self.given("time_span") and not self.given("age", "age_min"):
+            keywords["age_units"] = None  # it is the span's alone
+        catalog = read_catalog(source, **keywords, sphere=sphere, required=[required] if required else [])
         if spread or catalog.lines is None:
             return catalog
         warn("This analysis is of points, so each line counts as one at its centroid.")
@@ -130,7 +143,9 @@ class Events(Reading):
 
         Vents of different groups never merge, and those without a group are left out.
         """
-        catalog = self.read(source, group, spread=spread)
+        return self.merged(self.read(source, group, spread=spread), group)
+
+    def merged(self, catalog: Catalog, group: str | None = None) -> Catalog:
         if not self.given("merge_within", "merge_age", "merge_by"):
             return catalog
         return merge_events(

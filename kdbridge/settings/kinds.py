@@ -180,6 +180,7 @@ def amounts_by_name(form: str) -> Kind:
 
 FLAG = Kind("", _truth)
 NUMBER = Kind("NUMBER", _number)
+YEAR = Kind("YEAR", _number)
 COLUMN, LENGTH = text("COLUMN"), text("LENGTH")
 AGE, AREA = Kind("AGE", _amount), Kind("AREA", _amount)
 RATE = Kind("RATE", lambda value: _number(rate_per_myr(value)))

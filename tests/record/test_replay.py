@@ -20,6 +20,7 @@ RUNS = {
         f"{VENTS} --age age_ma --site 548500,4078000 --bootstrap 20 --workers 1 --spacing 2 --seed 3",
         "Connor, C. B.",
     ),
+    "rate": ("yucca_vents.csv --age age_ma --age-sd age_sd_ma --weight age_set1_ma", "Fay, M. P."),
     "score": (f"{VENTS} --model adaptive --engine native", "Abramson"),
     "draw": (f"{VENTS} --engine native --count 50 --seed 2", "Duong, T."),
     "variogram": (STATIONS, "Hevesi, J. A."),

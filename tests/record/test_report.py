@@ -141,7 +141,7 @@ def test_every_analysis_has_a_report_whose_command_repeats_it(cli, tmp_path, ope
     path = tmp_path / "a" / "report.html"
     assert len(opened(path).inner_text("#result")) > 40 and path.stat().st_size < 5e6
     assert all(text in section(path, "warnings") for text in first["warnings"])
-    assert (section(path, "viewer") is None) == (name in ("compare", "crosscheck"))
+    assert (section(path, "viewer") is None) == (name in ("compare", "rate", "crosscheck"))
     again = cli(*shlex.split(section(path, "command"))[1:], "--json").json
     assert again["run"]["options"] | {"workers": 1} == first["run"]["options"] | {"workers": 1}
 

@@ -33,6 +33,7 @@ EXAMPLES = {
     "krige": {**STATIONS, "site": SITE},
     "map": {**VENTS, "sd": 8, "spacing": 4, "site": SITE},
     "pattern": {**VENTS, "simulations": 39},
+    "rate": {"source": YUCCA, "age": "age_ma", "weight": "age_set1_ma"},
     "score": {**VENTS, "model": ["normal", "uniform"], "age": "age_ma"},
     "tree": {"source": ROOT / "examples" / "tree.toml", "threshold": 1e-4},
     "variogram": STATIONS,

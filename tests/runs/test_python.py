@@ -67,6 +67,7 @@ RUNS = {
         {"crs": UTM, "model": ["gaussian:5", "normal"]},
     ),
     "tree": ("tree.toml", "--threshold 1e-8/yr --spacing 4", {"threshold": "1e-8 per year", "spacing": 4}),
+    "rate": (VENTS, "--age age_ma --time-span 12Ma", {"age": "age_ma", "time_span": "12Ma"}),
     "draw": (VENTS, "--crs EPSG:26911 --sd 5 --count 50", {"crs": UTM, "sd": 5, "count": 50}),
     "variogram": (GAUGES, f"{RAIN[0]} --directions 0,90", {**RAIN[1], "directions": (0, 90)}),
     "krige": (

@@ -68,6 +68,14 @@ def unit_in_heading(heading: str) -> str | None:
     return UNCLEAR if set(bracketed) - _REMARKS - {"σ"} else None
 
 
+def era_in_heading(heading: str) -> str | None:
+    """What a heading counts from: BP, b2k, CE or BCE. One that names both of the last two counts CE."""
+    parts = set(_parts(heading))
+    if parts & {"bp", "ybp"} or "before present" in heading.lower().replace("_", " "):
+        return "b2k" if "b2k" in heading.lower() else "BP"
+    return "CE" if parts & {"ad", "ce"} else "BCE" if parts & {"bc", "bce"} else None
+
+
 def _parts(heading: str) -> list[str]:
     """Split a heading into words, joining abbreviations such as m.y. and parting those such as agekaBP."""
     text = re.sub(r"(?i)(?<![a-z])([kmgb])\.y(?![a-z])\.?(a(?![a-z]))?", r"\1yr", heading)

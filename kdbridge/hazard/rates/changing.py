@@ -116,17 +116,20 @@ class ChangingRate(DatedRate, source="changing"):
         parts = [Histories(ages, span).today() for ages, span in record.versions]
         return Gammas.pooled(parts).times(len(record) / len(record.ages))
 
+    def through_time(self, record: Chronology, ages: Array) -> Array:
+        means = [Histories(own, span).through_time(ages) for own, span in record.versions]
+        return np.mean(means, axis=0) * len(record) / len(record.ages)
+
     def _distribution(self, extra: float) -> Gammas:
         return super()._distribution(0)  # a posterior is the same for both limits
 
     @property
     def basis(self) -> str:
-        return f"{self._when} value of a changing rate, from {self._count_in_words}"
+        return f"{self._when} value of a changing rate, from {self.count_in_words}"
 
     @property
     def method(self) -> str:
         return (
-            "The rate is the posterior mean at the end of the record, averaged with equal prior weight over "
-            "histories with any number of steps and with an exponential trend, and was held there for the "
-            "forecast."
+            "The changing rate is the posterior mean at the end of the record, averaged with equal prior "
+            "weight over histories with any number of steps and with an exponential trend."
         )

@@ -21,7 +21,8 @@ class Chronology:
 
     `ages` are those of the dated events, in order. Each has the error `sd`, which is normal unless it
     `is_range`. `length` is the record's if that was stated; otherwise it starts at the oldest event.
-    `youngest` and `oldest` are the limits in Ma by which the ages were selected.
+    `youngest` and `oldest` are the limits in Ma by which the ages were selected, and `goes_on` is False if
+    nothing was older than those.
     """
 
     ages: Array
@@ -31,6 +32,7 @@ class Chronology:
     length: float | None = None
     youngest: float = 0.0
     oldest: float | None = None
+    goes_on: bool = True
     unit: AgeUnit = field(default_factory=AgeUnit)
 
     @classmethod
@@ -47,6 +49,11 @@ class Chronology:
     def span(self) -> float:
         """The length of the record, with the ages as they were measured."""
         return self.length or float(self.ages[-1])
+
+    @property
+    def likely_span(self) -> float:
+        """The length of the record, allowing for the errors of the ages."""
+        return float(np.mean([span for _, span in self.versions])) if self.has_errors else self.span
 
     @property
     def counted(self) -> Array:
@@ -73,6 +80,12 @@ class Chronology:
         """The shortest record that could hold every event."""
         return max(float((self.ages - self._reach).max()), self.ages[-1] / 100)
 
+    @property
+    def _is_cut(self) -> bool:
+        """Whether a selection ends the record. Errors carry events over that limit both ways alike."""
+        limit = np.inf if self.oldest is None or not self.goes_on else self.oldest - self.youngest
+        return bool((self.ages + 2 * self.sd).max() > limit)
+
     def starts(self, power: float) -> tuple[Array, Array]:
         """The lengths that the record may have up to its oldest event, and the logarithms of their weights.
 
@@ -80,10 +93,10 @@ class Chronology:
         distribution Π P(age i < m), and a steady record makes that likelier by m to the minus `power`.
         """
         low, high = self.least_span, float((self.ages + self._reach).max())
-        if high <= low * (1 + 1e-9):
+        if high <= low * (1 + 1e-9) or self._is_cut:
             return np.array([self.span]), np.zeros(1)
         edges, logs = self._oldest_true_age
-        lengths = self._selected(np.append(edges[0], (edges[1:] + edges[:-1]) / 2))
+        lengths = np.append(edges[0], (edges[1:] + edges[:-1]) / 2)
         return lengths, logs - power * np.log(lengths)
 
     @functools.cached_property
@@ -97,8 +110,7 @@ class Chronology:
             return np.nan_to_num(np.append(below[0], within), nan=-np.inf, neginf=-np.inf)
 
         def masses(log_edges: Array) -> Array:
-            logs = chances(edges := np.exp(log_edges))
-            tilted = logs - (len(self.ages) - 1) * np.log(self._selected(edges))
+            tilted = chances(np.exp(log_edges)) - (len(self.ages) - 1) * log_edges
             return np.append(np.logaddexp(*tilted[:2]), tilted[2:])
 
         ends = math.log(self.least_span * (1 + 1e-12)), math.log((self.ages + self._reach).max())
@@ -125,20 +137,6 @@ class Chronology:
             (-self.youngest - ages) / sd, is_range
         )
         return np.log(np.maximum(below, 1e-300)) @ counts
-
-    def _selected(self, starts: Array) -> Array:
-        """How much of a record that starts at each of these ages falls within the ages selected.
-
-        Errors carry events across the limit both ways, so that a record which is cut there is not stretched.
-        """
-        from scipy.special import ndtr
-
-        sd = float(self.sd[-max(len(self.sd) // 10, 1) :].mean())
-        if self.oldest is None or not sd:
-            return starts
-        beyond = (np.append(starts, 0) - (self.oldest - self.youngest)) / sd
-        lost = sd * (beyond * ndtr(beyond) + np.exp(-(beyond**2) / 2) / math.sqrt(2 * math.pi))
-        return starts - (lost[:-1] - lost[-1])
 
     @functools.cached_property
     def versions(self) -> list[tuple[Array, float]]:

@@ -54,12 +54,25 @@ class DatedRate(Rate):
         source = next(source for source, kind in Rate._kinds.items() if kind is cls)
         events, tail = len(record) - (record.length is None), (1 - confidence) / 2
         rate = cls(
-            *(0.0, source, None, events, record.span, record.youngest, record.undated, record.has_errors),
+            *(
+                0.0,
+                source,
+                None,
+                events,
+                record.likely_span,
+                record.youngest,
+                record.undated,
+                record.has_errors,
+            ),
             _record=record,
             _confidence=confidence,
         )
         low, high = rate.quantiles(np.array([tail, 1 - tail])).tolist()
         return replace(rate, per_myr=rate._distribution(0).mean, interval_per_myr=(low, high))
+
+    def through_time(self, record: Chronology, ages: Array) -> Array:
+        """The rate per Myr at each of these ages, in Myr before the young end of its record."""
+        return np.full(len(ages), self.per_myr)
 
     @cached_property
     def _distributions(self) -> dict[float, Gammas]:
@@ -111,7 +124,7 @@ class DatedRate(Rate):
         return self.of(replace(record, sd=own.sd), self._confidence)
 
     @property
-    def _count_in_words(self) -> str:
+    def count_in_words(self) -> str:
         until = f", until {self.youngest_ma:g} Ma" if self.youngest_ma else ""
         undated = f", {min(self.undated, self.events):,} of them undated" if self.undated else ""
         errors = ", allowing for the errors of the ages" if self.uses_age_errors else ""
@@ -125,6 +138,6 @@ class DatedRate(Rate):
     def assumption(self) -> str:
         undated = " The undated are spread in time as the dated are." * (0 < self.undated < self.events)
         return (
-            f"The rate rests on {self._count_in_words}.{undated} Any event of that time that is buried, "
+            f"The rate rests on {self.count_in_words}.{undated} Any event of that time that is buried, "
             "unmapped or left out is missing from it."
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from kdbridge.catalog import Catalog
 from kdbridge.catalog.ages import Age, AgeUnit, number_and_unit, rate_per_myr
+from kdbridge.catalog.dating import SD_PER_WIDTH
 from kdbridge.density import Model
 from kdbridge.errors import InputError, counted, require_choice, warn
 from kdbridge.hazard.rates.changing import ChangingRate
@@ -22,6 +23,7 @@ from kdbridge.units import Array, fraction, positive
 RATE_MODELS: dict[str, type[DatedRate]] = {
     kind.name: kind for kind in (SteadyRate, PowerLawRate, ChangingRate)
 }
+MERGING_ADVICE = "Vents of one eruption look like a burst: join them with <<merge_within>> or <<merge_by>>."
 
 
 def estimate_rate(
@@ -49,7 +51,7 @@ def estimate_rate(
     rate_model : str
         "steady"; or for today's value of a rate that may have changed, "power-law" or "changing".
     age_sd : float or array, optional
-        The errors of the ages in Myr, as `Catalog.age_errors` gives them.
+        The errors of the ages in Myr, as `Catalog.age_errors` gives them. By default those in their cells.
 
     Returns
     -------
@@ -70,7 +72,17 @@ def estimate_rate(
     rate = kind.of(record, fraction(confidence, "<<confidence>>"))
     if kind is SteadyRate:
         _doubt_steadiness(record, rate, catalog)
+    else:
+        doubt_bursts(record, catalog)
     return rate
+
+
+def doubt_bursts(record: Chronology, catalog: Catalog) -> None:
+    if (test := steadiness(record)) and test.is_rejected and "bursts" in test.finding:
+        warn(
+            "The events come in bursts. A rate for today is that of the present burst or lull, and does not "
+            "foresee the next." + f" {MERGING_ADVICE}" * ("merged" not in catalog.reading)
+        )
 
 
 def _doubt_steadiness(record: Chronology, rate: Rate, catalog: Catalog) -> None:
@@ -90,11 +102,10 @@ def _doubt_steadiness(record: Chronology, rate: Rate, catalog: Catalog) -> None:
                 "record's end. Use that with <<rate_model=changing>>, or keep a steady stretch with "
                 "<<age_range>>."
             )
-        merging = " Vents of one eruption look like a burst: join them with <<merge_within>> or <<merge_by>>."
         warn(
             f"The record is not steady (p = {test.p_value:.2g}): {test.finding}. The steady rate, which was "
             f"used, is {_shown(rate.per_myr)} per Myr. {instead}"
-            + merging
+            + f" {MERGING_ADVICE}"
             * ("bursts" in test.finding and "merged" not in catalog.reading)
         )
 
@@ -117,10 +128,14 @@ def chronology_of(catalog: Catalog, span: Age | None, age_sd: float | Array | No
             "a rate from ages", above_zero="present" not in catalog.reading
         )
     youngest, oldest = catalog.reading.get("ages_selected_ma") or (0.0, None)
+    given, stated = catalog._checked_errors(age_sd, "<<age_sd>>"), catalog.age_errors()
+    sd, dating, elapsed = np.where(given > 0, given, stated), catalog._dating, np.maximum(ages - youngest, 0)
+    is_range = dating.is_range & (sd == stated) if dating else np.full(len(ages), False)
     record = replace(
-        Chronology.of(np.maximum(ages - youngest, 0), catalog._checked_errors(age_sd, "<<age_sd>>")),
+        Chronology.of(elapsed, sd, is_range),
         youngest=youngest,
         oldest=oldest,
+        goes_on=catalog.reading.get("has_older_rows", True),
         unit=AgeUnit.of_reading(catalog.reading),
     )
     if span is not None:
@@ -132,7 +147,20 @@ def chronology_of(catalog: Catalog, span: Age | None, age_sd: float | Array | No
             "One age gives no rate. Give <<rate>>, or the length of the record with <<time_span>>."
         )
     _report_assumptions(record, catalog, is_dated)
-    return record
+    if dating is None or not (is_minimum := (dating.forms == "minimum") & is_dated).any():
+        return record
+    room = np.maximum(record.span - elapsed, 0)
+    if record.length is None and (is_oldest := is_minimum & (room == 0)).any():
+        warn(
+            f"{catalog.place(is_oldest)}: the oldest age is only a minimum, so the record may be longer and "
+            "the steady rate lower. Give its length with <<time_span>>."
+        )
+    spread = Chronology.of(
+        np.where(is_minimum, elapsed + room / 2, elapsed),
+        np.where(is_minimum, room * SD_PER_WIDTH, sd),
+        is_range | is_minimum,
+    )
+    return replace(record, ages=spread.ages, sd=spread.sd, is_range=spread.is_range)
 
 
 def _report_assumptions(record: Chronology, catalog: Catalog, is_dated: Array) -> None:
@@ -150,6 +178,13 @@ def _report_assumptions(record: Chronology, catalog: Catalog, is_dated: Array) -
                 f"The rate lacks the {counted(rows, 'row')} left out. It is too low if any of those is an "
                 "event of the same time."
             )
+    if record.length is None and record.likely_span < 0.8 * record.span:
+        start = _shown((record.likely_span + record.youngest) / record.unit.ma)
+        warn(
+            f"The oldest age is {record.unit.shown(record.span + record.youngest)}, but given the errors the "
+            f"record more likely starts at about {start}, and that was used. To fix its length, give "
+            "<<time_span>>."
+        )
     if record.length is None and record.oldest is not None:
         selected, events = record.oldest - record.youngest, len(record)
         excess = selected / record.span - 1

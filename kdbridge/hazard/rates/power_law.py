@@ -1,6 +1,6 @@
 """A rate that goes as a power of the time since the record began: the Weibull process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,7 +26,15 @@ def exponent(ages: Array, span: float) -> float:
 class PowerLawRate(DatedRate, source="power-law"):
     """The rate nβ / T at the end of a record whose count of events has grown as time to the power β."""
 
+    exponent: float = 1.0  # β
+
     name = "power-law"
+
+    @classmethod
+    def of(cls, record: Chronology, confidence: float) -> DatedRate:
+        rate = super().of(record, confidence)
+        assert isinstance(rate, PowerLawRate)
+        return replace(rate, exponent=float(np.mean([exponent(*own) for own in record.versions])))
 
     @classmethod
     def why_not(cls, record: Chronology) -> str | None:
@@ -48,13 +56,17 @@ class PowerLawRate(DatedRate, source="power-law"):
         ]
         return Gammas.pooled(parts).times(len(record) / len(record.ages))
 
+    def through_time(self, record: Chronology, ages: Array) -> Array:
+        return self.per_myr * (1 - ages / self.span_myr) ** (self.exponent - 1)
+
     @property
     def basis(self) -> str:
-        return f"{self._when} rate by a power law, from {self._count_in_words}"
+        return f"{self._when} rate by a power law, from {self.count_in_words}"
 
     @property
     def method(self) -> str:
         return (
-            "The rate is that at the end of the record, by the maximum likelihood of a power-law (Weibull) "
-            "process, and was held there for the forecast. It depends on where the record is taken to start."
+            "The power-law rate is that at the end of the record, by the maximum likelihood of a Weibull "
+            f"process, here with an exponent of {self.exponent:.3g}. It depends on where the record is taken "
+            "to start."
         )

@@ -62,11 +62,11 @@ class SteadyRate(DatedRate, source="ages"):
     def basis(self) -> str:
         if self.undated == self.events and self.steadiness_p_value is None:
             return f"from the count, as {self.events:,} events in {self.span_myr:.3g} Myr"
-        return f"from the ages, as {self._count_in_words}"
+        return f"from the ages, as {self.count_in_words}"
 
     @property
     def method(self) -> str:
-        taken = "The rate was taken to be steady"
+        taken = "The steady rate assumes that nothing has changed"
         if (p_value := self.steadiness_p_value) is None:
             return f"{taken}, which was not tested."
         return (

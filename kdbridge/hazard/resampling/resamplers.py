@@ -157,6 +157,8 @@ def stated_errors(catalog: Catalog, location_sd: Any, age_sd: Any) -> tuple[Arra
         if catalog.ages is None:
             catalog.required_ages("<<age_sd>>")
         age_sd = np.nan_to_num(catalog._checked_errors(age_sd, "<<age_sd>>"))
+    elif catalog.age_errors().any():
+        age_sd = catalog.age_errors()
     if isinstance(location_sd, str | int | float):
         location_sd = plausible.length(location_sd, "<<location_sd>>", catalog, widths=0.25, allow_zero=True)
     return _errors(location_sd, "<<location_sd>>", catalog), age_sd

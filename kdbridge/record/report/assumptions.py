@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+from kdbridge.catalog.ages import UNIT_ORIGINS
 from kdbridge.geo.sphere import lonlat_text
 from kdbridge.hazard import Rate
 from kdbridge.output.tables import shown
+from kdbridge.record import citation
 from kdbridge.record.schema.checking import checked, known
 from kdbridge.record.schema.parts import Field, Reading, Source, Stored
 from kdbridge.record.schema.tree import TreeSummary
@@ -20,13 +22,14 @@ _OF_METHODS = {
         _STEADY,
         "The rate holds throughout the forecast, and vents open independently.",
     ),
+    "rate": ("Each row is one independent event. Any that is buried, unmapped or left out is missing.",),
     "draw": (_INDEPENDENT, _STEADY),
     "pattern": (_INDEPENDENT, "Vents could have formed, and been found, anywhere in the window."),
     "variogram": (_STATIONARY,),
     "krige": (_STATIONARY,),
     "crosscheck": (),
 }
-_AGE_ORIGINS = {"heading": "as their heading says", "given": "as given", "assumed": "which was ASSUMED"}
+_AGE_ORIGINS = UNIT_ORIGINS | {"heading": "as their heading says", "assumed": "which was ASSUMED"}
 
 
 def assumptions(summary: Stored) -> Iterator[str]:
@@ -55,7 +58,8 @@ def _of_reading(reading: Reading) -> Iterator[str]:
         if reading["body"]
         else ""
     )
-    yield f"The places in {reading['source']} are from {columns}, read as {reading['coordinates']}{body}."
+    if reading.get("geometry") != "none":
+        yield f"The places in {reading['source']} are from {columns}, read as {reading['coordinates']}{body}."
     if centre := reading.get("centre_lonlat"):
         yield f"That makes the field {shown(reading['width_km'], 3)} km across, about {lonlat_text(*centre)}."
     if reading.get("geometry") == "sphere":
@@ -66,6 +70,7 @@ def _of_reading(reading: Reading) -> Iterator[str]:
     if reading.get("age_units"):
         origin = known(_AGE_ORIGINS, reading["age_units_from"], "catalog.age_units_from")
         yield f"The ages in {reading['age']} are in {reading['age_units']}, {origin}."
+    yield from citation.taking_of_ages(reading)
     if reading["weight"]:
         yield f"The points are weighted by {reading['weight']}."
     if conditions := reading.get("selection"):

@@ -9,6 +9,7 @@ from kdbridge.errors import counted, listing
 from kdbridge.hazard import Event, Rate
 from kdbridge.hazard.tails import FLOOR_MEANING, TAIL_WARNING
 from kdbridge.output.tables import shown, span
+from kdbridge.record.rate_methods import rate_findings
 from kdbridge.record.schema import analyses
 from kdbridge.record.schema.checking import checked
 from kdbridge.record.tree_methods import tree_findings
@@ -213,6 +214,7 @@ FINDINGS: dict[str, tuple[str, Callable[[Any], Words]]] = {
     "map": ("Where the vents cluster", _map),
     "hazard": ("The probability of a new vent", _hazard),
     "tree": ("The probability of a hit, over a logic tree", tree_findings),
+    "rate": ("How often events happen", rate_findings),
     "bandwidth": ("The kernel's size and shape", _bandwidth),
     "compare": ("Volcanic fields compared", _compare),
     "pattern": ("Whether the vents cluster", _pattern),

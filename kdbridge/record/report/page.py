@@ -35,6 +35,8 @@ _CAPTIONS = {
     "percentiles": "Percentiles of the bootstrap's densities, which show where the map is unstable",
     "sweep": "How the probability depends on the smoothing",
     "backtest": "Each model's running gain as it forecasts each age from older events. A drop is a failure",
+    "record": "The events through time beside a steady rate, and the rate by each model",
+    "volume": "The weight of the events through time, and its mean flux",
     "scores": "Each model's gain over an even spread, at vents that it has not seen",
     "calibration": "The share of unseen vents inside each contour, against the share that it claims",
     "clusters": "The clusters, within the window",

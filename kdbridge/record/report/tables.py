@@ -39,6 +39,8 @@ _FILE_TITLES = {
     "branches": "Branches",
     "cross_validation_as_mapped": "Cross-validation, as mapped",
     "cross_validation": "Cross-validation, by Hevesi's scores",
+    "rates": "The rate at the end of the record",
+    "events": "The events, and the vents that were merged into each",
     "ripley": "Ripley's K and L",
     "clusters": "Each point's cluster",
     "vents": "The vents that were drawn",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from kdbridge.catalog import Catalog, measures
+from kdbridge.catalog.ages import named_unit
 from kdbridge.density import Model, Recipe
 from kdbridge.density.mix import Mix
 from kdbridge.density.models.registry import DEVIATION, model_class
@@ -30,7 +31,9 @@ def check_conflicting_options(settings: HazardSettings) -> None:
     if settings.bootstrap is None:
         if settings.scheduler is not None:
             raise InputError("<<scheduler>> is for the bootstrap. Add <<bootstrap=1000>>.")
-        if settings.age_sd is not None and (settings.given("rate", "group_rate") or not settings.age):
+        if settings.age_sd is not None and (
+            settings.given("rate", "group_rate") or not settings.given("age", "age_min")
+        ):
             raise InputError(
                 "<<age_sd>> is for a rate from the ages. Add <<bootstrap=1000>> for a "
                 "model that uses ages, or leave it out."
@@ -137,9 +140,12 @@ def rate_of(settings: HazardSettings, model: Model) -> Rate:
 
 
 def _estimated_rate(settings: HazardSettings, catalog: Catalog) -> Rate:
+    span = settings.time_span
+    if catalog.ages is None and settings.age_units and isinstance(span, float):
+        span = f"{span!r}{named_unit(settings.age_units)}"
     return estimate_rate(
         catalog,
-        span=settings.time_span,
+        span=span,
         confidence=settings.confidence,
         rate_model=settings.rate_model or "steady",
         age_sd=None if settings.age_sd is None else catalog.age_errors(settings.age_sd),
@@ -150,7 +156,8 @@ def errors_of(settings: HazardSettings, catalog: Catalog) -> dict[str, Any]:
     """The stated errors, as `assess` and `bootstrap` take them."""
     location_sd: Any = settings.location_sd
     if location_sd is not None and not is_length(location_sd):
-        location_sd = measures.lengths_km(catalog, location_sd)
+        column = location_sd
+        location_sd = catalog._errors_by_vent(lambda vents: measures.lengths_km(vents, column))
     return {
         "location_sd": location_sd,
         "age_sd": None if settings.age_sd is None else catalog.age_errors(settings.age_sd),

@@ -4,6 +4,7 @@ from typing import Any
 
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
+from kdbridge.catalog.ages import rate_per_myr
 from kdbridge.catalog.regions import Region
 from kdbridge.density import Recipe
 from kdbridge.density.mix import Mix, MixRecipe
@@ -85,5 +86,6 @@ def by_group(pairs: ByGroup, name: str) -> dict[str, float]:
         group, equals, amount = pair.rpartition("=")
         if not equals or group.strip() in amounts:
             raise InputError(f"{name} {pair!r} is not NAME=VALUE, once for each group, as in mafic=2.5.")
-        amounts[group.strip()] = positive(amount, f"{name} {group}", allow_zero=True)
+        number = rate_per_myr(amount, "group_rate") if name == "<<group_rate>>" else amount
+        amounts[group.strip()] = positive(number, f"{name} {group}", allow_zero=True)
     return amounts

@@ -8,7 +8,7 @@ import shapely
 from kdbridge import extras
 from kdbridge.bandwidth import Bandwidth
 from kdbridge.catalog import Catalog
-from kdbridge.catalog.ages import AgeUnit
+from kdbridge.catalog.ages import UNIT_ORIGINS, AgeUnit
 from kdbridge.density import Model
 from kdbridge.density.mix import Mix
 from kdbridge.density.models.likelihood import SELECTOR
@@ -27,11 +27,6 @@ ELLIPSE_HEADINGS = {
     "major_sd_km": "Major km",
     "minor_sd_km": "Minor km",
     "azimuth_true_deg": "Azimuth °",
-}
-_AGE_ORIGINS = {
-    "heading": "by the heading",
-    "given": "as given",
-    "assumed": "ASSUMED, since the heading names no unit",
 }
 
 
@@ -65,16 +60,20 @@ def catalog_lines(catalog: Catalog) -> list[str]:
         line("Coordinates", _coordinates_text(reading)),
         line("Field", _field_text(catalog)),
     ]
+    if reading["geometry"] == "none":
+        lines[1:] = [line("Columns", columns.partition(", ")[2])]
     if catalog.ages is not None and not np.isnan(catalog.ages).all():
         unit = AgeUnit.of_reading(reading)
         span = f"{np.nanmin(catalog.ages) / unit.ma:.8g} to {unit.shown(np.nanmax(catalog.ages))}"
-        lines.append(line("Ages", f"{span} ({_AGE_ORIGINS[unit.origin]})"))
+        span += f" before {reading['present']:g}" if "present" in reading else ""
+        undated = f"; {count:,} undated" if (count := np.isnan(catalog.ages).sum()) else ""
+        lines.append(line("Ages", f"{span} ({UNIT_ORIGINS[unit.origin]}){undated}"))
     return lines
 
 
 def _amount_text(catalog: Catalog) -> str:
     if catalog.lines is None:
-        return counted(len(catalog), "point")
+        return counted(len(catalog), "event" if catalog.reading["geometry"] == "none" else "point")
     lengths = catalog.lines.event_lengths
     lines = f"{counted(int((lengths > 0).sum()), 'line')}, {shown(lengths.sum(), 3)} km in all,"
     return lines if lengths.all() else f"{counted(int((lengths == 0).sum()), 'point')} and {lines}"

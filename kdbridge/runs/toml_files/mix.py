@@ -155,7 +155,7 @@ def _joint_reading(name: str, catalogs: list[Catalog], plane: Plane) -> dict[str
         np.vstack([plane.from_plane(own.points, own.plane, name) for own in catalogs])
     )
     return {
-        **first.reading,
+        **{key: value for key, value in first.reading.items() if key not in ("age_forms", "present")},
         **blank,
         **plane.description(),
         "source": name,
