@@ -8,10 +8,11 @@ import shapely
 
 from kdbridge.catalog import plausible
 from kdbridge.catalog.coordinates.positions import Coordinates
+from kdbridge.catalog.coordinates.shapes import simple_shapes
 from kdbridge.catalog.formats.layers import Layer
 from kdbridge.catalog.formats.sources import open_source
 from kdbridge.catalog.model import Catalog
-from kdbridge.catalog.outlines import onto_plane, polygons_on, require_corner_limit
+from kdbridge.catalog.outlines import is_in_degrees, onto_plane, polygons_on, require_corner_limit
 from kdbridge.catalog.regions import polygons_near, row_names
 from kdbridge.errors import InputError, named_warnings
 from kdbridge.geo.plane import Plane
@@ -22,7 +23,7 @@ def shapes_near(source: Any, catalog: Catalog) -> dict[str, shapely.Geometry]:
     if not _has_lines(source):
         return polygons_near(source, catalog)
     catalog.plane.require_flat("A line as a site")
-    layer = _layer(source).with_axes_settled()
+    layer = _layer(source).settled_for(catalog.plane)
     assert layer.geometries is not None
     require_corner_limit(int(shapely.get_num_coordinates(layer.geometries).sum()), layer.table.source)
     shapes, is_line = layer.geometries.copy(), _are_lines(layer)
@@ -60,14 +61,10 @@ def _are_lines(layer: Layer) -> Any:
 
 def _line_on(shape: shapely.Geometry, layer: Layer, plane: Plane) -> shapely.Geometry:
     """Segments that are straight in degrees, or in another projection, curve on the plane."""
-    in_degrees = not layer.crs.is_projected if layer.crs else bool(plane.degrees)
-
-    def unwrapped(corners: Any) -> Any:
-        return (
-            np.column_stack([np.unwrap(corners[:, 0], period=360), corners[:, 1]]) if in_degrees else corners
-        )
-
-    close = shapely.transform(shapely.force_2d(shape), unwrapped)
+    in_degrees = is_in_degrees(Coordinates(layer.table, shapely.get_coordinates(shape)), layer, plane)
+    (close,) = simple_shapes(
+        np.array([shape]), may_be_degrees=in_degrees, great_circles=layer.has_great_circles
+    )
     close = shapely.segmentize(close, close.length / 100)
     line = shapely.transform(close, lambda values: onto_plane(Coordinates(layer.table, values), layer, plane))
     return line.simplify(1e-5 * line.length)

@@ -151,6 +151,15 @@ def test_a_tunnel_in_degrees_is_buffons_needle_and_a_point_never_hits_it(tmp_pat
         kb.run("hazard", YUCCA, polygons=layer, **UNIFORM)
 
 
+def test_a_line_in_metres_with_no_crs_is_in_the_catalogues_coordinates(tmp_path):
+    line = {"type": "LineString", "coordinates": [[550e3, 4070e3], [556e3, 4078e3]]}
+    layer = write_geojson(tmp_path / "t.geojson", [line])
+    (site,) = kb.run("hazard", YUCCA, polygons=layer, buffer=1, **UNIFORM).summary["sites"]
+    assert (site["x"], site["y"], site["hit_area_km2"]) == pytest.approx(
+        (553e3, 4074e3, 20 + np.pi), rel=1e-4
+    )
+
+
 def test_the_azimuth_counts_from_true_north_in_any_projection(yucca, tmp_path):
     found = []
     for crs in (UTM, "EPSG:26912", "EPSG:4269"):  # the second's north is over 3° from true here
