@@ -9,7 +9,7 @@ import measure
 
 PARTS = (
     "commands grid sums native reading patterns replicates dikes rates multiscale kriging sphere sources "
-    "growth"
+    "trees growth"
 )
 HEADINGS = ("Measure", "Result", "Target", "Detail")
 

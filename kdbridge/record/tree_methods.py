@@ -18,6 +18,10 @@ NO_INTERVAL = "The fractiles are the spread of the alternatives given, and no co
 _MOST_SPELT_OUT = 5
 
 
+def branch_count(count: int) -> str:
+    return f"{count:,} {'branch' if count == 1 else 'branches'}"
+
+
 def threshold_text(threshold: Threshold) -> str:
     return shown(float(threshold["value"]), 6).replace(".00e", "e") + " per year" * (
         threshold["quantity"] == "annual_frequency"
@@ -28,7 +32,7 @@ def tree_methods(summary: TreeSummary) -> citation.Sentences:
     choices = summary["choices"]
     yield (
         f"Alternatives were weighed in a logic tree of {counted(len(choices), 'choice')} and "
-        f"{summary['branches']:,} {'branch' if summary['branches'] == 1 else 'branches'}. A branch takes one "
+        f"{branch_count(summary['branches'])}. A branch takes one "
         "alternative of every choice, and its share is the product of theirs."
     )
     for choice in choices:
@@ -114,7 +118,7 @@ def tree_findings(summary: TreeSummary) -> Iterator[str]:
     if not sites:
         yield "No site was given. The maps show the mean and the fractiles at each place."
     rates = " They include the uncertainty of the rates from ages." * summary["has_uncertain_rates"]
-    yield f"The tree's branches number {summary['branches']:,}. {NO_INTERVAL}{rates}"
+    yield f"The tree has {branch_count(summary['branches'])}. {NO_INTERVAL}{rates}"
     if summary["choices"]:
         yield "The points and the sites on the maps are those of the first branch."
 

@@ -16,7 +16,13 @@ from kdbridge.output import trees
 from kdbridge.output.hazards import plot_probability
 from kdbridge.output.maps import map_axes
 from kdbridge.output.tables import as_text, shown
-from kdbridge.record.tree_methods import MOST_DESCRIBED, NO_INTERVAL, threshold_text, tree_methods
+from kdbridge.record.tree_methods import (
+    MOST_DESCRIBED,
+    NO_INTERVAL,
+    branch_count,
+    threshold_text,
+    tree_methods,
+)
 from kdbridge.runs.building.branches import Branches
 from kdbridge.runs.building.tree_maps import tree_grid, tree_maps
 from kdbridge.runs.building.tree_sites import Threshold, TreeSites, Weighing
@@ -130,7 +136,7 @@ def _described(branches: Branches, branch: int) -> dict[str, Any]:
 
 def _tree_lines(branches: Branches) -> list[str]:
     tree, catalogs = branches.tree, branches.catalogs.results
-    size = f"{tree.size:,} {'branch' if tree.size == 1 else 'branches'}"
+    size = branch_count(tree.size)
     lines = [
         line(
             "Tree",

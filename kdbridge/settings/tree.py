@@ -1,13 +1,15 @@
 """The settings of a logic tree that belong to the whole run, and not to a branch."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from kdbridge.catalog.formats.sources import Source
+from kdbridge.errors import InputError
 from kdbridge.settings import kinds
-from kdbridge.settings.declare import Settings, setting
+from kdbridge.settings.declare import Group, Settings, declared, setting
+from kdbridge.settings.hazard import HazardSettings
 from kdbridge.settings.output import Rasters
 from kdbridge.settings.places import Spacing
 from kdbridge.units import NUMBER
@@ -45,4 +47,8 @@ class Branching(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class TreeSettings(Branching, Spacing, Rasters):
-    pass
+    @classmethod
+    def from_keywords(cls: type[Group], keywords: Mapping[str, Any], owner: str) -> Group:
+        for name in keywords.keys() & declared(HazardSettings).keys() - declared(cls).keys():
+            raise InputError(f"{name} is a setting of the branches. Put it at the top level of the tree.")
+        return super().from_keywords(keywords, owner)  # type: ignore[misc]

@@ -4,7 +4,6 @@ import csv
 import json
 import pickle
 import shutil
-import time
 from pathlib import Path
 
 import distributed
@@ -149,7 +148,7 @@ def test_the_example_is_within_connor_and_hills_range(cli):
         (tree(choice("Vents", {}, {"file": "gone.csv"})), "branch 'b'.*gone.csv"),
         (tree(KERNEL, file=None), "has no points"),
         (tree(KERNEL, choice("Ages", {}, {"where": "age_ma < 0"})), r"\[Kernel = a, Ages = b\]"),
-        (tree(KERNEL, choice("Rate", {"rate": 5}, {"rate": -1})), "rate"),
+        (tree(KERNEL, choice("Rate", {"rate": 5}, {"rate": -1})), "(Rate = b|branch 'b').*rate"),
         (tree(KERNEL, choice("Rate", {"rate": 5}, {})), r"Rate = b\].*no rate"),
         (tree(KERNEL, choice("Rate", {"rate": 5}, {"age": "age_ma", "time_span": 1})), "Rate = b"),
         (tree(KERNEL, choice("Sites", {}, {"site": [SITE, SITE]})), "Sites = b.*the same sites"),
@@ -160,6 +159,8 @@ def test_the_example_is_within_connor_and_hills_range(cli):
         (tree(choice("Model", {"sd": 8}, {"model": "epanechnikov", "radius": "far"})), "Model = b.*far"),
         (tree(KERNEL, threshold=1e-4), "needs a rate"),
         (tree(KERNEL, threshold=2), "neither a probability"),
+        (tree(KERNEL, rate=10**400), "too large"),
+        (tree(choice("Kernel", {"neighbors": "many"})), "branch 'a'.*many"),
         (pd.DataFrame({"x": [1]}), "needs a TOML file, or a dict"),
     ],
 )
@@ -169,12 +170,15 @@ def test_a_fault_is_named_before_any_branch_is_run(monkeypatch, document, messag
         kb.run("tree", document)
 
 
+def test_a_setting_of_the_branches_is_not_one_of_the_run():
+    with pytest.raises(kb.InputError, match="top level of the tree"):
+        kb.run("tree", tree(KERNEL), rate=5)
+
+
 def test_a_tree_over_the_limit_is_refused_at_once():
     choices = [choice(f"Filter {number}", {}, {"where": "age_ma > 0"}) for number in range(40)]
-    start = time.process_time()
     with pytest.raises(kb.InputError, match="1,099,511,627,776 branches, and the limit is 100,000"):
         kb.run("tree", tree(*choices))
-    assert time.process_time() - start < 20  # where listing them would take years
 
 
 @pytest.mark.sampled

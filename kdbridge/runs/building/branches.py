@@ -267,7 +267,9 @@ class Branches:
             text = spell(warning.template, as_toml_key)
             if not applies.all() or len(texts) > 1:
                 branches = np.flatnonzero(applies)
-                start = f"In {len(branches):,} of {self.tree.size:,} branches"
+                start = (
+                    f"In {'all' if applies.all() else f'{len(branches):,} of'} {self.tree.size:,} branches"
+                )
                 start += f" [{common}]" if (common := self.tree.in_common(branches)) else ""
                 start += f", such as {self.name(branches[0])}" if not common or len(texts) > 1 else ""
                 text = f"{start}: {text}"

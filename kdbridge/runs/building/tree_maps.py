@@ -46,9 +46,12 @@ def tree_grid(branches: Branches, spacing: Length | None) -> Grid:
     if spacing is not None:
         return grid_on(plane, bounds, spacing_km(plane, spacing), snap=not is_framed)
     step = default_spacing(plane, bounds, min(model.resolution_km for model in branches.models.values()))
-    if (layers := len(branches.layers)) > 1:
-        area, affordable = (bounds[2] - bounds[0]) * (bounds[3] - bounds[1]), _MOST_VALUES / layers
-        step = max(step, round_spacing(plane, math.sqrt(area / max(affordable, _FEWEST_NODES))))
+    if (maps := len(branches.layers) + branches.tree.size // 10) > 1:  # weighing ten branches costs a map
+        area, nodes = (
+            (bounds[2] - bounds[0]) * (bounds[3] - bounds[1]),
+            max(_MOST_VALUES / maps, _FEWEST_NODES),
+        )
+        step = max(step, round_spacing(plane, 1.5 * math.sqrt(area / nodes)))
     if (grid := grid_on(plane, bounds, step, snap=not is_framed)).size > _MOST_NODES:
         raise InputError(f"The default grid would have {grid.size:,} nodes. Give a region, or <<spacing>>.")
     return grid

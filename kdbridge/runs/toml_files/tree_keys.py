@@ -1,5 +1,6 @@
 """The keys that a tree may have: `file`, the settings of hazard, and those of the tree's own run."""
 
+import re
 import reprlib
 from typing import Any
 
@@ -27,6 +28,8 @@ def checked_value(key: str, value: Any) -> Any:
     """Convert a value from TOML to the form that is recorded. There a file can only be given by name."""
     own = declaration(key) or Setting(None, kinds.LENGTH, "", name=key)
     parts = value if isinstance(value, list) and own.kind.is_repeatable else [value]
+    if re.search(r"\d{309}", repr(value)):
+        raise InputError(f"<<{key}>> has a number that is too large. Correct it.")
     needs_names = own.kind.may_be_file and own.kind is not kinds.REGION
     if (needs_names and not all(isinstance(part, str) and part for part in parts)) or isinstance(
         checked := own.checked(value), Held

@@ -57,7 +57,7 @@ def _converted(key: str, value: Any) -> Any:
     """A setting in the form that is recorded. A plain value that is wrong is left for the reader to place."""
     try:
         return own.checked(value) if (own := declaration(key.replace("-", "_"))) else value
-    except InputError:
+    except (InputError, OverflowError):
         if isinstance(value, str | int | float):
             return value
         raise
