@@ -13,6 +13,7 @@ _EXAMPLES = {
     "yucca": (["yucca_vents.csv"], _TABLE_1, "map {} --crs EPSG:26911"),
     "spreadsheet": (["yucca_vents.xlsx"], _TABLE_1, "map {} --crs EPSG:26911"),
     "tree": (["tree.toml", "yucca_vents.csv"], "Connor and Hill (1995)", "tree {} --threshold 1e-8/yr"),
+    "tutorial": (["assessment.toml", "yucca_vents.xlsx"], _TABLE_1, "tree {}"),
     "nevada": (
         ["nevada_precipitation.csv"],
         "Hevesi (1990), Table I.1",

@@ -46,8 +46,8 @@ def test_the_notebook_gives_the_tutorials_numbers_and_figures(tmp_path, monkeypa
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     printed = "".join(output["text"] for output in outputs if output.get("name") == "stdout").splitlines()
     missing = [line for line in shown_lines(ROOT / "docs" / "tutorial.md") if line not in printed]
-    assert missing == ["Wrote contours.gpkg, density.tif, map.png, summary.json to density"]
-    assert sum("image/png" in output.get("data", ()) for output in outputs) == 3
+    assert missing == []
+    assert sum("image/png" in output.get("data", ()) for output in outputs) == 6
 
 
 @pytest.mark.slow
