@@ -115,7 +115,7 @@ class Reading(Settings):
         """
         sphere = getattr(self, "sphere", False)
         keywords = self.values(Reading)
-        if self.given("time_span") and not self.given("age", "age_min"):
+        if self.age_units and not self.given("age", "age_min") and self.given("time_span"):
             keywords["age_units"] = None  # it is the span's alone
         catalog = read_catalog(source, **keywords, sphere=sphere, required=[required] if required else [])
         if spread or catalog.lines is None:
