@@ -62,6 +62,12 @@ def test_a_comparison_with_groups_too_small_to_fit_is_as_declared():
     require_declared(summary)
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_a_hazard_run_with_no_maps_is_cited_reported_and_replayed(tmp_path):
+    assert kb.run("hazard", **VENTS, sd="5m", rate=5, site=SITE).write(tmp_path)["grid"] is None
+    assert "Poisson" in kb.cite(tmp_path) and kb.report(tmp_path).exists() and kb.replay(tmp_path).passed
+
+
 def test_every_stored_run_is_as_declared():
     for path in [*STORED.values(), RELEASED / "format_1_summary.json"]:
         require_declared(json.loads(path.read_text(encoding="utf-8")))

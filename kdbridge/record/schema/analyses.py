@@ -66,7 +66,7 @@ class Event(TypedDict):
     buffer_km: float
 
 
-class HazardSummary(MapSummary):
+class HazardSummary(DensitySummary):
     years: float
     rate: NotRequired[parts.Rate]
     event: NotRequired[Event | None]

@@ -257,7 +257,7 @@ class Stored(Record, total=False):
     sources: list[Source]
     fields: list[Field]
     model: dict[str, Any]  # a density model, or a variogram
-    grid: Spacing
+    grid: Spacing | None
     sites: list[Site]
     window: Window
     rate: Rate
