@@ -1,5 +1,6 @@
 """Figures of the scores of models."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -54,9 +55,10 @@ def plot_backtest(scores: Scores, *, ax: "Axes | None" = None) -> "Axes":
         below = -unit * 10 ** np.arange(np.log10(-1.5 * lowest / unit))
         ax.set_yticks(marks := [*below, 0, unit * (linear // unit)], [shown(float(own)) for own in marks])
         ax.set_ylim(1.5 * lowest, 1.2 * linear)
-    ticks = np.unique(np.linspace(1, len(steps), 8).round().astype(int))
-    ax.set_xticks(ticks, [shown(steps[tick - 1]["age_ma"], 3) for tick in ticks])
-    ax.set(xlabel="Age forecast (Ma), one step for each", ylabel="Running gain over uniform (nats)")
+    ticks, oldest = range(1, len(steps) + 1, math.ceil(len(steps) / 6)), steps[0]["age_ma"]
+    age_unit, per_ma = ("Ma", 1) if oldest >= 0.5 else ("ka", 1e3) if oldest >= 5e-4 else ("years", 1e6)
+    ax.set_xticks(ticks, [shown(steps[tick - 1]["age_ma"] * per_ma, 3) for tick in ticks])
+    ax.set(xlabel=f"Age forecast ({age_unit}), one step for each", ylabel="Running gain over uniform (nats)")
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, fontsize=8)
     return ax

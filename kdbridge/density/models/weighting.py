@@ -67,7 +67,7 @@ class Reweighted(Model):
         if not inner.weighted > 0:
             raise InputError(f"{raster.name} is 0 wherever the density is not. Check the raster.")
         if beyond := self._beyond(field, whole):
-            pieces = [(beyond[0], self._summed(beyond[1]))]
+            pieces = [(beyond[0], self._summed(beyond[1], is_coarse=base.is_averaged))]
         pieces.insert(0, (1 - sum(share for share, _ in pieces), inner))
         weighted, covered = np.sum([(share * own.weighted, share * own.covered) for share, own in pieces], 0)
         self._fill = {"zero": 0.0, "mean": inner.area_mean, "error": weighted / covered}[nodata]
@@ -96,8 +96,12 @@ class Reweighted(Model):
         far = shapely.affinity.scale(field, _TAIL_WIDTHS, _TAIL_WIDTHS)
         return (share, far.difference(field)) if share > _LONG_TAIL else None
 
-    def _summed(self, polygon: Polygon) -> _Sums:
-        cells = Cells.dividing(polygon.bounds, self._step(polygon, _ACROSS_THE_FIELD))
+    def _summed(self, polygon: Polygon, is_coarse: bool = False) -> _Sums:
+        """`is_coarse` is for the far ground of a mixture, which only its widest parts reach."""
+        coarse = math.sqrt(polygon.envelope.area) / _ACROSS_THE_FIELD
+        cells = Cells.dividing(
+            polygon.bounds, coarse if is_coarse else self._step(polygon, _ACROSS_THE_FIELD)
+        )
         inside = cells.coverage(polygon)
         masses = self.base.masses_in(cells) * inside
         masses /= masses.sum()
