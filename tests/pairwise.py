@@ -53,6 +53,7 @@ def is_allowed(run):
         has(command=["score", "draw"]) and lacks("site", None),
         has(command="map", site="overhang"),
         has(command="score", region="part"),
+        has(command="score", model="forecast", raster=any_raster),  # accepted, but it takes minutes
         has(command="score", mix=[None]) and (has(group=True) or has(edge=True) or has(raster=any_raster)),
         (has(sphere=True) or has(lines=True)) and lacks("model", "gaussian", "multiscale", "uniform"),
         has(sphere=True) and (has(edge=True) or has(raster=any_raster)),
