@@ -12,17 +12,20 @@ from kdbridge.hazard.rates.chronology import Chronology
 from kdbridge.hazard.rates.steadiness import steadiness
 
 COUNTS, TRIALS = (20, 60, 200), 200
-# The rate by age, in a record of length 1. The method's constants were chosen on the first four.
+# The rate by age, in a record of length 1. The method's constants were chosen on the first eight.
 HISTORIES = {
     "steady": np.ones_like,
     "five times higher in the last fifth": lambda age: np.where(age < 0.2, 5, 1),
     "a quarter as high in the last third": lambda age: np.where(age < 1 / 3, 0.25, 1),
     "old vents buried": lambda age: np.exp(-3 * age),
     "falling in a line to a fifth at the start": lambda age: 1 - 0.8 * age,
-    # These three were chosen once the method was fixed.
     "waxing and waning, to a third of the peak": lambda age: 1 + 2 * np.sin(np.pi * age),
     "a sixfold burst that is long over": lambda age: np.where(abs(age - 0.45) < 0.05, 6, 1),
     "two cycles, ending at a crest": lambda age: 1 + 0.6 * np.cos(4 * np.pi * age),
+    # These three were chosen once the method was fixed.
+    "a stair of three falls": lambda age: np.select([age < 0.15, age < 0.4, age < 0.7], [1, 2, 3], 5),
+    "a power law of exponent 2.5": lambda age: (1 - age) ** 1.5,
+    "reawakening after a gap": lambda age: np.select([age < 0.15, age < 0.55], [2 - 4 * age, 0.1], 1),
 }
 _CELLS = 6000
 
@@ -61,13 +64,14 @@ def _errors(rng):
     for of, counts in (("true", COUNTS), ("measured", (60,))):
         for count in counts:
             rates = []
-            for events in rng.poisson(count, 2 * TRIALS):
+            for events in (drawn := rng.poisson(count, 2 * TRIALS)):
                 true = rng.random(events)
                 ages = true * np.abs(rng.normal(1, 0.2, events))
                 rates.append(
                     RATE_MODELS["steady"].of(Chronology.of(ages, 0.2 * (true if of == "true" else ages)), 0.9)
                 )
-            bias = 100 * (np.mean([rate.per_myr for rate in rates]) / count - 1)
+            # Against the counts that were drawn, whose own scatter would hide a bias of a few per cent.
+            bias = 100 * (np.mean([rate.per_myr for rate in rates]) / drawn.mean() - 1)
             held = 100 * np.mean([_holds(rate, count) for rate in rates])
             what = f"steady, {count} events, errors of 20% of the {of} age"
             if of == "true":

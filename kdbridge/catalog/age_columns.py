@@ -80,6 +80,10 @@ class _Column:
         if given is None:
             return None, self._column_of_units()
         if scale := scale_named(str(given)):
+            if (index := self._column_of_units()) is not None:
+                name = self.table.names[index]
+                if set(map(scale_named, self.table.text(index))) - {scale, None}:
+                    warn(f"Column {name!r} gives other units than <<age_units>>, which was followed.")
             return scale, None
         if str(given).casefold() in map(str.casefold, self.table.names):
             return None, self.table.index_of(given)

@@ -10,9 +10,12 @@ from kdbridge.catalog.ages import Age, Ages, AgeUnit, listed_ages, number_and_un
 from kdbridge.catalog.dating import Dating
 from kdbridge.catalog.linking import components, near_links
 from kdbridge.catalog.model import Catalog, Merger, Points, as_catalog
+from kdbridge.catalog.tables.age_cells import is_undated
 from kdbridge.catalog.tables.age_headings import MA_PER_UNIT
 from kdbridge.errors import InputError, warn
 from kdbridge.units import Array, Length, positive
+
+LINKS_NONE = "links none of these vents"
 
 
 def merge_events(
@@ -37,7 +40,7 @@ def merge_events(
     age_within : float or str, optional
         But only if their ages differ by at most this, in the ages' unit. Undated vents then stay apart.
     by : str, optional
-        Also link vents that share a value in this column.
+        Also link vents that share a value in this column. A blank, N/A or unknown is no value.
     apart_by : str, optional
         Never link vents that differ in this column.
 
@@ -77,7 +80,12 @@ def merge_events(
         links.append(near_links(positions, catalog.plane.chord(within * (1 + 1e-9)), ages, reach_ma, groups))
     if by is not None:
         first_seen: dict[tuple[str, str], int] = {}
-        keys = enumerate(zip(catalog.labels(by), apart))
+        labels = catalog.labels(by)
+        if unknown := [label for label in set(labels) if label and is_undated(label)]:
+            is_unknown = np.isin(labels, unknown)
+            warn(f"{catalog.place(is_unknown)}: {by!r} is not known, so <<merge_by>> {LINKS_NONE}.")
+            labels = np.where(is_unknown, "", labels)
+        keys = enumerate(zip(labels, apart))
         links.append(
             np.array([(row, first_seen.setdefault(key, row) if key[0] else row) for row, key in keys])
         )

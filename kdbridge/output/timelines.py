@@ -61,7 +61,7 @@ def _draw_counts(ax: Any, record: Chronology, confidence: float) -> None:
         ages, reach = record.ages[rows], record.sd[rows] * np.where(record.is_range[rows], np.sqrt(3), 1)
         ends = _shown(record, np.maximum(ages - reach, -record.youngest)), _shown(record, ages + reach)
         ax.hlines(count - rows, *ends, color="0.45", linewidth=0.8, label="Errors: 1σ, or the range")
-    undated = f" ({record.undated:,} more are undated)" if record.undated else ""
+    undated = f" (and {record.undated:,} undated)" if record.undated else ""
     ax.set(ylabel=f"Cumulative events{undated}", ylim=(0, count * 1.04))
     ax.yaxis.get_major_locator().set_params(integer=True)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize=9, frameon=False)

@@ -8,6 +8,7 @@ from itertools import dropwhile
 from typing import Any, cast
 
 from kdbridge.catalog.coordinates.placing import MOST_TURN_DEG
+from kdbridge.catalog.events import LINKS_NONE
 from kdbridge.catalog.tables.headers import words
 from kdbridge.catalog.tables.missing import TAKEN_AS_MISSING
 from kdbridge.errors import InputError
@@ -393,6 +394,10 @@ _WRONG_IN_0_2: Corrections = {
     "ages-as-text": (
         lambda run: any("age_forms" in catalog for catalog in run.catalogs) and run.gave("skip_bad_rows"),
         "An age such as 12 ± 3 or <5 is now read, and its row is no longer skipped.",
+    ),
+    "unknown-events": (
+        lambda run: run.warns(LINKS_NONE),
+        "Vents whose event is N/A or unknown are no longer merged into one.",
     ),
     "age-errors": (
         lambda run: run.gave("age_sd") and run.differs(r"rate|probability|^bootstrap"),

@@ -194,6 +194,11 @@ def test_an_events_error_is_from_all_its_vents(order):
     assert events.subset(events.ages > 5).age_errors("sd") == pytest.approx([0.5])
 
 
+def test_vents_of_an_unknown_event_are_not_one_event():
+    vents = read("age_ma,centre", [1, 1, 2, 3, 4, 5], ["a", "a", "N/A", "N/A", "unknown", "unknown"])
+    assert kb.merge_events(vents, by="centre").ages.tolist() == [1, 2, 3, 4, 5]
+
+
 def test_merging_by_age_leaves_undated_vents_apart():
     events = kb.merge_events(read("age_ma", [1, 1.1, "", "", 5]), within=99, age_within=0.5)
     assert events.ages == pytest.approx([1.05, np.nan, np.nan, 5], nan_ok=True)

@@ -86,11 +86,13 @@ def test_the_changing_rate_is_the_plain_sum_over_histories(monkeypatch):
         )
 
     def total(more):  # one more event today multiplies each history by its rate
-        def trend(slope):
-            exposure = -math.expm1(-slope) / slope
-            return stats.norm.pdf(slope, 0, 3) * math.exp(-slope * ages.sum()) * evidence(6 + more, exposure)
+        def trend(slope, reach, sd):
+            exposure = -reach * math.expm1(-slope) / slope + (1 - reach) * math.exp(-slope)
+            heights = np.exp(-slope * np.minimum(ages / reach, 1))
+            return stats.norm.pdf(slope, 0, sd) * heights.prod() * evidence(6 + more, exposure)
 
-        found = integrate.quad(trend, -25, 26)[0]
+        kinds = {(1, 3): 1, (0.3, 1.5): 1, (0.1, 1.5): 2}
+        found = sum(weight * integrate.quad(trend, -20, 21, kind)[0] for kind, weight in kinds.items())
         for is_cut in itertools.product([False, True], repeat=5):
             ends = itertools.pairwise([0, *np.flatnonzero(is_cut) + 1, 6])
             stretches = [
@@ -180,6 +182,10 @@ def test_tiny_errors_are_as_none(name):
 
 def test_young_events_cannot_drag_an_old_one_out_of_its_range(hazard):
     assert 10 <= hazard([*np.linspace(20, 1000, 30), "10000-14000"]).summary["rate"]["span_myr"] <= 12
+
+
+def test_a_span_holds_an_age_whose_error_reaches_it(hazard):
+    assert hazard([1, 2, "12 ± 3"], time_span=10).summary["regional_rate_per_myr"] == pytest.approx(300)
 
 
 def test_undated_events_count(hazard):

@@ -1,4 +1,4 @@
-"""Today's rate, averaged over the histories that the record allows: steps and trends, with equal priors.
+"""Today's rate, averaged over the histories that the record allows: steps and trends.
 
 Time is in units of the record's length. A stretch of exposure d with k events has the evidence
 Σ w b k! / (b + d)^(k + 1) over the priors (w, b), and given one of those its rate is Gamma(k + 1) / (b + d).
@@ -18,7 +18,9 @@ from kdbridge.units import Array
 # The rate's prior means are 1, 10 and 100 times the record's, so that a burst is not pulled down.
 _PRIOR_GAPS, _PRIOR_WEIGHTS = np.array([1, 0.1, 0.01]), np.array([0.6, 0.3, 0.1])
 _STEPS = 40  # candidate cuts in equal steps of time, and as many in equal steps of the count
-_TREND_SD = 3.0  # of the logarithm of the rate's change over the record
+# For each kind of trend: how far back it reaches, the deviation of the logarithm of its change, and its prior
+# weight beside that of all steps. Without the short ones, the interval misses a rate that has lately turned.
+_TRENDS = ((1.0, 3.0, 1.0), (0.3, 1.5, 1.0), (0.1, 1.5, 2.0))
 
 
 class Histories:
@@ -32,7 +34,7 @@ class Histories:
         cuts, counts, log_odds = self._cuts
         _, older = self._partitions
         steps = self._evidence(counts[1:], cuts[1:]) + (log_odds + older)[1:, None]
-        _, exposures, trends = self._trends
+        _, _, exposures, trends = self._trends
         return Gammas.of(
             np.vstack([steps - np.log1p(np.exp(log_odds[1:-1])).sum(), trends]),
             np.append(counts[1:], np.full(len(trends), len(self.ages)))[:, None] + 1.0,
@@ -46,7 +48,7 @@ class Histories:
         younger = np.zeros(len(cuts))
         for cut in range(1, len(cuts)):
             younger[cut] = np.logaddexp.reduce((younger + log_odds)[:cut] + stretches[:cut, cut])
-        slopes, exposures, trends = self._trends
+        slopes, reaches, exposures, trends = self._trends
         scale = np.log1p(np.exp(log_odds[1:-1])).sum()
         total = np.logaddexp(older[0] - scale, np.logaddexp.reduce(trends, axis=None))
 
@@ -59,7 +61,7 @@ class Histories:
         times = np.clip(ages / self.span, 0, 1)
         cells = np.clip(np.searchsorted(cuts, times) - 1, 0, len(cuts) - 2)
         now = (np.exp(trends - total) * (len(self.ages) + 1) / (exposures[:, None] + self.gaps)).sum(axis=1)
-        return (in_cell[cells] + np.exp(-np.outer(times, slopes)) @ now) / self.span
+        return (in_cell[cells] + np.exp(-slopes * np.minimum(times[:, None] / reaches, 1)) @ now) / self.span
 
     def _evidence(self, counts: Array, exposures: Array) -> Array:
         """The log evidence of stretches, with the priors along a last axis."""
@@ -91,18 +93,26 @@ class Histories:
         return stretches, older
 
     @cached_property
-    def _trends(self) -> tuple[Array, Array, Array]:
-        """For rates that go as exp(-slope × age): the slopes, their exposures and their log evidence."""
+    def _trends(self) -> tuple[Array, Array, Array, Array]:
+        """The slope, reach, exposure and log evidence of each trend on a grid."""
+        slopes, reaches, exposures, evidence = map(
+            np.concatenate, zip(*(self._trend(*own) for own in _TRENDS))
+        )
+        return slopes, reaches, exposures, evidence
+
+    def _trend(self, reach: float, sd: float, weight: float) -> tuple[Array, Array, Array, Array]:
+        """Weigh the rates that go as exp(-slope × min(age / reach, 1))."""
         from scipy.special import exprel
 
-        def weighed(edges: Array) -> tuple[Array, Array, Array]:
+        def weighed(edges: Array) -> tuple[Array, Array, Array, Array]:
             slopes, width = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
-            prior = math.log(width / _TREND_SD / math.sqrt(2 * math.pi)) - (slopes / _TREND_SD) ** 2 / 2
-            evidence = self._evidence(np.array(len(self.ages)), exposures := exprel(-slopes))
-            return slopes, exposures, evidence + (prior - slopes * total_age)[:, None]
+            prior = math.log(weight * width / sd / math.sqrt(2 * math.pi)) - (slopes / sd) ** 2 / 2
+            exposures = reach * exprel(-slopes) + (1 - reach) * np.exp(-slopes)
+            evidence = self._evidence(np.array(len(self.ages)), exposures) + (prior - slopes * total)[:, None]
+            return slopes, np.full(len(slopes), reach), exposures, evidence
 
-        total_age, reach = self.ages.sum(), 20 * _TREND_SD
-        return weighed(cells_with_mass(lambda edges: weighed(edges)[2].max(axis=1), -reach, reach, 60))
+        total = np.minimum(self.ages / reach, 1).sum()
+        return weighed(cells_with_mass(lambda edges: weighed(edges)[3].max(axis=1), -20 * sd, 20 * sd, 40))
 
 
 @dataclass(frozen=True)
@@ -130,6 +140,6 @@ class ChangingRate(DatedRate, source="changing"):
     @property
     def method(self) -> str:
         return (
-            "The changing rate is the posterior mean at the end of the record, averaged with equal prior "
-            "weight over histories with any number of steps and with an exponential trend."
+            "The changing rate is the posterior mean at the end of the record, averaged over histories with "
+            "any number of steps, or with an exponential trend over all of the record or its last part."
         )

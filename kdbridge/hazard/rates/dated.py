@@ -128,7 +128,12 @@ class DatedRate(Rate):
         until = f", until {self.youngest_ma:g} Ma" if self.youngest_ma else ""
         undated = f", {min(self.undated, self.events):,} of them undated" if self.undated else ""
         errors = ", allowing for the errors of the ages" if self.uses_age_errors else ""
-        return f"{self.events:,} events in {self.span_myr:.3g} Myr{until}{undated}{errors}"
+        return f"{self.events:,} events in {self._span_in_words}{until}{undated}{errors}"
+
+    @property
+    def _span_in_words(self) -> str:
+        rounded = float(f"{self.span_myr:.3g}")
+        return f"{rounded:g} Myr" if rounded >= 0.1 else f"{rounded * 1e6:,.8g} years"
 
     @property
     def _when(self) -> str:

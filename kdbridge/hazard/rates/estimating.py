@@ -179,7 +179,7 @@ def _report_assumptions(record: Chronology, catalog: Catalog, is_dated: Array) -
                 "event of the same time."
             )
     if record.length is None and record.likely_span < 0.8 * record.span:
-        start = _shown((record.likely_span + record.youngest) / record.unit.ma)
+        start = record.unit.shown(float(f"{record.likely_span + record.youngest:.3g}"))
         warn(
             f"The oldest age is {record.unit.shown(record.span + record.youngest)}, but given the errors the "
             f"record more likely starts at about {start}, and that was used. To fix its length, give "
@@ -206,8 +206,11 @@ def _stated_length(span: Age, record: Chronology) -> float:
     def holds_every_vent(length: float) -> bool:
         return length * (1 + 1e-9) >= first_event - youngest
 
-    stated = positive(unit.to_ma([span], "time_span", holds_every_vent)[0], "<<time_span>>")
-    if not holds_every_vent(stated) and stated < record.least_span:
+    def may_hold_them(length: float) -> bool:
+        return holds_every_vent(length) or length >= record.least_span
+
+    stated = positive(unit.to_ma([span], "time_span", may_hold_them)[0], "<<time_span>>")
+    if not may_hold_them(stated):
         raise InputError(
             f"<<time_span>> is {unit.shown(stated)}, but the oldest vent is {unit.shown(first_event)}. "
             "Select with <<age_range>>."

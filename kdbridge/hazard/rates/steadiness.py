@@ -40,7 +40,7 @@ class Steadiness:
         """What is unsteady about a record that fails."""
         has_trend = self.trend_p_value <= max(LEVEL / 2, self.bursts_p_value)
         has_bursts = self.bursts_p_value <= max(LEVEL / 2, self.trend_p_value)
-        found = [f"the rate has {'risen' if self.trend > 0 else 'fallen'}"] * has_trend
+        found = [f"the rate has {'risen' if self.trend > 0 else 'fallen'} on the whole"] * has_trend
         return ", and ".join(found + ["the events come in bursts, with lulls between"] * has_bursts)
 
     @property

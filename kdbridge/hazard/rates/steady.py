@@ -61,7 +61,7 @@ class SteadyRate(DatedRate, source="ages"):
     @property
     def basis(self) -> str:
         if self.undated == self.events and self.steadiness_p_value is None:
-            return f"from the count, as {self.events:,} events in {self.span_myr:.3g} Myr"
+            return f"from the count, as {self.events:,} events in {self._span_in_words}"
         return f"from the ages, as {self.count_in_words}"
 
     @property
