@@ -28,6 +28,7 @@ FACTORS = {
     "rate": (None, "given", "ages", "span", "changing", "groups", "model", "none"),
     "bootstrap": (False, True),
     "size": (None, "dikes", "reach"),
+    "dem": (False, True),
 }
 _FROM_AGES = ("ages", "span", "changing")
 SIZES = {
@@ -52,6 +53,7 @@ def is_allowed(run):
         has(command="hazard") and (has(rate=[None]) or has(site=[None])),
         has(command=["score", "draw"]) and lacks("site", None),
         has(command="map", site="overhang"),
+        has(dem=True) and (lacks("command", "map") or has(sphere=True)),
         has(command="score", region="part"),
         has(command="score", model="forecast", raster=any_raster),  # accepted, but it takes minutes
         has(command="score", mix=[None]) and (has(group=True) or has(edge=True) or has(raster=any_raster)),
@@ -222,7 +224,7 @@ class Study:
                 1.5 if self.restated else 1
             )
         if run["command"] == "map":
-            settings["per_cell"] = True
+            settings |= {"dem_crs": "EPSG:32612"} if run["dem"] else {"per_cell": True}
         if run["command"] == "draw":
             settings["count"] = 20_000
         rates = {
