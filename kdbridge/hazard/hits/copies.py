@@ -121,7 +121,7 @@ class Copies:
     def masses(self, model: Model) -> Array:
         """Interpolated between those on a grid; NaN if the sites are too far apart for one."""
         is_smooth = model.is_smooth and model.support is None and not model.is_averaged
-        spacing = min(model.resolution_km / 3, math.inf if is_smooth else self.footprint.detail_km / 40)
+        spacing = min(model.resolution_km / 6, math.inf if is_smooth else self.footprint.detail_km / 40)
         west, south, east, north = bounds = bounds_of(self.centres, 3 * spacing)
         if (east - west) * (north - south) > MOST_CELLS * spacing**2:
             return np.full(len(self.centres), np.nan)
