@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from kdbridge.bandwidth import Bandwidth, select_bandwidth
+from kdbridge.bandwidth.checks import require_uncollapsed
 from kdbridge.bandwidth.matrix import BandwidthLike, as_bandwidth
 from kdbridge.catalog import Catalog, as_catalog, plausible, split_groups
 from kdbridge.catalog.model import Points
@@ -298,7 +299,9 @@ class Recipe(Shown):
             return as_bandwidth(self.bandwidth).on(catalog)
         if catalog.plane.geometry == "sphere":
             return likeliest_bandwidth(catalog)
-        return select_bandwidth(catalog, **self.selection)
+        selected = select_bandwidth(catalog, **self.selection)
+        require_uncollapsed(catalog.points, selected.major_sd_km)
+        return selected
 
     def _single(self, catalog: Catalog, trained: Model | None, unseen: Array | None) -> Model:
         model = None if trained is None or unseen is None else trained.extended(catalog, unseen)

@@ -131,6 +131,13 @@ def test_vents_metres_apart_get_a_warning_and_vents_all_at_one_place_a_refusal(y
         kb.Recipe("nearest-kernel", neighbors=2, region=(0, 9, 0, 9)).fit([[1, 1]] * 3)
 
 
+def test_a_kernel_that_repeats_shrank_to_nothing_is_refused():
+    points = np.tile(np.random.default_rng(0).normal(0, 5, (15, 2)), (4, 1))
+    with pytest.raises(kb.InputError, match=r"shrank the kernel.*merge_within"):
+        kb.run("draw", points, selector="lscv", count=1)
+    assert kb.run("draw", points, selector="lscv", count=1, merge_within=0).model.resolution_km > 0.5
+
+
 @pytest.mark.parametrize(("first", "warns"), [(1000, True), (12, True), (2, False)])
 def test_weights_that_leave_a_few_effective_vents_get_a_warning(tmp_path, first, warns):
     x, y = np.random.default_rng(0).normal(0, 5, (2, 20))

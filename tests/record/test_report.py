@@ -189,3 +189,11 @@ def test_no_level_or_share_is_rounded_to_certainty(tmp_path):
     assert section(result.report(tmp_path / "hazard.html"), "result").count("99.5% interval") == 2
     result = kb.run("map", YUCCA, crs=UTM, sd=8, spacing=4, cluster_sigma=4)
     assert "holds >99.9% of" in section(result.report(tmp_path / "map.html"), "result")
+
+
+@pytest.mark.parametrize(
+    ("model", "said"), [("gaussian", "neither moves"), ("forecast", "weighs them by age")]
+)
+def test_the_report_says_whether_the_model_lets_the_field_move(tmp_path, model, said):
+    result = kb.run("draw", YUCCA, crs="EPSG:26911", age="age_ma", model=model, engine="native", count=5)
+    assert said in result.report(tmp_path / "page.html").read_text(encoding="utf-8")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from kdbridge.catalog.ages import UNIT_ORIGINS
+from kdbridge.density.models.registry import names_of
 from kdbridge.geo.sphere import lonlat_text
 from kdbridge.hazard import Rate
 from kdbridge.output.tables import shown
@@ -15,6 +16,7 @@ from kdbridge.units import percent
 
 _INDEPENDENT = "Each point is one independent event, and none is missing where it is buried or unmapped."
 _STEADY = "New vents follow the density of the old ones: the field neither moves nor changes its shape."
+_BY_AGE = "New vents follow the old ones as the model weighs them by age, and the field goes on as it has."
 _STATIONARY = "One variogram holds over the whole area."
 _OF_METHODS = {
     "hazard": (
@@ -48,7 +50,19 @@ def assumptions(summary: Stored) -> Iterator[str]:
         yield from filter(None, (Rate.from_dict(rate).assumption, Rate.from_dict(rate).method))
     if rate and rate.get("region_share", 1) != 1:
         yield f"The region gets {percent(rate['region_share'], 1)} of the whole field's rate."
-    yield from _OF_METHODS.get(summary["run"]["command"], (_INDEPENDENT,))
+    follows_ages = _weighs_by_age(summary.get("model"))
+    for text in _OF_METHODS.get(summary["run"]["command"], (_INDEPENDENT,)):
+        yield _BY_AGE if text == _STEADY and follows_ages else text
+
+
+def _weighs_by_age(model: object) -> bool:
+    """Whether this density model does, or any of its groups or sources."""
+    if not isinstance(model, dict):
+        return False
+    groups = model["groups"] if isinstance(model.get("groups"), list) else []
+    return model.get("name") in names_of(lambda kind: kind.uses_ages) or any(
+        _weighs_by_age(group.get("model")) for group in groups if isinstance(group, dict)
+    )
 
 
 def _of_reading(reading: Reading) -> Iterator[str]:
