@@ -7,7 +7,7 @@ from kdbridge.geo.nearest import distinct_places, nearest_points
 from kdbridge.units import Array
 
 FEWEST_POINTS = 3
-_COLLAPSED = 0.02  # of the median distance between neighbouring places
+_COLLAPSED = 0.002  # of the median distance between neighbouring places
 SMALL_CATALOGUE = 10
 GIVE_ONE = "give a bandwidth with <<sd>>, <<ellipse>> or <<matrix>>"
 
@@ -49,13 +49,13 @@ def check_points(points: Array) -> None:
         )
 
 
-def require_uncollapsed(points: Array, major_sd_km: float) -> None:
-    """Repeats can draw a cross-validated kernel down to nothing, which leaves no density between the vents."""
+def require_uncollapsed(points: Array, minor_sd_km: float) -> None:
+    """Repeats draw LSCV's kernel down to a sliver, which leaves no density between the vents."""
     if _repeats(points) and len(places := distinct_places(points)[0]) > 1:
         gap = float(np.sqrt(np.median(nearest_points(places, 2)[0][:, 1])))
-        if major_sd_km < _COLLAPSED * gap:
+        if minor_sd_km < _COLLAPSED * gap:
             raise InputError(
-                f"Vents at one place shrank the kernel to {1000 * major_sd_km:.2g} m, where they are "
+                f"Vents at one place shrank the kernel's width to {1000 * minor_sd_km:.2g} m, where they are "
                 f"typically {gap:.2g} km apart. Make each place one event with <<merge_within=0>>, or "
                 f"{GIVE_ONE}."
             )

@@ -300,7 +300,8 @@ class Recipe(Shown):
         if catalog.plane.geometry == "sphere":
             return likeliest_bandwidth(catalog)
         selected = select_bandwidth(catalog, **self.selection)
-        require_uncollapsed(catalog.points, selected.major_sd_km)
+        if selected.selector == "lscv":
+            require_uncollapsed(catalog.points, selected.minor_sd_km)
         return selected
 
     def _single(self, catalog: Catalog, trained: Model | None, unseen: Array | None) -> Model:
