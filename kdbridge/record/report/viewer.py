@@ -85,6 +85,10 @@ class Frame:
         return Plane(self.crs, Body.from_crs(self.crs) if self.crs else None)
 
 
+def _has_places(run: StoredRun) -> bool:
+    return "catalog" not in run.summary or run.summary["catalog"].get("geometry") != "none"
+
+
 def viewer_data(run: StoredRun) -> dict[str, Any] | None:
     """None if the run has neither a raster nor points to show."""
     from matplotlib import colormaps
@@ -95,7 +99,7 @@ def viewer_data(run: StoredRun) -> dict[str, Any] | None:
         run.notice("The map shows no values, since rasters in a planetary format are not read back.")
     if chosen:
         frame, layers, stride = _rasters(run, chosen)
-    elif run.catalog is not None:
+    elif run.catalog is not None and _has_places(run):
         frame, layers, stride = _around_points(run), [], 1
     else:
         return None
