@@ -175,6 +175,12 @@ def test_the_image_refuses_a_snapshot_that_fixes_nothing(tmp_path, moment, fault
     assert done.returncode == 2 and fault in done.stderr
 
 
+def test_the_image_refuses_a_snapshot_with_no_archive():
+    checks = (ROOT / "docker" / "use-snapshot").read_text().partition("\nrm ")[0]
+    done = subprocess.run(["sh", "-c", checks, "-", "", "20250101T000000Z"], capture_output=True, text=True)
+    assert done.returncode == 2 and "SNAPSHOT_ARCHIVE" in done.stderr
+
+
 def test_a_run_in_the_image_records_it_and_a_replay_elsewhere_says_so(cli, tmp_path, monkeypatch):
     (tmp_path / "kdbridge-image.json").write_text('{"image base": "debian@sha256:12ab"}')
     with monkeypatch.context() as inside:
