@@ -80,8 +80,10 @@ def blank_figures_unless_marked(request, monkeypatch):
         return
     write_files = kb.Result._write_files
 
+    is_slow = request.config.getoption("--slow")
+
     def blank(draw):
-        if request.config.getoption("--slow"):
+        if is_slow:
             draw()
         return BlankFigure()
 

@@ -41,7 +41,7 @@ from kdbridge.units import log10_or_nan, percent
 
 @analysis(
     HazardSettings,
-    usual="body crs age where site sites site_area years rate event_length model sd",
+    usual="body crs age where site sites site_area years rate model sd",
     example="vents.csv --crs EPSG:26911 --site 548500,4078000 --site-area 8 --years 10000 --rate 10",
     methods=hazard_methods,
 )

@@ -122,7 +122,9 @@ def check_draw(result):
 
 def check_score(result):
     gains = {row["model"]: row["gain_nats"] for row in result.summary["leave_one_out"]}
-    assert gains["uniform"] == 0 and all(own is None or abs(own) < 10 for own in gains.values())
+    # The field is some 1,500 km², so no model can gain much more than that leaves of the region.
+    most = np.log(result.summary["region_area_km2"] / 200)
+    assert gains["uniform"] == 0 and all(own is None or -10 < own < most for own in gains.values())
 
 
 CHECKS = {"hazard": check_hazard, "map": check_map, "draw": check_draw, "score": check_score}
