@@ -7,7 +7,9 @@ from helpers import SITE, UTM, YUCCA, direct_sum, warned, write_columns, write_g
 from scipy.stats import beta, norm
 
 import kdbridge as kb
-from kdbridge.hazard import Site, assess
+from kdbridge.geo.lines import Segments
+from kdbridge.geo.plane import Plane
+from kdbridge.hazard import Site, assess, bootstrap
 
 NATIVE = {"engine": "native"}
 STUDY = shapely.box(515, 4030, 610, 4140)
@@ -143,6 +145,14 @@ def test_weights_that_leave_a_few_effective_vents_get_a_warning(tmp_path, first,
     x, y = np.random.default_rng(0).normal(0, 5, (2, 20))
     vents = write_columns(tmp_path / "v.csv", {"x": x, "y": y, "w": [first] + [1] * 19})
     assert warned(kb.run("draw", vents, units="km", weight="w", sd=2, count=1), "count for only") == warns
+
+
+def test_the_bootstrap_keeps_whole_lines_inside_the_study_area():
+    start = np.column_stack([np.linspace(0.5, 9.5, 8), np.full(8, 0.5)])
+    lines = Segments.between(start, start + np.array([0, 8]), np.arange(8), Plane())
+    recipe = kb.Recipe(bandwidth=[4, 0, 4], edge_correction=shapely.box(0, 0, 10, 10))
+    faults = kb.Catalog(lines.centroids(Plane()), lines=lines)
+    assert bootstrap(recipe, faults, replicates=5, maps=False, workers=1).failed == 0
 
 
 def test_a_sites_probability_needs_no_map(tmp_path):

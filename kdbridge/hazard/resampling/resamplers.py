@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 
 from kdbridge.catalog import Catalog, plausible
 from kdbridge.density import Model, Recipe
@@ -80,11 +81,24 @@ class Resampler:
             if self.location_sd is not None:
                 noise += rng.normal(size=noise.shape) * self.location_sd[rows[pending], None]
             moved = self.catalog.plane.moved(points[pending], noise)
-            kept = np.full(len(pending), True) if self.study_area is None else covers(self.study_area, moved)
+            kept = self._stay_inside(rows[pending], moved)
             points[pending[kept]], pending = moved[kept], pending[~kept]
             if not len(pending):
                 break
         return points
+
+    def _stay_inside(self, rows: Array, moved: Array) -> Array:
+        """Which of these events are wholly in the study area once they have moved."""
+        if self.study_area is None:
+            return np.full(len(rows), True)
+        if self.catalog.lines is None:
+            return covers(self.study_area, moved)
+        lines = self.catalog.lines.take(rows).shifted(moved - self.catalog.points[rows])
+        inside = shapely.covers(
+            self.study_area, shapely.linestrings(np.stack([lines.start, lines.end], axis=1))
+        )
+        inside[lines.lengths == 0] = covers(self.study_area, lines.start[lines.lengths == 0])
+        return np.bincount(lines.owner, ~inside) == 0
 
     def _perturbed_ages(self, rng: np.random.Generator) -> Array | None:
         """Draw each age from a normal about its stated value, again and again until it is above 0."""
