@@ -82,7 +82,7 @@ class Chronology:
 
     @property
     def _is_cut(self) -> bool:
-        """Whether a selection ends the record. Errors carry events over that limit both ways alike."""
+        """Whether a selection ends the record. Errors are taken to carry events both ways alike."""
         limit = np.inf if self.oldest is None or not self.goes_on else self.oldest - self.youngest
         return bool((self.ages + 2 * self.sd).max() > limit)
 
