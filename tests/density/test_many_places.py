@@ -11,7 +11,7 @@ from helpers import direct_sum
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import kdbridge as kb
-from kdbridge.density.models import multiscale
+from kdbridge.density.models import stack
 from kdbridge.density.models.left_out import LeftOutOnPlane
 from kdbridge.geo.grid import Grid
 from kdbridge.hazard import Site, assess, score_models, site_table
@@ -140,7 +140,7 @@ def test_a_large_mixture_and_its_intervals_are_the_same_in_threads(monkeypatch):
     monkeypatch.setattr(intervals, "_MANY_PAIRS", 0)
     threaded = answers()
     monkeypatch.setattr(intervals, "_MANY_PAIRS", np.inf)
-    monkeypatch.setattr(multiscale, "_MANY_POINTS", np.inf)
+    monkeypatch.setattr(stack, "_MANY_POINTS", np.inf)
     np.testing.assert_allclose(threaded, answers(), rtol=1e-9)
 
 

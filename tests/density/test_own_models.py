@@ -146,7 +146,8 @@ def test_the_commands_find_an_installed_model_and_cite_one_that_is_gone(tmp_path
     words = f"draw {YUCCA} --crs {UTM} --sd 5 --model student --model-setting freedom=7 --out o"
     assert command(words, tmp_path, Path(__file__).parent).returncode == 0
     assert "7 degrees of freedom" in " ".join(command("cite o").stdout.split())
-    assert "'student' is unknown" in command("replay o").stderr
+    refusal = command("replay o").stderr
+    assert "'student' is unknown" in refusal and "own_models cannot be imported" in refusal
 
 
 def test_nothing_outside_density_asks_which_model_it_has():

@@ -11,6 +11,15 @@ from kdbridge.record.tolerances import EXACT, Tolerance, compared
 
 STATIONS = "nevada_precipitation.csv --crs EPSG:32008 --value precipitation_mm --transform log"
 VENTS = "yucca_vents.csv --crs EPSG:26911"
+TREE = """file = "yucca_vents.csv"
+crs = "EPSG:26911"
+site = ["548500,4078000"]
+rate = 10
+spacing = 4
+[[choice]]
+name = "Kernel"
+branches = [{ name = "narrow", share = 0.4, sd = 6 }, { name = "wide", share = 0.6, sd = 12 }]
+"""
 RUNS = {
     "map": (f"{VENTS} --selector scv --region area.xy --spacing 2", "Duong, T. and Hazelton, M. L. (2005)"),
     "bandwidth": (f"{VENTS} --selector all", "Duong, T. (2007)"),
@@ -22,6 +31,7 @@ RUNS = {
     ),
     "rate": ("yucca_vents.csv --age age_ma --age-sd age_sd_ma --weight age_set1_ma", "Fay, M. P."),
     "score": (f"{VENTS} --model adaptive --engine native", "Abramson"),
+    "tree": ("tree.toml", "Connor, C. B."),
     "draw": (f"{VENTS} --engine native --count 50 --seed 2", "Duong, T."),
     "variogram": (STATIONS, "Hevesi, J. A."),
     "krige": (f"{STATIONS} --secondary elevation_ft --cross-validate", "Hevesi, J. A."),
@@ -43,6 +53,7 @@ def test_every_analysis_replays_after_a_move_and_can_be_cited(cli, tmp_path, mon
     for file in (YUCCA, NEVADA, ROOT / "examples" / "fields.toml"):
         shutil.copy(file, study)
     (study / "area.xy").write_text("480000 4000000\n640000 4000000\n640000 4170000\n480000 4170000\n")
+    (study / "tree.toml").write_text(TREE)
     monkeypatch.chdir(study)
     file, *options = RUNS[command][0].split()
     cli(command, study / file, *options, "--out", study / "results")

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from kdbridge.bandwidth import Bandwidth
-from kdbridge.errors import InputError, require_choice
+from kdbridge.errors import InputError, require_choice, warn
 from kdbridge.units import length_km, positive
 
 if TYPE_CHECKING:
@@ -116,7 +116,10 @@ def _import_installed() -> None:
     from importlib.metadata import entry_points
 
     for entry in entry_points(group=ENTRY_POINTS):
-        entry.load()
+        try:
+            entry.load()
+        except Exception as error:  # another package's code may fail in any way
+            warn(f"The models in {entry.value} cannot be imported ({error}). Install their package again.")
 
 
 def model_classes() -> dict[str, type["Model"]]:
