@@ -150,7 +150,7 @@ def choice_of_bandwidth(own: parts.Selection, versions: parts.Versions) -> Sente
     elif own["selector"] == "likelihood":
         yield (
             "The bandwidth was chosen by leave-one-out likelihood, not by SAMSE. Vents at one place were "
-            "left out together, each forecast included one vent spread over the sphere, and the worst was "
+            "left out together, each density included one vent spread over the sphere, and the worst was "
             "not counted."
         )
     elif own["engine"]:

@@ -18,10 +18,10 @@ _STRIDE = math.log(1.6)
 
 
 def likeliest_bandwidth(catalog: Catalog) -> Bandwidth:
-    """The σ that best forecasts each vent from those at other places, to three digits. Weights play no part.
+    """The σ that best places each vent from those elsewhere, to three digits. Weights play no part.
 
-    Two guards keep an isolated vent from deciding it. Each forecast includes one more vent's worth of
-    density, spread over the whole sphere, and the place that is forecast worst is not counted.
+    Two guards keep an isolated vent from deciding it. Each score includes one more vent's worth of
+    density, spread over the whole sphere, and the place that scores worst is not counted.
     """
     from scipy.optimize import minimize_scalar
 
