@@ -17,7 +17,8 @@ _ROUNDING_KM = 0.02  # by which two listings of one vent may differ, as with fou
 def warn_of_near_repeats(catalog: Catalog) -> None:
     """Warn if many vents are nearly on top of another.
 
-    They forecast each other, so they reward kernels that are too narrow for the next eruption.
+    Each raises the other's leave-one-out score, so they reward kernels too narrow
+    for the next eruption.
     """
     places = catalog.plane.embedded(distinct_places(catalog.points)[0])
     if len(places) < 8:
@@ -55,9 +56,7 @@ def event_numbers(catalogs: Sequence[Catalog]) -> list[Array]:
 
 def _signatures(catalog: Catalog) -> Array:
     """Each event's position and length. A last, tiny column pairs off repeated rows in their order."""
-    place_of = distinct_places(catalog.points)[1]
-    order, repeat = np.argsort(place_of, kind="stable"), np.empty(len(catalog))
-    repeat[order] = np.arange(len(order)) - np.searchsorted(place_of[order], place_of[order])
+    repeat = repeat_numbers(distinct_places(catalog.points)[1])
     lengths = np.zeros(len(catalog)) if catalog.lines is None else catalog.lines.event_lengths
     return np.column_stack([catalog.plane.embedded(catalog.points), lengths, 1e-7 * repeat])
 
@@ -81,3 +80,10 @@ def _paired(known: Array, known_reach: Array, own: Array, own_reach: Array) -> A
         found[left[near[first]]] = free[taken]
         free, left = np.delete(free, taken), left[np.delete(near, first)]
     return found
+
+
+def repeat_numbers(place_of: Array) -> Array:
+    """For each row, how many earlier rows are at its place."""
+    order, numbers = np.argsort(place_of, kind="stable"), np.empty(len(place_of), int)
+    numbers[order] = np.arange(len(order)) - np.searchsorted(place_of[order], place_of[order])
+    return numbers

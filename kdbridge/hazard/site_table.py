@@ -124,11 +124,11 @@ class SiteTable:
                 if len(cut) == 1
                 else "reach outside the region, and only the parts"
             )
-            warn(f"{_named(cut)} {reach} inside it {'is' if len(cut) == 1 else 'are'} counted.")
+            warn(f"{sites_in_words(cut)} {reach} inside it {'is' if len(cut) == 1 else 'are'} counted.")
         if empty:
             warn(
-                f"The model puts next to no density in {_named(empty)}. That is its kernel's limit, not "
-                "proof of safety."
+                f"The model puts next to no density in {sites_in_words(empty)}. That is its kernel's limit, "
+                "not proof of safety."
             )
 
     def intervals(self, limits: Limits | str) -> list[dict[str, Any]]:
@@ -157,5 +157,5 @@ class SiteTable:
         ]
 
 
-def _named(names: list[str]) -> str:
+def sites_in_words(names: list[str]) -> str:
     return repr(names[0]) if len(names) == 1 else f"{len(names):,} sites ({listing(names)})"

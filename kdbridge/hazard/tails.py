@@ -8,10 +8,10 @@ import numpy as np
 
 from kdbridge.density import Model
 from kdbridge.density.models.registry import model_classes
-from kdbridge.errors import listing, warn
+from kdbridge.errors import warn
 from kdbridge.hazard.intervals.evidence import Evidence
 from kdbridge.hazard.intervals.limits import SCALES, Limits
-from kdbridge.hazard.site_table import SiteTable
+from kdbridge.hazard.site_table import SiteTable, sites_in_words
 from kdbridge.units import Array
 
 TAIL_WARNING = "far below what the vents can support"
@@ -28,7 +28,7 @@ def marks(table: SiteTable, limits: Limits | str) -> list[dict[str, Any]]:
     """Mark the estimates that are a kernel's tail, with a warning, and the upper limits that are a floor."""
     in_tail = _are_in_tail(table)
     if names := [table.sites[row].name for row in np.flatnonzero(in_tail)]:
-        where = repr(names[0]) if len(names) == 1 else f"{len(names):,} sites ({listing(names)})"
+        where = sites_in_words(names)
         way_out = _way_out(table.model, not isinstance(limits, str))
         warn(
             f"The estimate for {where} is {TAIL_WARNING}. It is the tail of a kernel, and the vents cannot "

@@ -7,6 +7,7 @@ import numpy as np
 
 from kdbridge import compiled
 from kdbridge.catalog import Catalog
+from kdbridge.catalog.repeats import repeat_numbers
 from kdbridge.density.models.model import Model
 from kdbridge.density.models.neighbours import NeighbourModel
 from kdbridge.errors import InputError, warn
@@ -65,8 +66,7 @@ class NearestKernel(NeighbourModel):
                 "All the vents are at one place, so none has a neighbour. Use <<model=gaussian>> with <<sd>>."
             )
         order = np.argsort(place_of, kind="stable")
-        repeat = np.arange(len(order)) - np.searchsorted(place_of[order], place_of[order])
-        self._kept = order[repeat < self.neighbors - 1]
+        self._kept = order[repeat_numbers(place_of)[order] < self.neighbors - 1]
         each = np.bincount(place_of, self._shares) / np.minimum(counts, self.neighbors - 1)
         self._points, self._shares = catalog.points[self._kept], each[place_of[self._kept]]
 
